@@ -1,0 +1,7 @@
+"""Types of the Rust extension."""
+
+# Simulation
+
+
+
+# Search

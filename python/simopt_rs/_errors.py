@@ -1,0 +1,40 @@
+"""The library's exceptions and warnings. Each exception is also the built-in that a user would catch."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class SimoptError(Exception):
+    """The root of every error that the library raises itself."""
+
+
+class InputError(SimoptError, ValueError):
+    """An argument, a setting or a file has a value that cannot be used."""
+
+
+class InputTypeError(SimoptError, TypeError):
+    """An argument, or what a model returned, is of the wrong kind."""
+
+
+class UnsupportedError(SimoptError, NotImplementedError):
+    """The native engine cannot run a model as Python would."""
+
+
+class LimitError(SimoptError, RuntimeError):
+    """A replication ran into one of the stated limits."""
+
+
+class FallbackWarning(UserWarning):
+    """A model runs on SimPy because the native engine cannot run it."""
+
+
+class DeadlockWarning(UserWarning):
+    """A run ended because its processes wait for one another."""
+
+
+def unknown_name(kind: str, name: object, known: Iterable[str]) -> InputError:
+    """The error for a mistyped name, with the nearest known one."""
+    names = list(known)
+    close = difflib.get_close_matches(str(name), names, n=1)
+    hint = f" Did you mean {close[0]!r}?" if close else ""
+    return InputError(f"Unknown {kind} {name!r}.{hint} Known: {', '.join(names) or 'none'}.")

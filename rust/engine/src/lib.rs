@@ -1,0 +1,1 @@
+//! Discrete-event simulation: clock, events, resources, monitors and random streams.

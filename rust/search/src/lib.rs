@@ -1,0 +1,1 @@
+//! Solvers and allocation rules. Knows nothing of simulation.
