@@ -9,13 +9,23 @@ from simopt_rs._errors import (
     SimoptError,
     UnsupportedError,
 )
+from simopt_rs._problem import Binary, Choice, Integer, Permutation, Problem, Real, Subset, formula, mean
 
 __all__ = [
+    "Binary",
+    "Choice",
     "DeadlockWarning",
     "FallbackWarning",
     "InputError",
     "InputTypeError",
+    "Integer",
     "LimitError",
+    "Permutation",
+    "Problem",
+    "Real",
     "SimoptError",
+    "Subset",
     "UnsupportedError",
+    "formula",
+    "mean",
 ]

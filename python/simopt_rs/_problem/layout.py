@@ -1,0 +1,61 @@
+"""Between settings by name and the rows of codes that solvers work on."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from simopt_rs._errors import InputError, InputTypeError, unknown_name
+from simopt_rs._problem.variables import MAX_DIMENSIONS, Variable
+
+
+class Layout:
+    """Where each variable's codes lie in a row."""
+
+    def __init__(self, variables: Mapping[str, Variable]) -> None:
+        self.parts: list[tuple[str, Variable, slice]] = []
+        self.width = 0
+        for name, variable in variables.items():
+            self.parts.append((name, variable, slice(self.width, self.width + variable.width)))
+            self.width += variable.width
+        if self.width > MAX_DIMENSIONS:
+            raise InputError(f"The variables have {self.width:,} dimensions in all; the limit is {MAX_DIMENSIONS:,}.")
+
+    def decode(self, codes: list[float]) -> dict[str, Any]:
+        return {name: variable.decode(codes[span]) for name, variable, span in self.parts}
+
+    def encode(self, setting: Mapping[str, Any], role: str = "The setting") -> list[float]:
+        """The codes of a user's setting, which must give every variable a value that it can take."""
+        if not isinstance(setting, Mapping):
+            raise InputTypeError(f"{role} must be a dict of values by variable name, not {setting!r}.")
+        names = [name for name, _, _ in self.parts]
+        for name in setting.keys() - set(names):
+            raise unknown_name("variable", name, names)
+        if missing := [name for name in names if name not in setting]:
+            raise InputError(f"{role} has no value for {', '.join(missing)}.")
+        return [code for name, variable, _ in self.parts for code in variable.encode(name, setting[name])]
+
+
+class CodedPoints:
+    """Settings as one matrix of codes, decoded on demand. A matrix of bytes holds eight binary codes in each."""
+
+    def __init__(self, layout: Layout, matrix: NDArray[Any]) -> None:
+        self._layout = layout
+        self._matrix = matrix
+
+    @cached_property
+    def codes(self) -> NDArray[Any]:
+        if self._matrix.dtype == np.uint8:
+            return np.unpackbits(self._matrix, axis=1, count=self._layout.width, bitorder="little")
+        return self._matrix
+
+    def __len__(self) -> int:
+        return len(self._matrix)
+
+    def point(self, index: int) -> dict[str, Any]:
+        return self._layout.decode(self.codes[index].tolist())
+
+    def columns(self) -> Mapping[str, NDArray[Any]]:
+        return {name: variable.column(self.codes[:, span]) for name, variable, span in self._layout.parts}

@@ -1,0 +1,338 @@
+"""The six kinds of variable. Solvers see each as a run of numbers, its codes."""
+
+import math
+from abc import ABC, abstractmethod
+from collections import Counter
+from collections.abc import Iterable, Sequence, Sized
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from simopt_rs._errors import InputError, InputTypeError
+from simopt_rs._problem.checks import NUMBERS, whole_number
+
+MAX_DIMENSIONS = 100_000
+MAX_OPTIONS = 1_000_000
+
+
+class Variable(ABC):
+    """One named decision of a problem. `width` is the number of its codes."""
+
+    width: int
+
+    @abstractmethod
+    def block(self) -> dict[str, Any]:
+        """The description that the Rust solvers read."""
+
+    @abstractmethod
+    def decode(self, codes: list[float]) -> Any:
+        """The plain Python value that a model receives."""
+
+    @abstractmethod
+    def column(self, codes: NDArray[Any]) -> NDArray[Any]:
+        """The values of many settings, one row each."""
+
+    @abstractmethod
+    def encode(self, name: str, value: Any) -> list[float]:
+        """The codes of a user's value. A value that the variable cannot take is an error."""
+
+    def __eq__(self, other: object) -> bool:
+        return type(other) is type(self) and vars(other) == vars(self)
+
+    def __hash__(self) -> int:
+        return hash((type(self), self.width))
+
+
+class _Elementwise(Variable):
+    """A single value, or with `size` a list of independent ones."""
+
+    def __init__(self, size: int | None) -> None:
+        self.size = None if size is None else whole_number("size", size, 1, MAX_DIMENSIONS)
+        self.width = self.size or 1
+
+    @abstractmethod
+    def _element(self, code: float, /) -> Any: ...
+
+    @abstractmethod
+    def _elements(self, codes: NDArray[Any]) -> NDArray[Any]: ...
+
+    @abstractmethod
+    def _code(self, name: str, value: Any, position: int) -> float: ...
+
+    def decode(self, codes: list[float]) -> Any:
+        return self._element(codes[0]) if self.size is None else list(map(self._element, codes))
+
+    def column(self, codes: NDArray[Any]) -> NDArray[Any]:
+        return self._elements(codes[:, 0] if self.size is None else codes)
+
+    def encode(self, name: str, value: Any) -> list[float]:
+        if self.size is None:
+            return [self._code(name, value, 0)]
+        values = _listed(name, value)
+        if len(values) != self.size:
+            raise InputError(f"{name} needs {self.size} values, not {len(values)}.")
+        return [self._code(f"{name}[{i}]", element, i) for i, element in enumerate(values)]
+
+    def _repr(self, *arguments: object) -> str:
+        parts = [repr(argument) for argument in arguments] + ([f"size={self.size}"] if self.size else [])
+        return f"{type(self).__name__}({', '.join(parts)})"
+
+
+class _Range(_Elementwise):
+    _largest: ClassVar[float]
+
+    def __init__(self, low: float | Sequence[float], high: float | Sequence[float], size: int | None = None) -> None:
+        self.low: Any = self._bound("low", low)
+        self.high: Any = self._bound("high", high)
+        lengths = [len(bound) for bound in (self.low, self.high) if isinstance(bound, list)]
+        super().__init__(lengths[0] if size is None and lengths else size)
+        if any(length != self.width for length in lengths):
+            raise InputError(
+                f"{type(self).__name__} needs a bound for each of its {self.width} values, or one for all."
+            )
+        self.lows: list[float] = self.low if isinstance(self.low, list) else [self.low] * self.width
+        self.highs: list[float] = self.high if isinstance(self.high, list) else [self.high] * self.width
+        for lower, upper in zip(self.lows, self.highs, strict=True):
+            if lower > upper or lower == math.inf or upper == -math.inf:
+                raise InputError(f"{type(self).__name__} has no values from low={lower} to high={upper}.")
+
+    @property
+    def open_ended(self) -> bool:
+        return -math.inf in self.lows or math.inf in self.highs
+
+    def _bound(self, name: str, bound: Any) -> Any:
+        name = f"{type(self).__name__}'s {name}"
+        if isinstance(bound, Iterable) and not isinstance(bound, str):
+            return [self._number(name, element) for element in _listed(name, bound)]
+        return self._number(name, bound)
+
+    def _number(self, name: str, value: Any) -> float:
+        if not isinstance(value, NUMBERS):
+            raise InputTypeError(f"{name} must be a number, not {value!r}.")
+        if value in (math.inf, -math.inf):
+            return float(value)
+        if not abs(value if isinstance(value, int) else float(value)) <= self._largest:
+            raise InputError(f"{name} must be a number within ±{self._largest:g}, or math.inf, not {value!r}.")
+        if self._element(float(value)) != float(value):
+            raise InputError(f"{name} must be a whole number, not {value!r}.")
+        return self._element(float(value))  # type: ignore[no-any-return]
+
+    def _code(self, name: str, value: Any, position: int) -> float:
+        code, low, high = self._number(name, value), self.lows[position], self.highs[position]
+        if math.isinf(code) or not low <= code <= high:
+            raise InputError(f"{name} must be from {low} to {high}, not {value!r}.")
+        return float(code)
+
+    def block(self) -> dict[str, Any]:
+        def finite(bounds: list[float]) -> list[float | None]:
+            return [None if math.isinf(bound) else bound for bound in bounds]
+
+        return {"kind": type(self).__name__, "low": finite(self.lows), "high": finite(self.highs)}
+
+    def __repr__(self) -> str:
+        return self._repr(self.low, self.high)
+
+
+class Real(_Range):
+    """A float from `low` to `high`. A bound may be `math.inf` if the search has a `start`, or a list for a vector."""
+
+    _largest = 1e100
+    _element = staticmethod(float)
+
+    def _elements(self, codes: NDArray[Any]) -> NDArray[Any]:
+        return codes
+
+
+class Integer(_Range):
+    """An int from `low` to `high`, both included. The bounds may be given as for `Real`."""
+
+    _largest = 1e15
+    _element = staticmethod(int)
+
+    def _elements(self, codes: NDArray[Any]) -> NDArray[Any]:
+        return codes.astype(np.int64)
+
+
+class Binary(_Elementwise):
+    """The int 0 or 1."""
+
+    _element = staticmethod(int)
+
+    def __init__(self, size: int | None = None) -> None:
+        super().__init__(size)
+
+    def _elements(self, codes: NDArray[Any]) -> NDArray[Any]:
+        return codes.astype(np.int64)
+
+    def _code(self, name: str, value: Any, position: int) -> float:
+        if not isinstance(value, (*NUMBERS, np.bool_)) or value not in (0, 1):
+            raise InputError(f"{name} must be 0 or 1, not {value!r}.")
+        return float(value)
+
+    def block(self) -> dict[str, Any]:
+        return {"kind": "Binary", "size": self.width}
+
+    def __repr__(self) -> str:
+        return self._repr()
+
+
+class Choice(_Elementwise):
+    """One of `options`, which have no order."""
+
+    def __init__(self, options: Iterable[Any], size: int | None = None) -> None:
+        super().__init__(size)
+        self.options = _listed("Choice's options", options, MAX_OPTIONS)
+        self._catalogue = _Catalogue.without_repeats("Choice's options", self.options)
+
+    def _element(self, code: float) -> Any:
+        return self.options[int(code)]
+
+    def _elements(self, codes: NDArray[Any]) -> NDArray[Any]:
+        return self._catalogue.take(codes)
+
+    def _code(self, name: str, value: Any, position: int) -> float:
+        return float(self._catalogue.code(name, value))
+
+    def block(self) -> dict[str, Any]:
+        return {"kind": "Choice", "size": self.width, "options": len(self.options)}
+
+    def __repr__(self) -> str:
+        return self._repr(self.options)
+
+
+class Permutation(Variable):
+    """A list of all the `items` in some order. Items may repeat."""
+
+    def __init__(self, items: Iterable[Any]) -> None:
+        self.items = _listed("Permutation's items", items)
+        self.width = len(self.items)
+        self._catalogue = _Catalogue(self.items)
+
+    def decode(self, codes: list[float]) -> Any:
+        distinct = self._catalogue.distinct
+        return [distinct[int(code)] for code in codes]
+
+    def column(self, codes: NDArray[Any]) -> NDArray[Any]:
+        return self._catalogue.take(codes)
+
+    def encode(self, name: str, value: Any) -> list[float]:
+        codes = [self._catalogue.code(f"Each item of {name}", item) for item in _listed(name, value)]
+        if Counter(codes) != Counter(self._catalogue.codes):
+            raise InputError(f"{name} must hold each of {_shortened(self.items)} as often as it is listed there.")
+        return [float(code) for code in codes]
+
+    def block(self) -> dict[str, Any]:
+        return {"kind": "Permutation", "codes": self._catalogue.codes}
+
+    def __repr__(self) -> str:
+        return f"Permutation({self.items!r})"
+
+
+class Subset(Variable):
+    """A list of `k` of the `items`, in the order of `items`."""
+
+    def __init__(self, items: Iterable[Any], k: int) -> None:
+        self.items = _listed("Subset's items", items)
+        self.width = len(self.items)
+        self.k = whole_number("Subset's k", k, 1, self.width)
+        self._catalogue = _Catalogue.without_repeats("Subset's items", self.items)
+
+    def decode(self, codes: list[float]) -> Any:
+        return [item for item, chosen in zip(self.items, codes, strict=True) if chosen]
+
+    def column(self, codes: NDArray[Any]) -> NDArray[Any]:
+        return self._catalogue.take(np.nonzero(codes)[1].reshape(len(codes), self.k))
+
+    def encode(self, name: str, value: Any) -> list[float]:
+        items = _listed(name, value)
+        chosen = {self._catalogue.code(f"Each item of {name}", item) for item in items}
+        if len(chosen) != self.k or len(items) != self.k:
+            raise InputError(f"{name} must hold {self.k} different items, not {_shortened(items)}.")
+        return [float(code in chosen) for code in range(self.width)]
+
+    def block(self) -> dict[str, Any]:
+        return {"kind": "Subset", "size": self.width, "chosen": self.k}
+
+    def __repr__(self) -> str:
+        return f"Subset({self.items!r}, {self.k})"
+
+
+class _Catalogue:
+    """Numbers the distinct items of a list, which need not be hashable."""
+
+    def __init__(self, items: list[Any]) -> None:
+        self.distinct: list[Any] = []
+        self._hashed: dict[Any, int] = {}
+        self.codes = [self._add(item) for item in items]
+        self._array = self._as_array()
+
+    @classmethod
+    def without_repeats(cls, name: str, items: list[Any]) -> "_Catalogue":
+        catalogue = cls(items)
+        for position, code in enumerate(catalogue.codes):
+            if code != position:
+                raise InputError(f"{name} hold {items[position]!r} more than once.")
+        return catalogue
+
+    def code(self, name: str, item: Any) -> int:
+        code = self._find(item)
+        if code is None and isinstance(item, list):  # JSON and TOML turn tuples into lists
+            code = self._find(tuple(item))
+        if code is None:
+            raise InputError(f"{name} must be one of {_shortened(self.distinct)}, not {item!r}.")
+        return code
+
+    def take(self, codes: NDArray[Any]) -> NDArray[Any]:
+        return self._array[codes.astype(np.intp)]
+
+    def _find(self, item: Any) -> int | None:
+        try:
+            return self._hashed.get(item)
+        except TypeError:
+            same = np.array_equal if isinstance(item, np.ndarray) else lambda a, b: type(a) is type(b) and a == b
+            return next((code for code, known in enumerate(self.distinct) if same(known, item)), None)
+
+    def _add(self, item: Any) -> int:
+        code = self._find(item)
+        if code is None:
+            code = len(self.distinct)
+            self.distinct.append(item)
+            try:
+                self._hashed[item] = code
+            except TypeError:
+                pass
+        return code
+
+    def _as_array(self) -> NDArray[Any]:
+        # Mixed items stay objects: NumPy would turn [1, "a"] into strings and [1, 2.5] into floats.
+        kinds = {type(item) for item in self.distinct}
+        if len(kinds) == 1 and kinds <= {bool, int, float, str}:
+            array = np.array(self.distinct)
+            if array.tolist() == self.distinct and type(array.item(0)) in kinds:
+                return array
+        return np.fromiter(self.distinct, dtype=object, count=len(self.distinct))
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Catalogue) and other.codes == self.codes
+
+
+def _listed(name: str, items: Any, most: int = MAX_DIMENSIONS) -> list[Any]:
+    if isinstance(items, str | bytes) or not isinstance(items, Iterable) or getattr(items, "ndim", 1) == 0:
+        raise InputTypeError(f"{name} must be a list, not {items!r}.")
+    if isinstance(items, Sized) and len(items) > most:
+        raise InputError(f"{name} number {len(items):,}; the limit is {most:,}.")
+    if isinstance(items, set | frozenset):  # a set's order differs from process to process
+        items = sorted(items, key=lambda item: (0, item) if isinstance(item, int | float) else (1, repr(item)))
+    listed = []
+    for item in items:
+        listed.append(item.item() if isinstance(item, np.generic) else item)
+        if len(listed) > most:
+            raise InputError(f"{name} number more than the limit of {most:,}.")
+    if not listed:
+        raise InputError(f"{name} must not be empty.")
+    return listed
+
+
+def _shortened(items: list[Any]) -> str:
+    return repr(items) if len(items) <= 12 else f"{repr(items[:12])[:-1]}, ...]"
