@@ -1,7 +1,20 @@
 //! Python's view of simulation.
 
+mod monitors;
+mod stream;
+
 use pyo3::prelude::*;
 
-pub fn register(_module: &Bound<'_, PyModule>) -> PyResult<()> {
-    Ok(())
+pyo3::import_exception!(simopt_rs._errors, InputError);
+
+fn input_error(error: simopt_engine::Error) -> PyErr {
+    InputError::new_err(error.to_string())
+}
+
+pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    module.add_class::<stream::Stream>()?;
+    module.add_class::<monitors::Tally>()?;
+    module.add_class::<monitors::Level>()?;
+    module.add_class::<monitors::Usage>()?;
+    module.add_function(wrap_pyfunction!(stream::twister_state, module)?)
 }

@@ -1,0 +1,33 @@
+use thiserror::Error;
+
+#[derive(Debug, Error, PartialEq)]
+pub enum Error {
+    /// An argument is out of range.
+    #[error("{0}")]
+    Invalid(String),
+    /// The call does not fit the state of the simulation.
+    #[error("{0}")]
+    Misuse(&'static str),
+    /// The clock stands still. `process` is the last one that ran.
+    #[error("too many events at one instant")]
+    Stalled { process: Option<u32> },
+    /// SimPy allows this, or fails in a way of its own, and the engine does not follow it there.
+    #[error("{0}")]
+    Unsupported(&'static str),
+}
+
+#[cold]
+pub(crate) fn invalid<T>(message: std::fmt::Arguments<'_>) -> Result<T, Error> {
+    Err(Error::Invalid(message.to_string()))
+}
+
+/// Returns `Error::Invalid` unless the condition holds, so a NaN fails every comparison it takes part in.
+macro_rules! require {
+    ($condition:expr, $($message:tt)+) => {
+        let holds: bool = $condition;
+        if !holds {
+            return $crate::error::invalid(format_args!($($message)+));
+        }
+    };
+}
+pub(crate) use require;
