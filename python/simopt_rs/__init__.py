@@ -10,11 +10,15 @@ from simopt_rs._errors import (
     UnsupportedError,
 )
 from simopt_rs._problem import Binary, Choice, Integer, Permutation, Problem, Real, Subset, formula, mean
+from simopt_rs.modeling import ArrivalRates, Empirical, Environment, Resource, model, trace
 
 __all__ = [
+    "ArrivalRates",
     "Binary",
     "Choice",
     "DeadlockWarning",
+    "Empirical",
+    "Environment",
     "FallbackWarning",
     "InputError",
     "InputTypeError",
@@ -23,9 +27,12 @@ __all__ = [
     "Permutation",
     "Problem",
     "Real",
+    "Resource",
     "SimoptError",
     "Subset",
     "UnsupportedError",
     "formula",
     "mean",
+    "model",
+    "trace",
 ]

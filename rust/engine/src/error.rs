@@ -5,6 +5,9 @@ pub enum Error {
     /// An argument is out of range.
     #[error("{0}")]
     Invalid(String),
+    /// An argument that SimPy rejects too, in these words.
+    #[error("{0}")]
+    Rejected(String),
     /// The call does not fit the state of the simulation.
     #[error("{0}")]
     Misuse(&'static str),
@@ -19,6 +22,11 @@ pub enum Error {
 #[cold]
 pub(crate) fn invalid<T>(message: std::fmt::Arguments<'_>) -> Result<T, Error> {
     Err(Error::Invalid(message.to_string()))
+}
+
+#[cold]
+pub(crate) fn rejected<T>(message: impl ToString) -> Result<T, Error> {
+    Err(Error::Rejected(message.to_string()))
 }
 
 /// Returns `Error::Invalid` unless the condition holds, so a NaN fails every comparison it takes part in.

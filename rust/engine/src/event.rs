@@ -2,7 +2,7 @@
 
 use crate::agenda::{Action, Agenda, Task};
 use crate::condition::Condition;
-use crate::error::require;
+use crate::error::{rejected, require};
 use crate::{Error, Level, Number, Payload, Resource, Slab, Tally};
 
 pub type EventId = u32;
@@ -163,7 +163,10 @@ impl<V: Payload> Sim<V> {
 
     #[inline]
     pub fn timeout(&mut self, delay: Number, value: V) -> Result<EventId, Error> {
-        require!(delay.value >= 0.0, "A delay must be 0 or more, not {delay}");
+        if delay.value < 0.0 {
+            return rejected(format_args!("Negative delay {delay}"));
+        }
+        require!(!delay.value.is_nan(), "The delay is NaN");
         let (id, event) = self.create(Kind::Timeout, NOBODY);
         (event.state, event.value) = (State::Triggered, value);
         self.agenda.push_after(delay, Task::new(Action::Fire, id));

@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 
 use crate::agenda::{Action, Task};
-use crate::error::require;
+use crate::error::{rejected, require};
 use crate::event::NOBODY;
 use crate::{Error, Event, EventId, Host, Kind, Number, Payload, Sim, State, Usage};
 
@@ -73,7 +73,9 @@ impl<V: Payload> Sim<V> {
         if capacity.value.is_nan() {
             return Err(Error::Unsupported("a capacity that is NaN"));
         }
-        require!(capacity.value > 0.0, "\"capacity\" must be > 0.");
+        if capacity.value <= 0.0 {
+            return rejected("\"capacity\" must be > 0.");
+        }
         let (id, resource) = self.resources.allocate();
         (resource.discipline, resource.capacity, resource.items, resource.usage) = (discipline, capacity, items, None);
         resource.users.clear();
@@ -96,8 +98,12 @@ impl<V: Payload> Sim<V> {
         if level.value.is_nan() {
             return Err(Error::Unsupported("a level that is NaN"));
         }
-        require!(level.value >= 0.0, "\"init\" must be >= 0.");
-        require!(level.value <= capacity.value, "\"init\" must be <= \"capacity\".");
+        if level.value < 0.0 {
+            return rejected("\"init\" must be >= 0.");
+        }
+        if level.value > capacity.value {
+            return rejected("\"init\" must be <= \"capacity\".");
+        }
         self.resources[id].level = level;
         Ok(id)
     }
@@ -124,9 +130,10 @@ impl<V: Payload> Sim<V> {
         }
         let resource = &mut self.resources[event.owner];
         let queue = if event.kind == Kind::Put { &mut resource.puts } else { &mut resource.gets };
-        let position = queue.iter().position(|&waiting| waiting == id);
-        require!(position.is_some(), "The request has already been cancelled");
-        position.and_then(|position| queue.remove(position));
+        let Some(position) = queue.iter().position(|&waiting| waiting == id) else {
+            return rejected("list.remove(x): x not in list");
+        };
+        queue.remove(position);
         resource.observe(self.agenda.now.value);
         Ok(())
     }
@@ -178,7 +185,13 @@ impl<V: Payload> Sim<V> {
 /// The operations on resources that can call back into the host. Every host has these methods.
 pub trait Resources: Host + Sized {
     #[inline(always)]
-    fn request(&mut self, id: ResourceId, argument: Self::Value, priority: Number, preempt: bool) -> Result<EventId, Self::Error> {
+    fn request(
+        &mut self,
+        id: ResourceId,
+        argument: Self::Value,
+        priority: Number,
+        preempt: bool,
+    ) -> Result<EventId, Self::Error> {
         let sim = self.sim();
         let request = sim.claim(Kind::Put, id, argument, priority);
         let resource = &mut sim.resources[id];
@@ -277,7 +290,8 @@ fn preempt_for<H: Host>(host: &mut H, id: ResourceId, request: EventId) -> Resul
         return Ok(());
     }
     let users = resource.users.iter().copied();
-    let weakest = users.reduce(|weakest, user| if rank(&events[user]) > rank(&events[weakest]) { user } else { weakest });
+    let weakest =
+        users.reduce(|weakest, user| if rank(&events[user]) > rank(&events[weakest]) { user } else { weakest });
     let Some(victim) = weakest.filter(|&user| rank(&events[user]) > rank(&events[request])) else { return Ok(()) };
     let (by, since) = (events[request].process(), events[victim].usage_since().unwrap_or_default());
     let process = events[victim].process().ok_or(Error::Unsupported("preempting a request that no process made"))?;

@@ -1,7 +1,7 @@
 //! The event loop.
 
 use crate::agenda::{Action, Task};
-use crate::error::{invalid, require};
+use crate::error::{rejected, require};
 use crate::event::NOBODY;
 use crate::resource::{serve_gets, serve_puts};
 use crate::{Callback, Error, EventId, Host, Kind, Number, Payload, State, Step};
@@ -37,7 +37,9 @@ pub trait Run: Host + Sized {
         match (advance(self, false)?, last) {
             (Some(id), _) => Ok(self.sim().events[id].value),
             (None, None) => Ok(Self::Value::NONE),
-            (None, Some(_)) => Err(Error::Misuse("No scheduled events left but \"until\" event was not triggered").into()),
+            (None, Some(_)) => {
+                Err(Error::Misuse("No scheduled events left but \"until\" event was not triggered").into())
+            }
         }
     }
 
@@ -53,9 +55,9 @@ pub trait Run: Host + Sized {
 impl<H: Host> Run for H {}
 
 fn check_deadline(time: Number, now: Number) -> Result<(), Error> {
-    require!(!time.value.is_nan(), "until must be a time, not nan");
+    require!(!time.value.is_nan(), "The delay is NaN");
     if time.value <= now.value {
-        return invalid(format_args!("until ({time}) must be greater than the current simulation time"));
+        return rejected(format_args!("until ({time}) must be greater than the current simulation time"));
     }
     Ok(())
 }
@@ -132,7 +134,9 @@ fn begin_firing<H: Host>(host: &mut H, id: EventId) -> Result<(), H::Error> {
             if victim.state == State::Pending {
                 match (victim.asleep, victim.link) {
                     (true, slot) => sim.sleepers[slot as usize] = NOBODY,
-                    (false, NOBODY) => return Err(Error::Unsupported("interrupting a process that broke the run").into()),
+                    (false, NOBODY) => {
+                        return Err(Error::Unsupported("interrupting a process that broke the run").into());
+                    }
                     (false, target) => sim.events[target].remove_callback(Callback::Resume(owner)),
                 }
                 sim.events[id].first = Callback::Resume(owner);

@@ -21,7 +21,7 @@ fn mix(word: u64) -> u64 {
     word ^ (word >> 31)
 }
 
-fn rejected(error: impl ToString) -> Error {
+fn unusable(error: impl ToString) -> Error {
     Error::Invalid(error.to_string())
 }
 
@@ -78,7 +78,10 @@ impl Stream {
     }
 
     pub fn lognormal(&mut self, mean: f64, sigma: f64) -> Result<f64, Error> {
-        require!(mean.is_finite() && is_scale(sigma), "lognormal needs a finite mean and sigma >= 0, not {mean} and {sigma}");
+        require!(
+            mean.is_finite() && is_scale(sigma),
+            "lognormal needs a finite mean and sigma >= 0, not {mean} and {sigma}"
+        );
         Ok(self.normal(mean, sigma)?.exp())
     }
 
@@ -97,18 +100,21 @@ impl Stream {
     }
 
     pub fn gamma(&mut self, shape: f64, scale: f64) -> Result<f64, Error> {
-        require!(is_scale(shape) && is_scale(scale), "gamma needs finite shape >= 0 and scale >= 0, not {shape} and {scale}");
+        require!(
+            is_scale(shape) && is_scale(scale),
+            "gamma needs finite shape >= 0 and scale >= 0, not {shape} and {scale}"
+        );
         if shape == 0.0 {
             return Ok(0.0);
         }
-        Ok(scale * Gamma::new(shape, 1.0).map_err(rejected)?.sample(&mut self.0))
+        Ok(scale * Gamma::new(shape, 1.0).map_err(unusable)?.sample(&mut self.0))
     }
 
     pub fn beta(&mut self, a: f64, b: f64) -> Result<f64, Error> {
         let usable = |shape| (1e-100..=1e100).contains(&shape);
         require!(usable(a) && usable(b), "beta needs a and b from 1e-100 to 1e100, not {a} and {b}");
         if a < 1.0 || b < 1.0 {
-            return Ok(Beta::new(a, b).map_err(rejected)?.sample(&mut self.0));
+            return Ok(Beta::new(a, b).map_err(unusable)?.sample(&mut self.0));
         }
         // Two gamma draws are cheaper, and at these shapes they cannot both underflow.
         let (first, second) = (self.gamma(a, 1.0)?, self.gamma(b, 1.0)?);
@@ -125,7 +131,7 @@ impl Stream {
         if lam == 0.0 {
             return Ok(0);
         }
-        Ok(Poisson::new(lam).map_err(rejected)?.sample(&mut self.0) as i64)
+        Ok(Poisson::new(lam).map_err(unusable)?.sample(&mut self.0) as i64)
     }
 
     pub fn binomial(&mut self, n: i64, p: f64) -> Result<i64, Error> {
@@ -133,7 +139,7 @@ impl Stream {
             (0.0..=LARGEST_COUNT).contains(&(n as f64)) && (0.0..=1.0).contains(&p),
             "binomial needs n from 0 to 1e15 and p from 0 to 1, not {n} and {p}"
         );
-        Ok(Binomial::new(n as u64, p).map_err(rejected)?.sample(&mut self.0) as i64)
+        Ok(Binomial::new(n as u64, p).map_err(unusable)?.sample(&mut self.0) as i64)
     }
 
     /// The number of trials up to and including the first success.
@@ -152,7 +158,13 @@ impl Stream {
     }
 
     /// `size` of `count` positions.
-    pub fn choices(&mut self, count: i64, size: i64, replace: bool, probabilities: Option<&[f64]>) -> Result<Vec<i64>, Error> {
+    pub fn choices(
+        &mut self,
+        count: i64,
+        size: i64,
+        replace: bool,
+        probabilities: Option<&[f64]>,
+    ) -> Result<Vec<i64>, Error> {
         let size = Self::check_size(size)?;
         check_choice(count, probabilities)?;
         if replace {

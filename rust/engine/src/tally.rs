@@ -83,7 +83,11 @@ impl Tally {
     /// The sample variance.
     pub fn variance(&self) -> f64 {
         let count = self.count as f64;
-        if self.count < 2 { f64::NAN } else { (self.squares - self.deviations.powi(2) / count).max(0.0) / (count - 1.0) }
+        if self.count < 2 {
+            f64::NAN
+        } else {
+            (self.squares - self.deviations.powi(2) / count).max(0.0) / (count - 1.0)
+        }
     }
 
     pub fn min(&self) -> f64 {

@@ -15,7 +15,12 @@ type Drawn = PyResult<Py<PyAny>>;
 pub struct Stream(engine::Stream);
 
 impl Stream {
-    fn draw<T>(&mut self, py: Python<'_>, size: Option<i64>, one: impl Fn(&mut engine::Stream) -> Result<T, Error>) -> Drawn
+    fn draw<T>(
+        &mut self,
+        py: Python<'_>,
+        size: Option<i64>,
+        one: impl Fn(&mut engine::Stream) -> Result<T, Error>,
+    ) -> Drawn
     where
         T: Element + for<'py> IntoPyObject<'py>,
     {
@@ -42,7 +47,11 @@ impl<'a, 'py> Options<'a, 'py> {
     }
 
     fn at(&self, position: i64) -> Drawn {
-        if self.is_sequence { Ok(self.source.get_item(position)?.unbind()) } else { position.into_py_any(self.source.py()) }
+        if self.is_sequence {
+            Ok(self.source.get_item(position)?.unbind())
+        } else {
+            position.into_py_any(self.source.py())
+        }
     }
 
     fn list(&self, positions: Result<Vec<i64>, Error>) -> PyResult<Vec<Py<PyAny>>> {
@@ -149,10 +158,10 @@ impl Stream {
     }
 }
 
-/// The state of the `random` module at the start of a replication: its words, then the position in them.
+/// The state of a global generator at the start of a replication: its words, then the position in them.
 #[pyfunction]
-pub fn twister_state(py: Python<'_>, seed: u64, replication: u64) -> PyResult<Bound<'_, PyTuple>> {
-    let mut words = Twister::new(seed, replication).state().to_vec();
+pub fn twister_state(py: Python<'_>, seed: u64, replication: u64, numpy: bool) -> PyResult<Bound<'_, PyTuple>> {
+    let mut words = Twister::new(seed, replication, numpy).state().to_vec();
     words.push(words.len() as u32);
     PyTuple::new(py, words)
 }

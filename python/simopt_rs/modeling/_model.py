@@ -1,0 +1,123 @@
+"""The `@so.model` decorator."""
+
+import functools
+import inspect
+import os
+import traceback
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, overload
+
+import simpy
+
+from simopt_rs._batch import Runner
+from simopt_rs._errors import InputError, InputTypeError, UnsupportedError, unknown_name
+from simopt_rs.modeling import _global_random
+from simopt_rs.modeling._environment import Environment
+from simopt_rs.modeling._limits import Limits, Place, describe_places
+
+_ENGINE_FOLDERS = (os.path.dirname(simpy.__file__) + os.sep, os.path.dirname(__file__) + os.sep)
+_BY_NAME = (inspect.Parameter.POSITIONAL_OR_KEYWORD, inspect.Parameter.KEYWORD_ONLY)
+
+
+class Model:
+    """A SimPy model that both engines can run. Make one with `@so.model`; calling it calls the function."""
+
+    def __init__(self, function: Callable[..., Any], limits: Limits) -> None:
+        if not inspect.isfunction(function):
+            raise InputTypeError(f"@so.model decorates a function, not {type(function).__name__}.")
+        if inspect.isgeneratorfunction(function) or inspect.iscoroutinefunction(function):
+            raise InputTypeError(
+                f"{function.__name__} is a process, not a model. A model starts its processes with env.process(...), "
+                "calls env.run(...) and returns its outputs."
+            )
+        parameters = list(inspect.signature(function, follow_wrapped=False).parameters.values())
+        if not parameters or parameters[0].kind > inspect.Parameter.VAR_POSITIONAL:
+            raise InputTypeError(f"{function.__name__} must take the environment as its first argument.")
+        functools.update_wrapper(self, function)
+        self.function = function
+        self.name = function.__name__
+        self._limits = limits
+
+    def __call__(self, env: Environment, /, *args: Any, **parameters: Any) -> Any:
+        return self.function(env, *args, **parameters)
+
+    def __repr__(self) -> str:
+        return f"<model {self.name}{inspect.signature(self.function)}>"
+
+    def check_parameters(self, names: Iterable[str]) -> None:
+        parameters = list(inspect.signature(self.function).parameters.values())[1:]
+        known = {parameter.name: parameter for parameter in parameters if parameter.kind in _BY_NAME}
+        given = list(names)
+        if not any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters):
+            for name in given:
+                if name not in known:
+                    raise unknown_name(f"parameter of {self.name}:", name, known)
+        missing = [
+            name for name, parameter in known.items() if parameter.default is parameter.empty and name not in given
+        ]
+        if missing:
+            raise InputError(f"The model {self.name} needs a value for {', '.join(map(repr, missing))}.")
+
+    def run_simpy(self, parameters: Mapping[str, Any], seed: int, replication: int) -> Any:
+        return self._run_in(Environment(seed, replication), parameters)
+
+    def _run_in(self, env: Environment, parameters: Mapping[str, Any]) -> Any:
+        env._limits = self._limits
+        with _global_random.lent(*env._key):
+            try:
+                outputs = self.function(env, **{name: _own_copy(value) for name, value in parameters.items()})
+                return dict(outputs) if isinstance(outputs, dict) else outputs
+            except Exception as error:
+                _note_places(error)
+                raise
+            finally:
+                env._close()
+
+    def native(self, fixed: Mapping[str, Any], seed: int, workers: int, stop_on_failure: bool = False) -> Runner:
+        raise UnsupportedError("The native engine is not built.")
+
+
+def _own_copy(value: Any) -> Any:
+    """What one replication does to a list or a dict that it was given must not reach the next."""
+    if type(value) is list:
+        return [_own_copy(item) for item in value]
+    if type(value) is dict:
+        return {key: _own_copy(item) for key, item in value.items()}
+    return value
+
+
+def _note_places(error: BaseException) -> None:
+    """SimPy re-raises a copy of a process's exception, so the lines at fault are in the causes."""
+    places = []
+    cause: BaseException | None = error
+    while cause is not None and type(cause) is type(error) and len(places) < 10_000:
+        for frame, line in traceback.walk_tb(cause.__traceback__):
+            if not frame.f_code.co_filename.startswith(_ENGINE_FOLDERS):
+                places.append(Place(frame.f_code.co_name, frame.f_code.co_filename, line))
+        cause = cause.__cause__ if cause.__traceback__ else None
+    if places:
+        error.add_note(describe_places(places))
+
+
+@overload
+def model(function: Callable[..., Any], /) -> Model: ...
+
+
+@overload
+def model(*, memory_mb: int = ..., events_per_instant: int = ...) -> Callable[[Callable[..., Any]], Model]: ...
+
+
+def model(
+    function: Callable[..., Any] | None = None,
+    /,
+    *,
+    memory_mb: int = Limits.memory_mb,
+    events_per_instant: int = Limits.events_per_instant,
+) -> Model | Callable[[Callable[..., Any]], Model]:
+    """Mark `function(env, **parameters)` as a SimPy model that returns a number or a dict of numbers.
+
+    A replication ends in a `LimitError` when it needs more than `memory_mb` megabytes, or when more than
+    `events_per_instant` events happen without the clock moving.
+    """
+    decorate = functools.partial(Model, limits=Limits(memory_mb, events_per_instant))
+    return decorate if function is None else decorate(function)
