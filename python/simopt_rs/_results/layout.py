@@ -1,0 +1,122 @@
+"""Facts, tables and notes, laid out as plain text or as HTML. Users' text is escaped here and nowhere else."""
+
+import html
+import re
+import textwrap
+import unicodedata
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from simopt_rs._statistics.estimates import Estimate
+
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
+_LONGEST_LIST = 40
+
+
+@dataclass(frozen=True)
+class Table:
+    """Without a header, the rows are facts: a label and its text. `numeric` columns are set flush right."""
+
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    title: str = ""
+    numeric: Sequence[int] = ()
+
+
+Block = Table | str
+
+
+def show_value(value: Any) -> str:
+    if isinstance(value, float):
+        return f"{value:.6g}"
+    if isinstance(value, list):
+        more = [f"... ({len(value):,} in all)"] if len(value) > _LONGEST_LIST else []
+        return "[" + ", ".join([*map(show_value, value[:_LONGEST_LIST]), *more]) + "]"
+    return str(value)
+
+
+def show_setting(x: Mapping[str, Any], longest: int | None = None) -> str:
+    text = ", ".join(f"{name}={show_value(value)}" for name, value in x.items()) or "the defaults"
+    return text if longest is None or len(text) <= longest else text[: longest - 3] + "..."
+
+
+def show_interval(estimate: Estimate) -> str:
+    if estimate.replications < 2:
+        return "exact" if estimate.standard_error == 0 else "too few replications"
+    return f"{estimate.rounded(estimate.low)} to {estimate.rounded(estimate.high)}"
+
+
+def show_level(confidence: float) -> str:
+    return f"{100 * confidence:.10g} %"
+
+
+def show_p(p_value: float) -> str:
+    return "< 0.001" if p_value < 0.001 else f"{p_value:.3f}"
+
+
+def show_estimate(estimate: Estimate) -> str:
+    if estimate.replications < 2:
+        return str(estimate) if estimate.standard_error == 0 else f"{estimate} (too few replications for an interval)"
+    return f"{estimate.rounded(estimate.mean)} ({show_level(estimate.confidence)} interval {show_interval(estimate)})"
+
+
+def estimates_table(kind: str, estimates: Mapping[str, Estimate], title: str = "") -> Table:
+    level = show_level(next(iter(estimates.values())).confidence)
+    rows = [(name, each.rounded(each.mean), show_interval(each)) for name, each in estimates.items()]
+    return Table((kind, "mean", f"{level} interval"), rows, title, numeric=(1, 2))
+
+
+def printable(text: str) -> str:
+    """Spell out what would move a terminal's cursor or reorder a line."""
+    return _CONTROL.sub(lambda found: ascii(found[0])[1:-1], text)
+
+
+def _width(text: str) -> int:
+    return sum(
+        0 if unicodedata.combining(char) else 2 if unicodedata.east_asian_width(char) in "WF" else 1 for char in text
+    )
+
+
+def as_text(title: str, blocks: Sequence[Block]) -> str:
+    parts = [
+        _text_table(block) if isinstance(block, Table) else textwrap.fill(printable(block), 100) for block in blocks
+    ]
+    return "\n\n".join([printable(title), *parts])
+
+
+def _text_table(table: Table) -> str:
+    rows = [[printable(cell) for cell in row] for row in ([table.header] if table.header else []) + list(table.rows)]
+    widths = [max(map(_width, column)) for column in zip(*rows, strict=True)]
+    if table.header:
+        rows.insert(1, ["-" * width for width in widths])
+    lines = [printable(table.title)] if table.title else []
+    for row in rows:
+        gaps = [" " * (width - _width(cell)) for cell, width in zip(row, widths, strict=True)]
+        cells = [gaps[at] + cell if at in table.numeric else cell + gaps[at] for at, cell in enumerate(row)]
+        lines.append(("  " + "  ".join(cells)).rstrip())
+    return "\n".join(lines)
+
+
+def escaped(text: str) -> str:
+    return html.escape(printable(text))
+
+
+def as_html(blocks: Sequence[Block]) -> str:
+    return "\n".join(_html_table(block) if isinstance(block, Table) else f"<p>{escaped(block)}</p>" for block in blocks)
+
+
+def _html_table(table: Table) -> str:
+    def row(cells: Sequence[str], heading: bool) -> str:
+        parts = []
+        for at, cell in enumerate(cells):
+            tag = "th" if heading or (at == 0 and not table.header) else "td"
+            style = "text-align:right;white-space:nowrap" if at in table.numeric else "text-align:left"
+            parts.append(f'<{tag} style="{style}">{escaped(cell)}</{tag}>')
+        return f"<tr>{''.join(parts)}</tr>"
+
+    caption = (
+        f'<caption style="text-align:left;caption-side:top">{escaped(table.title)}</caption>' if table.title else ""
+    )
+    head = f"<thead>{row(table.header, True)}</thead>" if table.header else ""
+    return f"<table>{caption}{head}<tbody>{''.join(row(cells, False) for cells in table.rows)}</tbody></table>"

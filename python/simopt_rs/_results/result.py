@@ -1,0 +1,160 @@
+"""The answer of an optimization."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from simopt_rs._results import plots
+from simopt_rs._results.export import Columns, estimate_columns, setting_columns
+from simopt_rs._results.layout import (
+    Block,
+    Table,
+    estimates_table,
+    show_estimate,
+    show_interval,
+    show_level,
+    show_setting,
+    show_value,
+)
+from simopt_rs._results.records import ConstraintCheck, Finalist, Step, StopReason
+from simopt_rs._results.summary import Drawing, Summary
+from simopt_rs._statistics.estimates import Estimate
+
+_WHY_IT_STOPPED = {
+    StopReason.BUDGET: "the budget was spent",
+    StopReason.CONVERGED: "the solver converged",
+    StopReason.ITERATIONS: "the solver made its last iteration",
+    StopReason.EXHAUSTED: "there was no new setting left to try",
+    StopReason.TIME: "the time limit was reached",
+    StopReason.INTERRUPTED: "it was interrupted",
+}
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Result(Summary):
+    """The recommended setting `x`, its `value` on replications that the search never saw, and how it was found."""
+
+    _format = "result"
+
+    x: dict[str, Any]
+    value: Estimate
+    feasible: bool
+    replications: int
+    outputs: dict[str, Estimate] = field(default_factory=dict)
+    constraints: list[ConstraintCheck] = field(default_factory=list)
+    start: dict[str, Any] | None = None
+    gain: Estimate | None = None
+    confirmed: bool = True
+    stop_reason: StopReason = StopReason.BUDGET
+    failures: int = 0
+    first_failure: str = ""
+    spent: dict[str, int] = field(default_factory=dict)
+    problem: str = "problem"
+    objective: str = "value"
+    maximize: bool = False
+    solver: str = ""
+    budget: int = 0
+    seed: int = 0
+    engine: str = ""
+    seconds: float = field(default=0.0, compare=False)
+    finalists: list[Finalist] = field(default_factory=list)
+    history: list[Step] = field(default_factory=list)
+
+    @property
+    def violation(self) -> float:
+        """By how much `x` misses its constraints, added up."""
+        return float(sum(check.violation for check in self.constraints))
+
+    def _title(self) -> str:
+        return f"{self.problem}: {'maximize' if self.maximize else 'minimize'} {self.objective}"
+
+    def _blocks(self, full: bool) -> list[Block]:
+        heading = "Best setting" if self.confirmed else "Best setting so far"
+        setting = [(name, show_value(value)) for name, value in self.x.items()]
+        blocks: list[Block] = [Table((), setting, heading if self.feasible else "Nearest setting"), self._facts()]
+        if not self.feasible:
+            blocks.append("Not feasible: this setting does not meet the constraints.")
+        if not self.confirmed:
+            blocks.append("Not confirmed on fresh replications: the value is the search's own, which flatters it.")
+        if self.failures:
+            blocks.append(f"{self.failures:,} replications failed. {' '.join(self.first_failure.split())}".strip())
+        if set(self.outputs) - {self.objective, "value"}:
+            blocks.append(estimates_table("output", self.outputs))
+        if self.constraints:
+            blocks.append(
+                Table(("constraint", "value", "status"), [_constraint_row(each) for each in self.constraints])
+            )
+        if full and len(self.finalists) > 1:
+            blocks.append(self._finalists_table())
+        return blocks
+
+    def _facts(self) -> Table:
+        value = show_estimate(self.value)
+        if self.confirmed and self.value.replications > 1:
+            value += f", from {self.value.replications:,} fresh replications"
+        facts = [(self.objective, value)]
+        if self.gain is not None:
+            facts.append(("gain over the start", show_estimate(self.gain)))
+        if self.start is not None:
+            facts.append(("start", show_setting(self.start, 200)))
+        phases = ", ".join(f"{phase} {count:,}" for phase, count in self.spent.items() if count)
+        facts += [
+            ("replications", f"{self.replications:,} of {self.budget:,}" + (f" ({phases})" if phases else "")),
+            ("stopped because", _WHY_IT_STOPPED[self.stop_reason]),
+            ("run with", f"solver {self.solver}, engine {self.engine}, seed {self.seed}"),
+        ]
+        return Table((), facts)
+
+    def _finalists_table(self) -> Table:
+        rows = [
+            (
+                str(rank),
+                show_setting(each.x, 200) + ("" if each.feasible else " (not feasible)"),
+                each.value.rounded(each.value.mean),
+                show_interval(each.value),
+                f"{each.value.replications:,}",
+            )
+            for rank, each in enumerate(self.finalists, 1)
+        ]
+        header = ("", "setting", "mean", f"{show_level(self.value.confidence)} interval", "replications")
+        return Table(header, rows, "Finalists", numeric=(2, 3, 4))
+
+    def _tables(self) -> Mapping[str, Callable[[], Columns]]:
+        return {
+            "history": self._history_columns,
+            "finalists": self._finalist_columns,
+            "outputs": lambda: {"output": list(self.outputs)} | estimate_columns(list(self.outputs.values())),
+        }
+
+    def _history_columns(self) -> Columns:
+        names = ("iteration", "replications", "value")
+        columns = {name: [getattr(step, name) for step in self.history] for name in names}
+        return columns | setting_columns([step.x for step in self.history], names)
+
+    def _finalist_columns(self) -> Columns:
+        columns = estimate_columns([each.value for each in self.finalists])
+        columns["feasible"] = [each.feasible for each in self.finalists]
+        return setting_columns([each.x for each in self.finalists], list(columns)) | columns
+
+    def _plots(self) -> Mapping[str, Drawing]:
+        spent, values = [step.replications for step in self.history], [step.value for step in self.history]
+        final = (self.replications, self.value) if self.confirmed else None
+        drawings: dict[str, Drawing] = {
+            "convergence": lambda ax: plots.convergence(ax, spent, values, final, self.objective)
+        }
+        if self.finalists:
+            labels = [
+                f"{rank}: {show_setting(each.x, 42)}{'' if each.feasible else ' (not feasible)'}"
+                for rank, each in enumerate(self.finalists, 1)
+            ]
+            estimates = [each.value for each in self.finalists]
+            best = next((at for at, each in enumerate(self.finalists) if each.x == self.x), None)
+            drawings["finalists"] = lambda ax: plots.intervals(ax, "Finalists", self.objective, labels, estimates, best)
+        if self.spent:
+            drawings["replications"] = lambda ax: plots.spending(ax, list(self.spent), list(self.spent.values()))
+        return drawings
+
+
+def _constraint_row(check: ConstraintCheck) -> tuple[str, str, str]:
+    status = f"missed by {check.violation:.4g}" if check.violation else "met"
+    return check.text, show_estimate(check.value) if check.value else "", status

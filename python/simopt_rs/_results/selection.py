@@ -1,0 +1,98 @@
+"""The outcome of selecting the best of given alternatives."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from simopt_rs._results import plots
+from simopt_rs._results.export import Columns, estimate_columns, setting_columns
+from simopt_rs._results.layout import Block, Table, show_estimate, show_interval, show_level, show_setting
+from simopt_rs._results.records import Finalist
+from simopt_rs._results.summary import Drawing, Summary
+from simopt_rs._statistics.estimates import Estimate
+
+_SHOWN = 15
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Selection(Summary):
+    """The selected setting `x`, which is `alternatives[index]`, and its `value` on fresh replications.
+
+    `probability` is KN's promise when `guaranteed`, and otherwise an approximate chance that `x` is the best.
+    """
+
+    _format = "selection"
+
+    x: dict[str, Any]
+    index: int
+    value: Estimate
+    confirmed: bool
+    probability: float
+    guaranteed: bool
+    indifference: float | None
+    replications: int
+    method: str
+    model: str
+    objective: str
+    maximize: bool
+    seed: int
+    engine: str
+    labels: list[str]
+    alternatives: list[Finalist]
+
+    def _title(self) -> str:
+        sense = "highest" if self.maximize else "lowest"
+        return f"{self.model}: the {sense} {self.objective} of {len(self.alternatives):,} alternatives"
+
+    def _leaders(self, count: int) -> list[int]:
+        def rank(at: int) -> tuple[bool, float]:
+            return at != self.index, self.alternatives[at].value.mean * (-1 if self.maximize else 1)
+
+        return sorted(range(len(self.alternatives)), key=rank)[:count]
+
+    def _label(self, at: int, longest: int) -> str:
+        return f"{self.labels[at]}: {show_setting(self.alternatives[at].x, longest)}"
+
+    def _blocks(self, full: bool) -> list[Block]:
+        source = (
+            f"{self.value.replications:,} fresh replications" if self.confirmed else "the selection's own replications"
+        )
+        if self.guaranteed:
+            assurance = f"at least {show_level(self.probability)} if the best leads by {self.indifference:g} or more"
+        else:
+            assurance = f"about {100 * self.probability:.0f} %, not guaranteed"
+        facts = [
+            ("selected", self._label(self.index, 300)),
+            (self.objective, f"{show_estimate(self.value)}, from {source}"),
+            ("chance it is the best", assurance),
+            ("run with", f"{self.method}, {self.replications:,} replications, engine {self.engine}, seed {self.seed}"),
+        ]
+        rows = []
+        for at in self._leaders(500 if full else _SHOWN):
+            value = self.alternatives[at].value
+            rows.append(
+                (self._label(at, 70), value.rounded(value.mean), show_interval(value), f"{value.replications:,}")
+            )
+        header = ("alternative", "mean", f"{show_level(self.value.confidence)} interval", "replications")
+        blocks: list[Block] = [Table((), facts), Table(header, rows, numeric=(1, 2, 3))]
+        if left := len(self.alternatives) - len(rows):
+            blocks.append(f"{left:,} more are in .alternatives.")
+        return blocks
+
+    def _columns(self) -> Columns:
+        columns = estimate_columns([each.value for each in self.alternatives])
+        columns["selected"] = [at == self.index for at in range(len(self.alternatives))]
+        settings = setting_columns([each.x for each in self.alternatives], ["alternative", *columns])
+        return {"alternative": self.labels} | settings | columns
+
+    def _tables(self) -> Mapping[str, Callable[[], Columns]]:
+        return {"alternatives": self._columns}
+
+    def _plots(self) -> Mapping[str, Drawing]:
+        leaders = self._leaders(_SHOWN)
+        labels = [self._label(at, 42) for at in leaders]
+        values = [self.alternatives[at].value for at in leaders]
+        return {
+            "alternatives": lambda ax: plots.intervals(ax, "Alternatives", self.objective, labels, values, 0),
+            "replications": lambda ax: plots.spending(ax, labels, [value.replications for value in values], 0),
+        }

@@ -1,0 +1,97 @@
+"""What every kind of result can do: print, show in a notebook, export, plot and make a report."""
+
+import json
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
+
+from simopt_rs._errors import InputError, unknown_name
+from simopt_rs._files.text import PathLike, write_atomically
+from simopt_rs._results.export import Columns, as_csv, plain, require
+from simopt_rs._results.layout import Block, as_html, as_text, escaped
+from simopt_rs._results.plots import drawn
+from simopt_rs._results.report import page
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+FORMAT_VERSION = 1
+
+Drawing = Callable[["Axes"], None]
+_T = TypeVar("_T")
+
+
+class Summary(ABC):
+    _format: ClassVar[str]
+
+    @abstractmethod
+    def _title(self) -> str: ...
+
+    @abstractmethod
+    def _blocks(self, full: bool) -> list[Block]:
+        """What is shown. A report is `full`."""
+
+    @abstractmethod
+    def _tables(self) -> Mapping[str, Callable[[], Columns]]:
+        """What can be exported, the default first."""
+
+    @abstractmethod
+    def _plots(self) -> Mapping[str, Drawing]:
+        """What can be drawn, the default first."""
+
+    def _fields(self) -> dict[str, Any]:
+        fields: dict[str, Any] = plain(self)
+        return fields
+
+    def __str__(self) -> str:
+        return as_text(self._title(), self._blocks(full=False))
+
+    def __repr__(self) -> str:
+        return str(self)
+
+    def _repr_html_(self) -> str:
+        heading = f"<p><strong>{escaped(self._title())}</strong></p>"
+        return f'<div class="tex2jax_ignore mathjax_ignore">{heading}{as_html(self._blocks(full=False))}</div>'
+
+    def to_dict(self) -> dict[str, Any]:
+        """The fields as JSON values, with the format's name and version."""
+        return {"format": f"simopt_rs.{self._format}", "version": FORMAT_VERSION} | self._fields()
+
+    def to_json(self, path: PathLike | None = None) -> str:
+        """The JSON that `so.load` reads. It is also written to `path`, if given."""
+        fields = (
+            f" {json.dumps(name)}: {json.dumps(value, allow_nan=False)}" for name, value in self.to_dict().items()
+        )
+        text = "{\n" + ",\n".join(fields) + "\n}\n"
+        if path is not None:
+            write_atomically(path, text)
+        return text
+
+    def to_pandas(self, table: str | None = None) -> Any:
+        """One of the result's tables as a DataFrame."""
+        return require("pandas").DataFrame(_pick("table", table, self._tables())())
+
+    def to_csv(self, path: PathLike | None = None, table: str | None = None) -> str:
+        """One of the result's tables as CSV. It is also written to `path`, if given."""
+        text = as_csv(_pick("table", table, self._tables())())
+        if path is not None:  # Excel takes UTF-8 without a byte-order mark for a local code page.
+            write_atomically(path, text.encode("ascii" if text.isascii() else "utf-8-sig", "backslashreplace"))
+        return text
+
+    def plot(self, kind: str | None = None, ax: "Axes | None" = None) -> "Axes":
+        """Draw one of the result's plots, on `ax` or on a new Matplotlib figure."""
+        return drawn(_pick("plot", kind, self._plots()), ax)
+
+    def report(self, path: PathLike) -> None:
+        """Write one self-contained HTML page with the tables and the plots."""
+        write_atomically(path, page(self._title(), self._blocks(full=True), self._plots()))
+
+
+def _pick(kind: str, name: str | None, known: Mapping[str, _T]) -> _T:
+    if not known:
+        raise InputError(f"This result has no {kind}.")
+    if name is None:
+        return next(iter(known.values()))
+    if name not in known:
+        raise unknown_name(kind, name, known)
+    return known[name]
