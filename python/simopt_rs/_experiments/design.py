@@ -1,0 +1,127 @@
+"""A model and the settings to run it at, from either a model or a problem."""
+
+import contextlib
+import time
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from simopt_rs._batch import Batch, Outputs, Points, Runner
+from simopt_rs._errors import InputError, InputTypeError, unknown_name
+from simopt_rs._problem import Problem
+from simopt_rs._running import open_runner, resolve_seed
+from simopt_rs._running.arguments import resolve_workers
+from simopt_rs._running.executors import adopt
+from simopt_rs._running.interpreted import defaults_of
+from simopt_rs._running.points import PointList, replicate
+from simopt_rs._running.runner import check_parameters, model_name
+from simopt_rs._running.vectorized import CALL_ROWS, Vectorized
+from simopt_rs._statistics.estimates import Measure
+
+Setting = Mapping[str, Any]
+
+_OWN_NUMBERS = 2**40
+"""Without common random numbers, each setting has a range of replication numbers this long."""
+_SLICE_SECONDS = 0.3
+
+
+class Design:
+    """`settings` are the given ones, completed from a problem's start and from the parameters' defaults."""
+
+    def __init__(self, subject: Any, settings: Sequence[Setting | None], seed: int | None) -> None:
+        for x in settings:
+            if x is not None and not (isinstance(x, Mapping) and all(isinstance(name, str) for name in x)):
+                raise InputTypeError(f"A setting must be a dict of values by parameter name, not {x!r}.")
+        self.problem = subject if isinstance(subject, Problem) else None
+        self.model = self.problem.model if self.problem else subject
+        self.name = self.problem.name if self.problem else model_name(subject)
+        self.seed = resolve_seed(seed)
+        self.fixed = dict(self.problem.fixed) if self.problem else {}
+        self.settings = self._completed([dict(x or {}) for x in settings])
+        self.points = self._points()
+        self.shares_numbers = self.problem is None or self.problem.common_random_numbers
+
+    def _completed(self, given: list[dict[str, Any]]) -> list[dict[str, Any]]:
+        variables = self.problem.variables if self.problem else {}
+        others = list(dict.fromkeys(name for x in given for name in x if name not in variables))
+        if hasattr(self.model, "open_runner"):
+            for name in set(others) - self.fixed.keys():
+                raise unknown_name("variable", name, [*variables, *self.fixed])
+        check_parameters(self.model, list({**variables, **self.fixed, **dict.fromkeys(others)}))
+        usual = defaults_of(self.model) | self.fixed
+        settings = []
+        for x in given:
+            if missing := [name for name in others if name not in x and name not in usual]:
+                raise InputError(f"The setting {x} has no value for {', '.join(missing)}.")
+            chosen = {}
+            if self.problem:
+                chosen = dict(self.problem.start or {}) | {name: x[name] for name in variables if name in x}
+                chosen = self.problem.points([chosen]).point(0)
+            settings.append(chosen | {name: x[name] if name in x else usual[name] for name in others})
+        return settings
+
+    def _points(self) -> Points:
+        if self.problem:
+            variables = self.problem.variables
+            others = [name for name in self.settings[0] if name not in variables]
+            if not others or len(self.settings) == 1:
+                self.fixed |= {name: self.settings[0][name] for name in others}
+                return self.problem.points({name: x[name] for name in variables} for x in self.settings)
+            if hasattr(self.model, "open_runner"):
+                raise InputError(f"The settings of {self.name} can differ in its variables only, not in {others[0]}.")
+            self.fixed = {name: value for name, value in self.fixed.items() if name not in others}
+        return PointList(self.settings)
+
+    @contextlib.contextmanager
+    def running(self, engine: str, workers: int | None, executor: Any, on_error: str = "raise") -> Iterator["Session"]:
+        runner = open_runner(
+            self.model, self.fixed, seed=self.seed, engine=engine, workers=workers, executor=executor, on_error=on_error
+        )
+        with contextlib.closing(runner):
+            yield Session(self, runner, resolve_workers(workers) if executor is None else adopt(executor, workers)[1])
+
+
+class Session:
+    """A design with its runner open."""
+
+    def __init__(self, design: Design, runner: Runner, workers: int) -> None:
+        self._design = design
+        self._workers = workers
+        self.runner = runner
+
+    def _offsets(self, settings: NDArray[np.int64]) -> NDArray[np.uint64]:
+        return settings.astype(np.uint64) * np.uint64(0 if self._design.shares_numbers else _OWN_NUMBERS)
+
+    def slices(self, setting: int, first: int, count: int) -> Iterator[Outputs]:
+        """Replications of one setting, in slices short enough to show progress and to keep on Ctrl-C."""
+        first += 0 if self._design.shares_numbers else setting * _OWN_NUMBERS
+        least = 8 * self._workers
+        done, size = 0, least
+        while done < count:
+            if isinstance(self._design.model, Vectorized):  # Its draws depend on where the calls are cut.
+                size = CALL_ROWS * self._workers
+            size = min(size, count - done)
+            began = time.perf_counter()
+            yield self.runner.run(replicate(self._design.points, setting, first + done, size))
+            done += size
+            timely = int(size * _SLICE_SECONDS / max(time.perf_counter() - began, 1e-6))
+            size = max(least, min(max(timely, count // 100), 16 * size, 1_000_000))
+
+    def run(self, firsts: NDArray[np.int64], counts: NDArray[np.int64]) -> Outputs:
+        """`counts[i]` replications of setting i from the number `firsts[i]` on, setting after setting."""
+        settings = np.repeat(np.arange(len(counts), dtype=np.int64), counts)
+        numbers = np.arange(len(settings)) + (firsts - (np.cumsum(counts) - counts))[settings]
+        return self.runner.run(
+            Batch(self._design.points, settings, numbers.astype(np.uint64) + self._offsets(settings))
+        )
+
+
+def columns_of(outputs: Outputs) -> dict[str, NDArray[np.float64]]:
+    return {name: np.ascontiguousarray(outputs.values[:, at]) for at, name in enumerate(outputs.names)}
+
+
+def label_of(measure: Measure) -> str:
+    name = measure if isinstance(measure, str) else getattr(measure, "__name__", "<lambda>")
+    return "objective" if name == "<lambda>" else name

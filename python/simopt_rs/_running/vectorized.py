@@ -1,0 +1,101 @@
+"""Models that compute many replications in one call, on arrays."""
+
+import functools
+import zlib
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from simopt_rs._batch import Batch, Outputs
+from simopt_rs._errors import InputError, InputTypeError
+from simopt_rs._running.outputs import check_names, joined, named, unrun
+from simopt_rs._running.points import rows_of
+
+CALL_ROWS = 16_384
+"""The most rows in one call. It never depends on the workers, because a call's rows share one generator."""
+
+
+class Vectorized:
+    """A function marked by `so.vectorized`."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        functools.update_wrapper(self, function)
+        self.function = function
+
+    def __call__(self, *arguments: Any, **keywords: Any) -> Any:
+        return self.function(*arguments, **keywords)
+
+
+def vectorized(function: Callable[..., Any]) -> Vectorized:
+    """Mark `function(rng, **variables)` as taking arrays with one row per replication.
+
+    It returns an array with one number per row, or a dict of such arrays. Fixed parameters arrive as they were given.
+    """
+    if not callable(function):
+        raise InputTypeError(f"so.vectorized needs a function, not {function!r}.")
+    return function if isinstance(function, Vectorized) else Vectorized(function)
+
+
+class VectorizedRunner:
+    engine = "python"
+
+    def __init__(self, model: Vectorized, fixed: Mapping[str, Any], seed: int, stop_on_failure: bool) -> None:
+        self._function = model.function
+        self._fixed = dict(fixed)
+        self._seed = seed
+        self._stop_on_failure = stop_on_failure
+
+    def run(self, batch: Batch) -> Outputs:
+        starts = range(0, len(batch), CALL_ROWS)
+        return joined([self._call(rows_of(batch, start, start + CALL_ROWS)) for start in starts] or [unrun(0)])
+
+    def _call(self, batch: Batch) -> Outputs:
+        columns = {name: column[batch.point_indices] for name, column in batch.points.columns().items()}
+        try:
+            returned = self._function(self._generator(batch), **(self._fixed | columns))
+        except Exception as error:
+            return self._isolate(batch, error)
+        outputs = named(returned)
+        values = np.empty((len(batch), len(outputs)))
+        for column, (name, output) in enumerate(outputs.items()):
+            array = np.asarray(output)
+            if array.dtype.kind not in "biuf":
+                raise InputTypeError(f"The vectorized model's output {name!r} must hold numbers, not {array.dtype}.")
+            if array.shape != (len(batch),):
+                raise InputError(
+                    f"The vectorized model's output {name!r} has the shape {array.shape}, not ({len(batch)},). "
+                    "Return one number per row of the variables."
+                )
+            values[:, column] = array
+        return Outputs(check_names(outputs), values)
+
+    def _generator(self, batch: Batch) -> np.random.Generator:
+        """Calls with one setting and the same replication numbers share their draws. Any other call has its own."""
+        numbers = batch.replications
+        entropy = [self._seed, len(numbers), int(numbers[0]), zlib.crc32(numbers.astype("<u8").tobytes())]
+        indices = batch.point_indices
+        if (indices != indices[0]).any():
+            # Otherwise the n-th member of every generation would get the same luck.
+            for column in batch.points.columns().values():
+                ends = column[[indices[0], indices[len(indices) // 2], indices[-1]]]
+                if ends.dtype.kind in "biuf":
+                    entropy.append(zlib.crc32(ends.astype("<f8").tobytes()))
+        return np.random.default_rng(entropy)
+
+    def _isolate(self, batch: Batch, error: Exception) -> Outputs:
+        """Find the settings that made a call fail, by halving it."""
+        boundaries = np.flatnonzero(np.diff(batch.point_indices)) + 1
+        if not len(boundaries):
+            return Outputs((), np.empty((len(batch), 0)), dict.fromkeys(range(len(batch)), error))
+        middle = int(boundaries[len(boundaries) // 2])
+        first = self._call(rows_of(batch, 0, middle))
+        if first.failures and self._stop_on_failure:
+            return joined([first, unrun(len(batch) - middle)])
+        halves = joined([first, self._call(rows_of(batch, middle, len(batch)))])
+        if not halves.failures:  # It fails only as a whole, so no setting is to blame.
+            raise error
+        return halves
+
+    def close(self) -> None:
+        return None
