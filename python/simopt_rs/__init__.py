@@ -1,5 +1,8 @@
 """Simulation optimization: SimPy models run in Rust, noise-aware solvers, honest intervals."""
 
+import importlib as _importlib
+import typing as _typing
+
 from simopt_rs._errors import (
     DeadlockWarning,
     FallbackWarning,
@@ -19,6 +22,9 @@ from simopt_rs._results.loading import load
 from simopt_rs._running.vectorized import vectorized
 from simopt_rs._statistics.estimates import Estimate
 from simopt_rs.modeling import ArrivalRates, Empirical, Environment, Resource, model, trace
+
+if _typing.TYPE_CHECKING:
+    from simopt_rs import scenarios
 
 __all__ = [
     "ArrivalRates",
@@ -50,7 +56,20 @@ __all__ = [
     "mean",
     "model",
     "read_column",
+    "scenarios",
     "simulate",
     "trace",
     "vectorized",
 ]
+
+
+if not _typing.TYPE_CHECKING:
+
+    def __getattr__(name):
+        # The scenarios are written with the public interface, so they can only load once it is complete.
+        if name == "scenarios":
+            return _importlib.import_module("simopt_rs.scenarios")
+        raise AttributeError(f"module 'simopt_rs' has no attribute {name!r}")
+
+    def __dir__():
+        return __all__
