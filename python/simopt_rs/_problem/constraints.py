@@ -35,6 +35,10 @@ class Constraint:
                     "To limit a number, write so.formula(function) <= limit."
                 )
             return 0.0 if value else 1.0
+        return self.excess(value)
+
+    def excess(self, value: Any) -> float:
+        """How far a value of the subject is on the wrong side of the bound."""
         try:
             excess = float(value) - self.bound if self.sense == "<=" else self.bound - float(value)
         except (TypeError, ValueError):

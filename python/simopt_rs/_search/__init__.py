@@ -1,0 +1,38 @@
+"""The solvers' settings, ask and tell, and `optimize`. The solvers themselves are in Rust."""
+
+from simopt_rs._search.errors import CheckpointError, NoValidPointError
+from simopt_rs._search.registry import SOLVERS
+from simopt_rs._search.search import Search
+from simopt_rs._search.solvers import (
+    DPSO,
+    GA,
+    PBIL,
+    PSO,
+    PSOMS,
+    Auto,
+    BestWorstPSO,
+    PathRelinkingPSO,
+    RandomSearch,
+    Solver,
+)
+from simopt_rs._search.study import optimize
+from simopt_rs._search.swaps import SwapSequence
+
+__all__ = [
+    "DPSO",
+    "GA",
+    "PBIL",
+    "PSO",
+    "PSOMS",
+    "SOLVERS",
+    "Auto",
+    "BestWorstPSO",
+    "CheckpointError",
+    "NoValidPointError",
+    "PathRelinkingPSO",
+    "RandomSearch",
+    "Search",
+    "Solver",
+    "SwapSequence",
+    "optimize",
+]

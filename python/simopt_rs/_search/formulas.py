@@ -1,0 +1,72 @@
+"""The user's objective and constraints, as the Rust solvers call them."""
+
+import json
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from simopt_rs._errors import InputTypeError, unknown_name
+from simopt_rs._problem import Problem
+
+_NUMBERS = (int, float, np.integer, np.floating, np.bool_)
+
+
+class Formulas:
+    def __init__(self, problem: Problem) -> None:
+        self.names: tuple[str, ...] = ()
+        self.first_domain_error: Exception | None = None
+        self.rules = problem.constraints_on("variables")
+        self._decode = problem.layout.decode
+        limits = problem.constraints_on("means")
+        self._terms = [(problem.objective, -1.0 if problem.maximizing else 1.0, 0.0)]
+        self._terms += [(limit.subject, 1.0 if limit.sense == "<=" else -1.0, limit.bound) for limit in limits]
+        self._functions: list[Callable[[dict[str, float]], Any]] = [
+            subject for subject, _, _ in self._terms if not isinstance(subject, str)
+        ]
+
+    @property
+    def needed(self) -> bool:
+        return bool(self._functions or self.rules)
+
+    def goal(self, names: tuple[str, ...]) -> str:
+        """The goal as Rust reads it, once the model has named its outputs."""
+        terms, formulas = [], 0
+        for subject, sign, bound in self._terms:
+            if not isinstance(subject, str):
+                measure, formulas = {"Formula": formulas}, formulas + 1
+            elif subject in names:
+                measure = {"Output": names.index(subject)}
+            else:
+                raise unknown_name("output", subject, names)
+            terms.append({"measure": measure, "sign": sign, "bound": bound})
+        self.names = names
+        return json.dumps({"outputs": len(names), "terms": terms})
+
+    def of_means(self, formula: int, means: list[float]) -> float:
+        return self.measure(self._functions[formula], dict(zip(self.names, means, strict=False)))
+
+    def measure(self, function: Callable[[dict[str, float]], Any], means: dict[str, float]) -> float:
+        try:
+            value = function(means)
+        except KeyError as error:
+            if error.args and isinstance(error.args[0], str) and error.args[0] not in self.names:
+                raise unknown_name("output", error.args[0], self.names) from error
+            raise
+        except (ArithmeticError, ValueError) as error:
+            # A few replications, or a fitted surface, can give means outside the function's domain.
+            self.first_domain_error = self.first_domain_error or error
+            return math.nan
+        if isinstance(value, _NUMBERS) or isinstance(value, np.ndarray) and value.ndim == 0:
+            return float(value)
+        if isinstance(value, complex):
+            return math.nan
+        raise InputTypeError(f"A function of the output means must return a number, not {value!r}.")
+
+    def breach(self, codes: list[float]) -> float:
+        x = self._decode(codes)
+        total = 0.0
+        for rule in self.rules:
+            total += rule.violation(x) / (abs(rule.bound) or 1.0)
+        return total

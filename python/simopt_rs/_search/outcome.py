@@ -1,0 +1,158 @@
+"""Turns what the Rust search has found into a Result."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from simopt_rs._problem import Problem
+from simopt_rs._problem.constraints import Subject
+from simopt_rs._results import ConstraintCheck, Finalist, Result, Step, StopReason
+from simopt_rs._search.errors import NoValidPointError
+from simopt_rs._search.formulas import Formulas
+from simopt_rs._statistics.estimates import Estimate, estimate_mean, linearize
+
+Rows = NDArray[np.float64]
+
+
+class Outcome:
+    def __init__(
+        self, problem: Problem, formulas: Formulas, report: dict[str, Any], start: list[float] | None, done: bool
+    ) -> None:
+        self._problem = problem
+        self._formulas = formulas
+        self._report = report
+        self._start = start
+        self._done = done
+        self._sign = -1.0 if problem.maximizing else 1.0
+        self._limits = problem.constraints_on("means")
+
+    @property
+    def has_answer(self) -> bool:
+        anchor = self._report["anchor"]
+        return bool(self._report["leaders"]) or (anchor is not None and self._formulas.breach(anchor) != 0)
+
+    def no_answer(self, first_failure: str) -> NoValidPointError:
+        spent = sum(self._report["spending"])
+        if not self._done or self._report["stop"] == "time" and not self._report["failures"]:
+            return NoValidPointError(f"No point has been evaluated in full yet, after {spent:,} replications.")
+        cause = f"\nThe first failure: {first_failure}" if first_failure else ""
+        return NoValidPointError(
+            f"No point was valid: in {spent:,} replications, every point failed or had an objective or a "
+            f"constraint that is NaN or infinite.{cause}"
+        )
+
+    def result(self, **run: Any) -> Result:
+        problem, report = self._problem, self._report
+        finalists = [(codes, self._matrix(rows)) for codes, rows in report["finalists"]]
+        codes = finalists[0][0] if finalists else report["leaders"][0][0] if report["leaders"] else report["anchor"]
+        x = problem.layout.decode(codes)
+        fresh = self._matrix(report["winner_rows"])
+        rows = fresh[self._usable(fresh)]
+        measured = len(rows) > 0
+        if not measured:
+            rows = self._search_estimate(codes)
+        checks = self._checks(x, rows, measured)
+        if problem.deterministic:
+            leaders = {tuple(codes): means for codes, means in report["leaders"]}
+            finalists = [(list(codes), np.array([means])) for codes, means in leaders.items()]
+        objective = problem.objective
+        return Result(
+            x=x,
+            value=self._estimate(objective, rows, measured),
+            feasible=all(check.violation == 0 for check in checks),
+            replications=sum(report["spending"]),
+            outputs={name: self._estimate(name, rows, measured) for name in self._formulas.names if len(rows)},
+            constraints=checks,
+            start=None if self._start is None else problem.layout.decode(self._start),
+            gain=self._gain(codes, rows, measured),
+            confirmed=measured or problem.deterministic and self._done,
+            stop_reason=StopReason(report["stop"]) if self._done else StopReason.INTERRUPTED,
+            failures=report["failures"],
+            spent=dict(zip(("search", "finalists", "confirmation"), report["spending"], strict=True)),
+            problem=problem.name,
+            objective=objective if isinstance(objective, str) else _label(objective),
+            maximize=problem.maximizing,
+            finalists=[self._finalist(*each) for each in finalists if len(each[1]) and self._usable(each[1]).all()],
+            history=self._history(),
+            **run,
+        )
+
+    def _matrix(self, flat: Rows) -> Rows:
+        return flat.reshape(-1, max(len(self._formulas.names), 1))
+
+    def _usable(self, rows: Rows) -> NDArray[np.bool_]:
+        """The replications that did not fail. An output that nothing depends on may be NaN."""
+        names = self._formulas.names
+        subjects = [self._problem.objective, *(limit.subject for limit in self._limits)]
+        usable: NDArray[np.bool_] = np.asarray(np.isfinite(rows).any(axis=1))
+        for row in np.flatnonzero(usable & ~np.isfinite(rows).all(axis=1)):
+            outputs = dict(zip(names, rows[row].tolist(), strict=True))
+            usable[row] = all(math.isfinite(self._value(subject, outputs)) for subject in subjects)
+        return usable
+
+    def _value(self, subject: Subject, means: dict[str, float]) -> float:
+        return means[subject] if isinstance(subject, str) else self._formulas.measure(subject, means)
+
+    def _search_estimate(self, codes: list[float]) -> Rows:
+        """One row that holds the search's own means, if it has any."""
+        start = [self._report["start"]] if self._report["start"] else []
+        found = [means for point, means in [*self._report["leaders"], *start] if point == codes and means]
+        return self._matrix(np.array(found[:1], dtype=np.float64))
+
+    def _pseudo_values(self, subject: Subject, rows: Rows) -> Rows:
+        columns = dict(zip(self._formulas.names, rows.T, strict=True))
+        return linearize(subject if isinstance(subject, str) else lambda means: self._value(subject, means), columns)
+
+    def _estimate(self, subject: Subject, rows: Rows, measured: bool) -> Estimate:
+        if not len(rows):
+            return Estimate(math.nan, math.inf, 0)
+        if measured and not self._problem.deterministic:
+            return estimate_mean(self._pseudo_values(subject, rows))
+        value = self._value(subject, dict(zip(self._formulas.names, rows[0].tolist(), strict=True)))
+        return Estimate.exact(value) if self._problem.deterministic else Estimate(value, math.inf, 0)
+
+    def _checks(self, x: dict[str, Any], rows: Rows, measured: bool) -> list[ConstraintCheck]:
+        checks = [ConstraintCheck(str(rule), None, rule.violation(x)) for rule in self._formulas.rules]
+        for limit in self._limits if len(rows) else ():
+            value = self._estimate(limit.subject, rows, measured)
+            checks.append(ConstraintCheck(str(limit), value, limit.excess(value.mean)))
+        return checks
+
+    def _finalist(self, codes: list[float], rows: Rows) -> Finalist:
+        feasible = all(limit.excess(self._estimate(limit.subject, rows, True).mean) == 0 for limit in self._limits)
+        return Finalist(
+            self._problem.layout.decode(codes), self._estimate(self._problem.objective, rows, True), feasible
+        )
+
+    def _gain(self, codes: list[float], rows: Rows, measured: bool) -> Estimate | None:
+        """How much better the answer is than the start, on the same replications."""
+        objective = self._problem.objective
+        if self._start is None or not len(rows) or not (measured or self._problem.deterministic):
+            return None
+        if codes == self._start:
+            return Estimate(0.0, 0.0, len(rows))
+        if self._problem.deterministic:
+            first = self._estimate(objective, self._search_estimate(self._start), False).mean
+            gain = self._sign * (first - self._estimate(objective, rows, False).mean)
+            return Estimate.exact(gain) if math.isfinite(gain) else None
+        winner, start = (self._matrix(self._report[key]) for key in ("winner_rows", "start_rows"))
+        if not len(start) or not (both := self._usable(winner) & self._usable(start)).any():
+            return None
+        before, after = (self._pseudo_values(objective, each[both]) for each in (start, winner))
+        return estimate_mean(self._sign * (before - after))
+
+    def _history(self) -> list[Step]:
+        steps: list[Step] = []
+        last_codes, x = None, {}
+        for iteration, replications, objective, codes in self._report["history"]:
+            if codes != last_codes:
+                last_codes, x = codes, self._problem.layout.decode(codes)
+            steps.append(Step(iteration, replications, self._sign * objective + 0.0, x))
+        return steps
+
+
+def _label(function: Any) -> str:
+    name = str(getattr(function, "__name__", "<lambda>"))
+    return "objective" if name == "<lambda>" else name

@@ -1,0 +1,124 @@
+"""`optimize`: the loop that joins a search to a runner."""
+
+import contextlib
+import dataclasses
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from simopt_rs._batch import Runner
+from simopt_rs._errors import InputError, SimoptError
+from simopt_rs._files.text import PathLike
+from simopt_rs._problem import Problem
+from simopt_rs._problem.checks import number
+from simopt_rs._results import Result, StopReason
+from simopt_rs._running import Progress, open_runner
+from simopt_rs._running.vectorized import Vectorized
+from simopt_rs._search.closed_form import ClosedFormModel
+from simopt_rs._search.pacing import Pacer, Saver
+from simopt_rs._search.search import USUAL_BUDGET, Search
+from simopt_rs._search.solvers import MAX_BUDGET, Solver
+
+
+def optimize(
+    problem: Problem,
+    solver: str | Solver = "auto",
+    *,
+    budget: int | None = None,
+    seed: int | None = 0,
+    start: Mapping[str, Any] | None = None,
+    time_limit: float | None = None,
+    confirmation: int | None = None,
+    engine: str = "auto",
+    workers: int | None = None,
+    executor: Any = None,
+    checkpoint: PathLike | None = None,
+    on_error: str = "raise",
+    progress: bool | None = None,
+) -> Result:
+    """Search for the best setting, then measure it on replications that the search never saw.
+
+    Ctrl-C raises KeyboardInterrupt as usual, with the best so far as its `result` (None if there is none yet).
+
+    Args:
+        problem: What to optimize.
+        solver: A name such as "auto" or "pbil", or an object such as `so.PSO(particles=100)`.
+        budget: The most replications to spend, the ending included. 10,000 by default, unless there is a time limit.
+        seed: Fixes the result, on any number of workers. None draws one, which the result reports.
+        start: A setting to begin from and to compare the answer with. By default the problem's.
+        time_limit: Seconds in which to finish, the ending included. If it binds, the result depends on the machine.
+        confirmation: Replications for the ending, about a tenth of the budget by default. 0 leaves it out.
+        engine: "auto", "native" or "simpy".
+        workers: Threads or processes. By default one for each core.
+        executor: A `concurrent.futures.Executor` or a Dask client on which to run the replications.
+        checkpoint: A file to save the search in, and to resume from if it is there.
+        on_error: When the model raises an exception: "raise" it, or "reject" the point and go on.
+        progress: Whether to show it. By default in a terminal or a notebook only.
+    """
+    if time_limit is not None:
+        time_limit = number("time_limit", time_limit, 1e-3)
+    replans = checkpoint is None or budget is None
+    if budget is None:
+        budget = USUAL_BUDGET if time_limit is None else MAX_BUDGET
+    search = Search(problem, solver, budget=budget, seed=seed, start=start, confirmation=confirmation)
+    if problem.model is None:
+        raise InputError("This problem has no model. Give it one, or run its replications yourself with so.Search.")
+    saver = Saver(search, checkpoint)
+    runner = open_runner(
+        problem.model,
+        problem.fixed,
+        seed=search.seed,
+        engine=engine,
+        workers=workers,
+        executor=executor,
+        on_error=on_error,
+        variables=problem.variables,
+    )
+    # A vectorized call's rows share a generator, so its batches must not be cut by the clock.
+    cuts = executor is None and not isinstance(problem.model, Vectorized)
+    pacer = Pacer(search, saver, time_limit, cuts=cuts, replans=replans)
+    try:
+        with contextlib.closing(runner), Progress(search.budget, progress, problem.name) as display:
+            advance = _advancer(search, runner, pacer, stays_in_rust=executor is None)
+            while not search.done:
+                advance()
+                pacer.step()
+                saver.save(if_due=True)
+                if display.visible:
+                    display.update(search.replications, search.best_value)
+    except (Exception, KeyboardInterrupt) as error:
+        _salvage(error, search, saver)
+        raise
+    saver.save()
+    result = search.result()
+    if pacer.hurried and result.stop_reason == StopReason.BUDGET:
+        return dataclasses.replace(result, stop_reason=StopReason.TIME)
+    return result
+
+
+def _advancer(search: Search, runner: Runner, pacer: Pacer, stays_in_rust: bool) -> Callable[[], None]:
+    def ask_and_tell() -> None:
+        if trials := search.ask(pacer.piece):
+            outputs = runner.run(trials)
+            search._engine = runner.engine
+            search.tell(outputs)
+
+    model, formulas = search.problem.model, search._formulas
+    if not (stays_in_rust and isinstance(model, ClosedFormModel) and model.reads_codes_of(search.problem)):
+        return ask_and_tell
+    search._engine = runner.engine
+    if not formulas.names:
+        search._aim(model.outputs)
+    compiled = model.compiled(search.seed)
+    return lambda: search._session.run(compiled, formulas if formulas.needed else None)
+
+
+def _salvage(error: BaseException, search: Search, saver: Saver) -> None:
+    """Keep the work done so far: in the checkpoint, and on a KeyboardInterrupt as its `result`."""
+    try:
+        saver.save()
+    except (OSError, SimoptError) as failure:
+        error.add_note(f"The checkpoint could not be saved: {failure}")
+    if isinstance(error, KeyboardInterrupt):
+        error.result = None  # type: ignore[attr-defined]
+        with contextlib.suppress(SimoptError):
+            error.result = search.result()  # type: ignore[attr-defined]

@@ -1,0 +1,218 @@
+//! Rules that share replications among designs, all minimizing.
+//!
+//! Each returns shares that are non-negative and sum to one. A design whose mean is infinite is out of the contest.
+//! Where no design has noise, the shares are equal.
+
+const WIDTH: usize = 8;
+
+/// Gaps are measured in units of the largest deviation and kept above this, so that a tie takes nearly all the
+/// replications instead of dividing by zero.
+const LEAST_GAP: f64 = 1e-9;
+
+/// The first index of the smallest value.
+fn smallest(values: &[f64]) -> usize {
+    let least = least_of(values, 1.0);
+    let chunk = values.chunks(64).position(|chunk| chunk.iter().fold(false, |any, &value| any | (value == least)));
+    let from = chunk.unwrap_or(0) * 64;
+    from + values[from..].iter().position(|&value| value == least).unwrap_or(0)
+}
+
+vectorized! {
+    /// The least of `sign * value`.
+    fn least_of(values: &[f64], sign: f64) -> f64 {
+        let (chunks, rest) = values.as_chunks::<{ 4 * WIDTH }>();
+        let mut least = [f64::INFINITY; 4 * WIDTH];
+        for chunk in chunks {
+            for (least, &value) in least.iter_mut().zip(chunk) {
+                *least = if sign * value < *least { sign * value } else { *least };
+            }
+        }
+        least.into_iter().chain(rest.iter().map(|value| sign * value)).fold(f64::INFINITY, f64::min)
+    }
+}
+
+/// Adds in a fixed number of lanes, which vectorizes and gives the same bits everywhere.
+#[inline(always)]
+pub(crate) fn lane_sum(values: &[f64], term: impl Fn(f64) -> f64) -> f64 {
+    let (chunks, rest) = values.as_chunks::<{ 2 * WIDTH }>();
+    let mut sums = [0.0; 2 * WIDTH];
+    for chunk in chunks {
+        for (sum, &value) in sums.iter_mut().zip(chunk) {
+            *sum += term(value);
+        }
+    }
+    sums.iter().sum::<f64>() + rest.iter().map(|&value| term(value)).sum::<f64>()
+}
+
+/// Makes the rules free of the outputs' unit, so that no square overflows.
+#[derive(Clone, Copy)]
+struct Unit(f64);
+
+impl Unit {
+    fn of(deviations: &[f64]) -> Self {
+        Self(1.0 / (-least_of(deviations, -1.0)).max(1e-300))
+    }
+
+    /// (s / gap)^2, and that share's square over s^2: the pull that it puts on the design it is compared with.
+    #[inline(always)]
+    fn share_and_pull(self, deviation: f64, gap: f64) -> (f64, f64) {
+        let gap = gap.abs() * self.0;
+        // A gap between two designs that are out of the contest is NaN.
+        let inverse = 1.0 / if gap < LEAST_GAP { LEAST_GAP } else { gap };
+        let inverse = if inverse >= 0.0 { inverse } else { 0.0 };
+        let share = (deviation * self.0 * inverse).powi(2);
+        (share, share * inverse * inverse)
+    }
+
+    fn answer(self, deviation: f64, pull: f64) -> f64 {
+        deviation * self.0 * pull.sqrt()
+    }
+}
+
+vectorized! {
+    fn normalize(weights: &mut [f64]) {
+        let total = lane_sum(weights, |weight| weight);
+        if total > 1e-300 {
+            let scale = 1.0 / total;
+            weights.iter_mut().for_each(|weight| *weight *= scale);
+        } else {
+            weights.fill(1.0 / weights.len() as f64);
+        }
+    }
+}
+
+fn normalized(mut weights: Vec<f64>) -> Vec<f64> {
+    normalize(&mut weights);
+    weights
+}
+
+vectorized! {
+    /// Appends the shares of designs compared with one of mean `best`, and returns their pull on it.
+    fn rivals(means: &[f64], deviations: &[f64], best: f64, unit: Unit, shares: &mut Vec<f64>) -> f64 {
+        let (mut block, mut pulls, mut total) = ([0.0; 256], [0.0; 256], 0.0);
+        for (means, deviations) in means.chunks(256).zip(deviations.chunks(256)) {
+            for (((share, pull), mean), deviation) in block.iter_mut().zip(&mut pulls).zip(means).zip(deviations) {
+                (*share, *pull) = unit.share_and_pull(*deviation, mean - best);
+            }
+            shares.extend_from_slice(&block[..means.len()]);
+            total += lane_sum(&pulls[..means.len()], |pull| pull);
+        }
+        total
+    }
+}
+
+/// Classic OCBA (Chen, Lin, Yücesan and Chick 2000): a_i = (s_i / (f_i - f_b))^2, a_b = s_b sqrt(sum a_i^2 / s_i^2).
+pub fn ocba(means: &[f64], deviations: &[f64]) -> Vec<f64> {
+    if means.is_empty() {
+        return Vec::new();
+    }
+    let (best, unit) = (smallest(means), Unit::of(deviations));
+    let mut shares = Vec::with_capacity(means.len());
+    let mut pull = rivals(&means[..best], &deviations[..best], means[best], unit, &mut shares);
+    shares.push(0.0);
+    pull += rivals(&means[best + 1..], &deviations[best + 1..], means[best], unit, &mut shares);
+    shares[best] = unit.answer(deviations[best], pull);
+    if pull == 0.0 && deviations[best] > 0.0 && means[best].is_finite() {
+        shares[best] = 1.0; // its rivals are known exactly
+    }
+    normalized(shares)
+}
+
+/// PSOs_OCBA (Zhang et al. 2011, Lemma 1): a_i = s_i^2 / min(|f_i - f(g)|, |f_i - f(p_i)|)^2.
+pub fn pso_ocba(means: &[f64], deviations: &[f64], personal_bests: &[f64], global_best: f64) -> Vec<f64> {
+    let unit = Unit::of(deviations);
+    let share = |((&mean, &deviation), &personal): ((&f64, &f64), &f64)| {
+        unit.share_and_pull(deviation, (mean - global_best).abs().min((mean - personal).abs())).0
+    };
+    normalized(means.iter().zip(deviations).zip(personal_bests).map(share).collect())
+}
+
+/// Our mending of Lemma 1, in which the stored bests are estimates too and compete for replications.
+///
+/// The arrays hold the particles and then their personal bests. Each is weighed against its closest rival, as in the
+/// lemma, and the global best answers all who are weighed against it, as in classic OCBA.
+pub fn pso_ocba_resampled(means: &[f64], deviations: &[f64]) -> Vec<f64> {
+    let particles = means.len() / 2;
+    if particles == 0 {
+        return Vec::new();
+    }
+    let (best, unit) = (smallest(means), Unit::of(deviations));
+    let mut shares = vec![0.0; means.len()];
+    let mut total_pull = 0.0;
+    for design in (0..means.len()).filter(|&design| design != best) {
+        let to_best = means[design] - means[best];
+        let to_partner = (means[design] - means[(design + particles) % means.len()]).abs();
+        let (share, pull) = unit.share_and_pull(deviations[design], to_best.min(to_partner));
+        shares[design] = share;
+        total_pull += if to_partner < to_best { 0.0 } else { pull };
+    }
+    shares[best] = unit.answer(deviations[best], total_pull);
+    normalized(shares)
+}
+
+/// PSObw_OCBA (Zhang et al. 2011, Lemma 2), a heuristic. `guides[j]` is the best-half particle that particle j
+/// follows: itself, if it is in the best half.
+pub fn best_worst_ocba(means: &[f64], deviations: &[f64], guides: &[usize]) -> Vec<f64> {
+    if means.is_empty() {
+        return Vec::new();
+    }
+    let (best, unit) = (smallest(means), Unit::of(deviations));
+    let mut shares = vec![0.0; means.len()];
+    let mut pulls = vec![0.0; means.len()];
+    for (follower, &guide) in guides.iter().enumerate().filter(|&(follower, &guide)| guide != follower) {
+        let (share, pull) = unit.share_and_pull(deviations[follower], means[follower] - means[guide]);
+        shares[follower] = share;
+        pulls[guide] += pull;
+    }
+    for guide in (0..means.len()).filter(|&particle| guides[particle] == particle && particle != best) {
+        let (share, pull) = unit.share_and_pull(deviations[guide], means[guide] - means[best]);
+        shares[guide] = share.max(unit.answer(deviations[guide], pulls[guide]));
+        pulls[best] += (pull - pulls[guide]).max(0.0);
+    }
+    shares[best] = unit.answer(deviations[best], pulls[best]);
+    normalized(shares)
+}
+
+/// Hands out exactly `increment` more replications, bringing the totals as near to `shares` as `done` allows.
+pub fn next_replications(shares: &[f64], done: &[f64], increment: usize) -> Vec<usize> {
+    let mut short: Vec<usize> = (0..shares.len()).filter(|&design| shares[design] > 0.0).collect();
+    if short.is_empty() && !shares.is_empty() {
+        return next_replications(&vec![1.0; shares.len()], done, increment);
+    }
+    // Designs that already have more than their share drop out, which lowers the level for the rest.
+    let largest = -least_of(shares, -1.0);
+    let share = |design: usize| shares[design] / largest;
+    let level = loop {
+        let total = increment as f64 + short.iter().map(|&design| done[design]).sum::<f64>();
+        let level = total / short.iter().map(|&design| share(design)).sum::<f64>();
+        let count = short.len();
+        let is_short = |&design: &usize| level * share(design) > done[design];
+        if short.iter().any(is_short) {
+            short.retain(is_short);
+        }
+        if short.len() == count {
+            break level;
+        }
+    };
+    let mut counts = vec![0; shares.len()];
+    let mut left = increment;
+    let mut remainders = Vec::with_capacity(short.len());
+    for &design in &short {
+        let wanted = (level * share(design) - done[design]).max(0.0);
+        counts[design] = (wanted as usize).min(left);
+        left -= counts[design];
+        remainders.push((wanted.fract(), design));
+    }
+    if left < remainders.len() {
+        remainders.select_nth_unstable_by(left, |a, b| b.0.total_cmp(&a.0).then(a.1.cmp(&b.1)));
+    }
+    remainders.iter().cycle().take(left).for_each(|&(_, design)| counts[design] += 1);
+    counts
+}
+
+vectorized! {
+    /// Whether all values are finite and at least `least`.
+    pub fn all_finite_from(values: &[f64], least: f64) -> bool {
+        values.iter().fold(0u64, |wrong, &value| wrong | u64::from(!((value >= least) & (value <= f64::MAX)))) == 0
+    }
+}

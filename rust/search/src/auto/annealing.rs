@@ -1,0 +1,262 @@
+//! Simulated annealing over any variables. The temperature follows a falling acceptance rate, so it needs no unit.
+//!
+//! Under noise a neighbour runs on the present point's replication numbers, in doubling stages, and is dropped as soon
+//! as it looks unlikely to be accepted. The full depth grows as the search cools.
+
+use serde::{Deserialize, Serialize};
+
+use super::neighbourhood::Neighbourhood;
+use super::trials::{Ticket, Trials};
+use super::{Find, Phase};
+use crate::context::{Context, Plan};
+use crate::leaders::Candidate;
+use crate::sample::Summary;
+
+const ELITES: usize = 8;
+const MOST_AT_ONCE: usize = 16;
+const MOST_DEPTH: usize = 2048;
+/// The share of the budget after which the search returns to its best point and only descends.
+const QUENCH: f64 = 0.95;
+
+#[derive(Clone, Serialize, Deserialize)]
+struct Proposal {
+    point: Vec<f64>,
+    operator: Option<usize>,
+    /// The rise that it is allowed, in temperatures.
+    allowance: f64,
+    ticket: Ticket,
+    is_new: bool,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Annealing {
+    neighbourhood: Neighbourhood,
+    point: Vec<f64>,
+    ticket: Ticket,
+    proposals: Vec<Proposal>,
+    /// Points to propose before any neighbour.
+    revisits: Vec<Vec<f64>>,
+    elites: Vec<Candidate>,
+    budget: usize,
+    /// The share of uphill moves to accept, at first and at last.
+    acceptance: [f64; 2],
+    temperature: f64,
+    uphill_moves: f64,
+    quenched: bool,
+    /// The price of a unit of violation, in typical rises of the objective.
+    penalty: f64,
+    /// Typical changes of a move in the objective and in the violation.
+    typical: [f64; 2],
+    /// The recent share of new points that were accepted.
+    success: f64,
+    idle: usize,
+    /// Replications of an accepted point, and those that the proposals have so far.
+    depth: usize,
+    stage: usize,
+    /// The variance of one replication of the difference between neighbours.
+    noise: f64,
+}
+
+impl Annealing {
+    /// A `hot` run forgets where it began; a cool one looks round it.
+    pub fn new(context: &Context, trials: &mut Trials, from: &[f64], hot: bool) -> Self {
+        let neighbourhood = Neighbourhood::new(context.space);
+        let sweeps = context.remaining as f64 / neighbourhood.size / if trials.exact { 1.0 } else { 4.0 };
+        let last = (0.7 / neighbourhood.size).min(0.02);
+        let first = if hot { (last * sweeps / 5.0).clamp(last, 0.08) } else { last };
+        trials.release();
+        trials.new_series(context);
+        let mut annealing = Self {
+            neighbourhood,
+            point: from.to_vec(),
+            ticket: 0,
+            proposals: Vec::new(),
+            revisits: Vec::new(),
+            elites: Vec::new(),
+            budget: context.remaining,
+            acceptance: [first, last],
+            temperature: 0.0,
+            uphill_moves: 0.0,
+            quenched: false,
+            penalty: 1.0,
+            typical: [0.0; 2],
+            success: 0.3,
+            idle: 0,
+            depth: 1,
+            stage: 1,
+            noise: 0.0,
+        };
+        if !trials.exact {
+            annealing.depth = (annealing.deepest() / if hot { 16 } else { 2 }).max(2);
+        }
+        annealing
+    }
+
+    fn deepest(&self) -> usize {
+        ((self.budget as f64 / (3.0 * self.neighbourhood.size)) as usize).clamp(2, MOST_DEPTH)
+    }
+
+    fn progress(&self, context: &Context) -> f64 {
+        1.0 - context.remaining as f64 / self.budget.max(context.remaining).max(1) as f64
+    }
+
+    fn merit(&self, context: &Context, means: &[f64]) -> (f64, f64) {
+        let score = context.score(means);
+        let price = self.penalty * self.typical[0].max(1e-100) / self.typical[1].max(1e-100);
+        (score.objective + if score.is_feasible() { 0.0 } else { price * score.violation }, score.violation)
+    }
+
+    /// Between batches: deepens, quenches, and draws the next proposals.
+    fn prepare(&mut self, context: &mut Context, trials: &mut Trials) {
+        let progress = self.progress(context);
+        let affordable = self.deepest() as f64 * 16f64.powf(progress - 1.0);
+        let blurred = self.noise / self.depth as f64 > (0.5 * self.temperature).powi(2) || context.goal.terms.len() > 1;
+        if !trials.exact && blurred && affordable >= 1.5 * self.depth as f64 {
+            self.depth = (2 * self.depth).min(MOST_DEPTH);
+            self.revisits = self.elites.drain(..).take(3).map(|elite| elite.point).collect();
+        }
+        if let Some(best) = self.elites.first().filter(|_| progress > QUENCH && !self.quenched) {
+            (self.point, self.quenched) = (best.point.clone(), true);
+        }
+        trials.make_room();
+        self.stage = (self.depth / 16.0 as usize).max(1);
+        // Proposals after an accepted one are wasted, so they go out together only as far as that is rare.
+        let count = if self.idle > 0 { 1 } else { ((0.15 / self.success) as usize).clamp(1, MOST_AT_ONCE) };
+        for _ in 0..count {
+            let revisit = self.revisits.pop().filter(|point| *point != self.point).map(|point| (point, None));
+            if let Some((point, operator)) = revisit.or_else(|| self.neighbourhood.propose(context, &self.point)) {
+                let allowance = if self.quenched { 0.0 } else { -(-context.random.uniform()).ln_1p() };
+                self.proposals.push(Proposal { point, operator, allowance, ticket: 0, is_new: false });
+            }
+        }
+    }
+
+    /// Steers the temperature so that rises like this one are accepted at the scheduled rate.
+    fn feel(&mut self, rise: f64, progress: f64) {
+        let [first, last] = self.acceptance;
+        let target = first * (last / first).powf(progress / QUENCH);
+        if self.temperature == 0.0 {
+            self.temperature = rise / -target.ln();
+        }
+        self.uphill_moves += 1.0;
+        let gain = (2.0 / self.uphill_moves).max(0.1 * target).min(0.2);
+        let surplus = ((-rise / self.temperature).exp() - target) / target;
+        self.temperature *= (-gain * surplus).clamp(-0.5, 0.5).exp();
+    }
+
+    fn note_elite(&mut self, context: &Context, point: &[f64], means: &[f64]) {
+        let score = context.score(means);
+        let place = self.elites.partition_point(|elite| elite.score <= score);
+        let known = || self.elites.iter().any(|elite| elite.score == score || elite.point == point);
+        if score.is_valid() && place < ELITES && !known() {
+            self.elites.insert(place, Candidate { point: point.to_vec(), score, means: means.to_vec() });
+            self.elites.truncate(ELITES);
+        }
+    }
+
+    /// The standard error of a proposal's rise as a forecast of its rise at full depth.
+    fn forecast_error(&mut self, context: &Context, trials: &Trials, proposal: &Proposal, here: &Summary) -> f64 {
+        if self.stage < 2 {
+            return (self.noise * (1.0 - 1.0 / self.depth as f64)).sqrt();
+        }
+        let there = trials.summary(context, proposal.ticket, self.stage);
+        let own = there.paired_error(here, 0).powi(2) * self.stage as f64;
+        self.noise += if self.noise == 0.0 { own } else { 0.03 * (own.min(10.0 * self.noise) - self.noise) };
+        let variance = (own * (self.stage - 1) as f64 + 3.0 * self.noise) / (self.stage + 2) as f64;
+        (variance * (1.0 / self.stage as f64 - 1.0 / self.depth as f64)).sqrt()
+    }
+
+    fn note_changes(&mut self, changes: [f64; 2]) {
+        for (typical, change) in self.typical.iter_mut().zip(changes.map(f64::abs)) {
+            if change > 0.0 && change.is_finite() {
+                *typical += if *typical == 0.0 { change } else { 0.02 * (change.min(10.0 * *typical) - *typical) };
+            }
+        }
+    }
+}
+
+impl Phase for Annealing {
+    fn ask(&mut self, context: &mut Context, trials: &mut Trials, plan: &mut Plan) -> bool {
+        if self.proposals.is_empty() {
+            self.prepare(context, trials);
+        }
+        let patience = (100.0 * self.neighbourhood.size).clamp(2e3, 1e5) as usize;
+        if self.idle > patience / if self.quenched { 20 } else { 1 } || context.remaining == 0 {
+            return false;
+        }
+        let Some(ticket) = trials.want(context, plan, &self.point, self.depth) else { return false };
+        self.ticket = ticket;
+        let proposed = self.proposals.len();
+        self.proposals.retain_mut(|proposal| {
+            let before = plan.replications;
+            let ticket = trials.want(context, plan, &proposal.point, self.stage);
+            proposal.is_new |= plan.replications > before;
+            ticket.map(|ticket| proposal.ticket = ticket).is_some()
+        });
+        self.idle = if plan.is_empty() { self.idle + if proposed == 0 { 50 } else { 1 } } else { 0 };
+        !plan.is_empty() || self.proposals.len() == proposed
+    }
+
+    fn learn(&mut self, context: &mut Context, trials: &mut Trials) {
+        let here = trials.means(context, self.ticket, self.depth);
+        let summary = (!trials.exact).then(|| trials.summary(context, self.ticket, self.depth));
+        let paired = context.task.common_numbers && self.stage < self.depth && context.score(&here).is_valid();
+        let early = paired.then(|| trials.means(context, self.ticket, self.stage));
+        let point = std::mem::take(&mut self.point);
+        self.note_elite(context, &point, &here);
+        self.point = point;
+        let (objective_here, progress) = (context.score(&here).objective, self.progress(context));
+        let mut moved = false;
+        for proposal in std::mem::take(&mut self.proposals) {
+            let mut there = trials.means(context, proposal.ticket, self.stage);
+            if let Some(early) = &early {
+                (0..there.len()).for_each(|output| there[output] += here[output] - early[output]);
+            }
+            if self.stage == self.depth {
+                self.note_elite(context, &proposal.point, &there);
+            }
+            if moved {
+                continue;
+            }
+            let score = context.score(&there);
+            let (merit_here, violation_here) = self.merit(context, &here);
+            self.note_changes([score.objective - objective_here, score.violation - violation_here]);
+            // From a point that failed, any move is as good as another.
+            let rise =
+                if merit_here.is_finite() { self.merit(context, &there).0 - self.merit(context, &here).0 } else { 0.0 };
+            let error = summary.as_ref().map_or(0.0, |here| self.forecast_error(context, trials, &proposal, here));
+            let hopeful = rise - 0.8 * error <= proposal.allowance * self.temperature;
+            if hopeful && self.stage < self.depth {
+                self.proposals.push(proposal);
+                continue;
+            }
+            if rise > 0.0 && rise.is_finite() {
+                self.feel(rise, progress);
+            }
+            self.neighbourhood.report(proposal.operator, hopeful && rise != 0.0);
+            if proposal.is_new {
+                self.success += 0.02 * (f64::from(hopeful) - self.success);
+            }
+            if hopeful {
+                (self.point, moved) = (proposal.point, true);
+            }
+            // The search should spend some of its time on each side of a limit, most of it inside.
+            let pace = 0.5 / self.neighbourhood.size.clamp(10.0, 200.0);
+            self.penalty =
+                (self.penalty * (if violation_here > 0.0 { 2.0 * pace } else { -pace }).exp()).clamp(0.02, 1e6);
+        }
+        self.stage = (2 * self.stage).min(self.depth);
+        // Among known points alone nothing is spent, so the schedule stands still: heat until something is new.
+        if self.idle as f64 > self.neighbourhood.size {
+            self.temperature = (self.temperature * (1.0 + 0.1 / self.neighbourhood.size)).min(1e200);
+        }
+    }
+
+    fn incumbent(&self) -> Option<&Candidate> {
+        self.elites.first()
+    }
+
+    fn finds(&mut self, _context: &mut Context) -> Vec<Find> {
+        self.elites.drain(..).map(|candidate| Find { candidate, region: None }).collect()
+    }
+}

@@ -1,0 +1,242 @@
+//! CMA-ES with active covariance updates. Equation numbers are those of Hansen's tutorial (2016).
+
+use serde::{Deserialize, Serialize};
+
+use super::frame::{Matrix, Vector};
+use crate::random::Random;
+
+/// Beyond this many dimensions only the variances are learnt (Ros and Hansen 2008).
+const MOST_CORRELATED: usize = 100;
+/// The least deviation of an integer axis, in steps, so that its neighbouring values go on being tried.
+const LEAST_STEPS: f64 = 0.28;
+
+#[derive(Clone, Serialize, Deserialize)]
+struct Rates {
+    weights: Vec<f64>,
+    effective: f64,
+    step_path: f64,
+    damping: f64,
+    shape_path: f64,
+    rank_one: f64,
+    rank_mu: f64,
+}
+
+impl Rates {
+    /// Equations 49 to 58.
+    fn new(dimensions: usize, size: usize) -> Self {
+        let n = dimensions as f64;
+        let raw: Vec<f64> = (1..=size).map(|rank| ((size as f64 + 1.0) / 2.0 / rank as f64).ln()).collect();
+        let (good, bad) = raw.split_at(size / 2);
+        let total = |weights: &[f64]| weights.iter().sum::<f64>().abs();
+        let selected = |weights: &[f64]| total(weights).powi(2) / weights.iter().map(|w| w * w).sum::<f64>();
+        let effective = selected(good);
+        let diagonal = dimensions > MOST_CORRELATED;
+        let speed = if diagonal { (n + 2.0) / 3.0 } else { 1.0 };
+        let rank_one = speed * 2.0 / ((n + 1.3).powi(2) + effective);
+        let rank_mu = speed * 2.0 * (effective - 1.75 + 1.0 / effective) / ((n + 2.0).powi(2) + effective);
+        let rank_mu = rank_mu.min(0.8 - rank_one);
+        let negative = (1.0 + rank_one / rank_mu)
+            .min(1.0 + 2.0 * selected(bad) / (effective + 2.0))
+            .min((1.0 - rank_one - rank_mu) / (n * rank_mu));
+        let scaled = |&w: &f64| if w > 0.0 { w / total(good) } else { negative * w / total(bad) };
+        let step_path = (effective + 2.0) / (n + effective + 5.0);
+        Self {
+            weights: raw.iter().map(scaled).collect(),
+            effective,
+            step_path,
+            damping: 1.0 + 2.0 * (((effective - 1.0) / (n + 1.0)).sqrt() - 1.0).max(0.0) + step_path,
+            shape_path: (4.0 + effective / n) / (n + 4.0 + 2.0 * effective / n),
+            rank_one,
+            rank_mu,
+        }
+    }
+}
+
+/// The covariance, with its square root and that root's inverse as last computed.
+#[derive(Clone, Serialize, Deserialize)]
+enum Shape {
+    Full { covariance: Matrix, root: Matrix, inverse_root: Matrix },
+    Diagonal(Vector),
+}
+
+impl Shape {
+    fn colour(&self, white: &Vector) -> Vector {
+        match self {
+            Self::Full { root, .. } => root * white,
+            Self::Diagonal(variances) => white.zip_map(variances, |z, variance| z * variance.sqrt()),
+        }
+    }
+
+    fn whiten(&self, step: &Vector) -> Vector {
+        match self {
+            Self::Full { inverse_root, .. } => inverse_root * step,
+            Self::Diagonal(variances) => step.zip_map(variances, |y, variance| y / variance.sqrt()),
+        }
+    }
+
+    fn variances(&self) -> Vector {
+        match self {
+            Self::Full { covariance, .. } => covariance.diagonal(),
+            Self::Diagonal(variances) => variances.clone(),
+        }
+    }
+
+    /// C = decay C + weight y y'.
+    fn blend(&mut self, decay: f64, weight: f64, step: &Vector) {
+        match self {
+            Self::Full { covariance, .. } => covariance.ger(weight, step, step, decay),
+            Self::Diagonal(variances) => {
+                variances.zip_apply(step, |v, y| *v = (decay * *v + weight * y * y).max(1e-200))
+            }
+        }
+    }
+
+    fn decompose(&mut self) {
+        let Self::Full { covariance, root, inverse_root } = self else { return };
+        let Some((values, vectors)) = eigen(covariance) else { return };
+        let floor = values.max() * 1e-14;
+        let power = |exponent: f64| with_eigenvalues(&vectors, &values.map(|value| value.max(floor).powf(exponent)));
+        (*root, *inverse_root) = (power(0.5), power(-0.5));
+        if values.min() < floor {
+            *covariance = power(1.0);
+        }
+    }
+}
+
+/// The eigenvalues and eigenvectors of a symmetric matrix, if it is finite.
+pub fn eigen(matrix: &Matrix) -> Option<(Vector, Matrix)> {
+    let finite = matrix.iter().all(|value| value.is_finite());
+    let found = finite.then(|| matrix.clone().try_symmetric_eigen(f64::EPSILON, 100 * matrix.nrows()))??;
+    Some((found.eigenvalues, found.eigenvectors))
+}
+
+pub fn with_eigenvalues(vectors: &Matrix, values: &Vector) -> Matrix {
+    let mut matrix = Matrix::zeros(values.len(), values.len());
+    for (vector, &value) in vectors.column_iter().zip(values) {
+        matrix.ger(value, &vector, &vector, 1.0);
+    }
+    matrix
+}
+
+/// Column by column: nalgebra's own product picks a kernel by processor, and would round differently on each.
+pub fn product(left: &Matrix, right: &Matrix) -> Matrix {
+    Matrix::from_columns(&right.column_iter().map(|column| left * column).collect::<Vec<_>>())
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Cma {
+    pub mean: Vector,
+    sigma: f64,
+    /// A factor for each axis, raised where an integer axis would otherwise freeze.
+    scales: Vector,
+    shape: Shape,
+    step_path: Vector,
+    shape_path: Vector,
+    rates: Rates,
+    bounds: [Vector; 2],
+    grain: Vector,
+    pub generation: usize,
+}
+
+impl Cma {
+    pub fn usual_size(dimensions: usize) -> usize {
+        4 + (3.0 * (dimensions as f64).ln()) as usize
+    }
+
+    pub fn new(mean: Vector, sigma: f64, size: usize, bounds: [Vector; 2], grain: Vector) -> Self {
+        let n = mean.len();
+        let identity = || Matrix::identity(n, n);
+        let shape = match n {
+            ..=MOST_CORRELATED => Shape::Full { covariance: identity(), root: identity(), inverse_root: identity() },
+            _ => Shape::Diagonal(Vector::repeat(n, 1.0)),
+        };
+        let (scales, zeros, rates) = (Vector::repeat(n, 1.0), Vector::zeros(n), Rates::new(n, size));
+        let (step_path, shape_path) = (zeros.clone(), zeros);
+        Self { mean, sigma, scales, shape, step_path, shape_path, rates, bounds, grain, generation: 0 }
+    }
+
+    /// Starts with steps of `spread * z` for standard normal z, in place of round ones.
+    pub fn shaped(mut self, spread: &Matrix) -> Self {
+        self.scales = Vector::from_iterator(spread.nrows(), spread.row_iter().map(|row| row.norm().max(1e-300)));
+        if let Shape::Full { covariance, .. } = &mut self.shape {
+            let unit = spread.map_with_location(|row, _, value| value / self.scales[row]);
+            *covariance = product(&unit, &unit.transpose());
+        }
+        self.shape.decompose();
+        self
+    }
+
+    pub fn size(&self) -> usize {
+        self.rates.weights.len()
+    }
+
+    pub fn draw(&self, random: &mut Random) -> Vector {
+        let step = self.shape.colour(&Vector::from_fn(self.mean.len(), |_, _| random.normal()));
+        step.zip_zip_map(&self.scales, &self.mean, |y, scale, mean| mean + self.sigma * scale * y)
+    }
+
+    pub fn deviations(&self) -> Vector {
+        self.shape.variances().zip_map(&self.scales, |variance, scale| self.sigma * scale * variance.sqrt())
+    }
+
+    /// The matrix that turns standard normal draws into steps, unless it would be too big.
+    pub fn spread(&self) -> Option<Matrix> {
+        let Shape::Full { root, .. } = &self.shape else { return None };
+        Some(root.map_with_location(|row, _, value| self.sigma * self.scales[row] * value))
+    }
+
+    /// Whether no real axis moves by more than `tolerance`, and the integer axes only by their least.
+    pub fn has_settled(&self, tolerance: f64) -> bool {
+        let least =
+            |axis: usize| (tolerance * self.mean[axis].abs().max(1.0)).max(1.3 * LEAST_STEPS * self.grain[axis]);
+        self.deviations().iter().enumerate().all(|(axis, &deviation)| deviation <= least(axis))
+    }
+
+    /// Learns from a whole generation, best first.
+    pub fn update(&mut self, ranked: &[&Vector]) {
+        let (n, rates) = (self.mean.len() as f64, &self.rates);
+        let step_to =
+            |x: &Vector| x.zip_zip_map(&self.mean, &self.scales, |x, m, scale| (x - m) / (self.sigma * scale));
+        let steps: Vec<Vector> = ranked.iter().map(|x| step_to(x)).collect();
+        let mut mean = Vector::zeros(self.mean.len());
+        ranked.iter().zip(&rates.weights).for_each(|(x, &weight)| mean.axpy(weight.max(0.0), *x, 1.0));
+        // Draws beyond a bound are tried on it. A mean somewhat beyond keeps most there, and can still come back.
+        for (axis, deviation) in self.deviations().iter().enumerate() {
+            mean[axis] =
+                mean[axis].max(self.bounds[0][axis] - 1.5 * deviation).min(self.bounds[1][axis] + 1.5 * deviation);
+        }
+        let shift = step_to(&mean);
+        let gain = |rate: f64| (rate * (2.0 - rate) * rates.effective).sqrt();
+        let white = self.shape.whiten(&shift).cap_magnitude(2.0 * n.sqrt() + 2.0);
+        self.step_path.axpy(gain(rates.step_path), &white, 1.0 - rates.step_path); // 43
+        self.generation += 1;
+        let length = self.step_path.norm() / (n.sqrt() * (1.0 - 1.0 / (4.0 * n) + 1.0 / (21.0 * n * n)));
+        let warmed = (1.0 - (1.0 - rates.step_path).powf(2.0 * self.generation as f64)).sqrt();
+        let steady = f64::from(length / warmed < 1.4 + 2.0 / (n + 1.0));
+        self.shape_path.axpy(steady * gain(rates.shape_path), &shift, 1.0 - rates.shape_path); // 45
+        let lost = (1.0 - steady) * rates.shape_path * (2.0 - rates.shape_path);
+        let decay = 1.0 + rates.rank_one * (lost - 1.0) - rates.rank_mu * rates.weights.iter().sum::<f64>();
+        let weight = |(step, &weight): (&Vector, &f64)| match weight {
+            0.0.. => weight,
+            _ => weight * n / self.shape.whiten(step).norm_squared().max(1e-9), // 46
+        };
+        let weights: Vec<f64> = steps.iter().zip(&rates.weights).map(weight).collect();
+        self.shape.blend(decay, rates.rank_one, &self.shape_path); // 47
+        steps.iter().zip(weights).for_each(|(step, weight)| self.shape.blend(1.0, rates.rank_mu * weight, step));
+        self.sigma *= (rates.step_path / rates.damping * (length - 1.0)).min(1.0).exp(); // 44
+        self.mean = mean;
+        if self.generation.is_multiple_of((0.5 / (n * (rates.rank_one + rates.rank_mu))).ceil() as usize) {
+            self.shape.decompose();
+        }
+        self.keep_deviations_useful();
+    }
+
+    fn keep_deviations_useful(&mut self) {
+        self.sigma = self.sigma.clamp(1e-100, 1e100);
+        for (axis, deviation) in self.deviations().iter().enumerate() {
+            let widest = (0.6 * (self.bounds[1][axis] - self.bounds[0][axis])).min(1e100);
+            let wanted = deviation.min(widest).max(LEAST_STEPS * self.grain[axis]).max(1e-150);
+            self.scales[axis] *= wanted / deviation.max(1e-300);
+        }
+    }
+}

@@ -1,0 +1,45 @@
+//! Ranks a population under constraints on the means, by an augmented Lagrangian that needs no tuning to their units.
+//!
+//! The multipliers follow the population's mean excess, which noise does not bias as it would a count of violations.
+
+use serde::{Deserialize, Serialize};
+
+use crate::sample::{mean, variance};
+
+#[derive(Clone, Default, Serialize, Deserialize)]
+pub struct Lagrange {
+    /// In deviations of the objective per deviation of the constraint.
+    multipliers: Vec<f64>,
+    /// For each term, its deviation over the population.
+    deviations: Vec<f64>,
+}
+
+impl Lagrange {
+    /// Takes each member's terms, the objective first.
+    pub fn adapt(&mut self, members: &[Vec<f64>]) {
+        let valid = members.iter().filter(|terms| terms.iter().all(|term| term.is_finite()));
+        let count = members.first().map_or(0, Vec::len);
+        self.multipliers.resize(count, 0.0);
+        self.deviations.resize(count, 1.0);
+        for term in (0..count).filter(|_| count > 1 && valid.clone().next().is_some()) {
+            let values = valid.clone().map(|terms| terms[term]);
+            let deviation = variance(values.clone()).sqrt();
+            if deviation > 0.0 && deviation.is_finite() {
+                self.deviations[term] = deviation;
+            }
+            let excess = (mean(values) / self.deviations[term]).clamp(-1.0, 1.0);
+            self.multipliers[term] = (self.multipliers[term] + 0.15 * excess).clamp(0.0, 20.0);
+        }
+    }
+
+    pub fn merit(&self, terms: &[f64]) -> f64 {
+        if !terms.iter().all(|term| term.is_finite()) {
+            return f64::INFINITY;
+        }
+        let penalty = |term: usize| {
+            let pressure = (self.multipliers[term] + 0.7 * terms[term] / self.deviations[term]).max(0.0);
+            pressure * pressure / 1.4
+        };
+        terms[0] + self.deviations[0] * (1..terms.len()).map(penalty).sum::<f64>()
+    }
+}

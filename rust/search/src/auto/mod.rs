@@ -1,0 +1,358 @@
+//! The default solver. It measures the noise, picks methods to suit the variables and the budget, and runs them in turn.
+
+mod annealing;
+mod cma;
+mod evolution;
+mod experiments;
+mod frame;
+mod lagrange;
+mod neighbourhood;
+mod probe;
+mod region;
+mod regression;
+mod response;
+mod schedule;
+mod surface;
+mod trials;
+
+use serde::{Deserialize, Serialize};
+
+use crate::context::{Context, Method, Plan, Stop};
+use crate::leaders::Candidate;
+use crate::moves::draw_allowed;
+use crate::points::Points;
+use crate::race::Race;
+use annealing::Annealing;
+use cma::Cma;
+use evolution::Evolution;
+use frame::{Matrix, numeric_axes};
+use probe::{Enumeration, Probe};
+use schedule::{Origin, Schedule, Step, schedule};
+use surface::Surface;
+use trials::Trials;
+
+/// A good point, with the region round it that was still being searched.
+#[derive(Clone, Serialize, Deserialize)]
+struct Find {
+    candidate: Candidate,
+    region: Option<Matrix>,
+}
+
+/// One method, on the share of the budget that is its `context.remaining`.
+trait Phase {
+    /// Asks `trials` for its next points, or returns false when it has finished.
+    fn ask(&mut self, context: &mut Context, trials: &mut Trials, plan: &mut Plan) -> bool;
+
+    fn learn(&mut self, context: &mut Context, trials: &mut Trials);
+
+    fn incumbent(&self) -> Option<&Candidate>;
+
+    /// What it has found, best first.
+    fn finds(&mut self, context: &mut Context) -> Vec<Find>;
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+enum Running {
+    Probe(Probe),
+    Enumeration(Enumeration),
+    Race(Race),
+    Surface(Box<Surface>),
+    Evolution(Box<Evolution>),
+    Annealing(Box<Annealing>),
+}
+
+impl Running {
+    /// A race keeps its own replications, and is a method in its own right.
+    fn phase(&mut self) -> Result<&mut dyn Phase, &mut Race> {
+        match self {
+            Self::Probe(probe) => Ok(probe),
+            Self::Enumeration(enumeration) => Ok(enumeration),
+            Self::Surface(surface) => Ok(surface.as_mut()),
+            Self::Evolution(evolution) => Ok(evolution.as_mut()),
+            Self::Annealing(annealing) => Ok(annealing.as_mut()),
+            Self::Race(race) => Err(race),
+        }
+    }
+}
+
+const MOST_FINDS: usize = 24;
+const MOST_RACE_REPLICATIONS: usize = 1 << 22;
+
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Auto {
+    trials: Trials,
+    running: Running,
+    /// What the running phase may still spend.
+    allowance: usize,
+    /// Whether it began from the best find, so that its own finds go first.
+    improves_best: bool,
+    /// The steps to come, the next last.
+    schedule: Schedule,
+    /// How many schedules have been made, and how many in a row have cost nothing.
+    rounds: u32,
+    idle_rounds: u32,
+    /// Best first, as far as is known.
+    finds: Vec<Find>,
+    /// While the model seems free of noise, the remaining budget at which to make sure again.
+    recheck_at: usize,
+    suspended: Option<(Running, usize)>,
+    exhaustive: bool,
+}
+
+impl Auto {
+    pub fn new(context: &mut Context) -> Self {
+        let exact = context.task.deterministic;
+        let mut points = vec![first_point(context)];
+        for _ in 1..if exact { 2 } else { (context.remaining / 300).clamp(3, 12) } {
+            points.push(any_point(context));
+        }
+        let replications = if exact { 1 } else { (context.remaining / 1000).clamp(2, 4).min(context.remaining) };
+        let mut trials = Trials::default();
+        trials.exact = exact;
+        Self {
+            trials,
+            running: Running::Probe(Probe::new(points, replications)),
+            allowance: context.remaining,
+            improves_best: false,
+            schedule: Vec::new(),
+            rounds: 0,
+            idle_rounds: 0,
+            finds: Vec::new(),
+            recheck_at: 0,
+            suspended: None,
+            exhaustive: false,
+        }
+    }
+
+    /// Runs `action` with the budget narrowed to the running phase's share.
+    fn within_allowance<T>(&mut self, context: &mut Context, action: impl FnOnce(&mut Self, &mut Context) -> T) -> T {
+        let whole = context.remaining;
+        context.remaining = whole.min(self.allowance);
+        let outcome = action(self, context);
+        context.remaining = whole;
+        outcome
+    }
+
+    fn learn(&mut self, context: &mut Context) {
+        let Ok(phase) = self.running.phase() else { return };
+        phase.learn(context, &mut self.trials);
+        let leads = self.improves_best || self.finds.is_empty();
+        if let Some(incumbent) = phase.incumbent().filter(|best| !self.trials.exact && best.score.is_valid()) {
+            let seems_better = context.leaders.nominees.first().is_none_or(|best| incumbent.score < best.score);
+            if leads || seems_better {
+                context.leaders.nominees.splice(..context.leaders.nominees.len().min(1), [incumbent.clone()]);
+            }
+        }
+    }
+
+    fn close_phase(&mut self, context: &mut Context) {
+        let mut finds = match self.running.phase() {
+            Ok(phase) => phase.finds(context),
+            Err(race) => {
+                let region =
+                    |point: &[f64]| self.finds.iter().find(|find| find.candidate.point == point)?.region.clone();
+                let find = |candidate: Candidate| Find { region: region(&candidate.point), candidate };
+                let finds: Vec<Find> = race.candidates(context, 6).into_iter().map(find).collect();
+                self.finds.truncate(if finds.is_empty() { MOST_FINDS } else { 0 });
+                finds
+            }
+        };
+        finds.retain(|find| find.candidate.score.is_valid());
+        let tested = matches!(self.running, Running::Race(_) | Running::Surface(_));
+        context.leaders.favoured = !self.trials.exact && tested && !finds.is_empty();
+        if let Running::Probe(Probe { exact, .. }) = self.running {
+            self.judge_noise(context, exact.unwrap_or(false), &finds);
+            finds.truncate(1);
+        }
+        if self.improves_best || self.finds.len() <= 1 {
+            std::mem::swap(&mut finds, &mut self.finds);
+        } else {
+            finds.truncate(4);
+        }
+        for find in finds {
+            if !self.finds.iter().any(|known| known.candidate.point == find.candidate.point) {
+                self.finds.push(find);
+            }
+        }
+        self.finds.truncate(MOST_FINDS);
+        if !self.trials.exact {
+            context.leaders.nominees = self.finds.iter().take(6).map(|find| find.candidate.clone()).collect();
+        }
+    }
+
+    fn judge_noise(&mut self, context: &mut Context, exact: bool, finds: &[Find]) {
+        if exact && !self.trials.exact {
+            context.leaders.nominees.clear();
+            for Find { candidate, .. } in finds {
+                // Noise that cancels still shifts all points alike, so scores must come from the same replication.
+                let ticket = self.trials.ticket(&candidate.point);
+                let means = self.trials.means(context, ticket, 1);
+                context.leaders.offer(ticket, context.score(&means), &means, || candidate.point.clone());
+            }
+        } else if !exact && self.trials.exact {
+            context.leaders.forget_records();
+            (self.suspended, self.rounds) = (None, 0);
+            self.schedule.clear();
+            self.finds.clear();
+        }
+        self.recheck_at = if exact && !context.task.deterministic { context.remaining * 7 / 10 } else { 0 };
+        self.trials.exact = exact;
+    }
+
+    /// A model can seem free of noise where it was first tried, and not be so near its optimum.
+    fn recheck(&mut self, context: &mut Context) {
+        let points: Vec<Vec<f64>> = context
+            .leaders
+            .all()
+            .map(|leader| leader.point.clone())
+            .chain([any_point_of(self)].into_iter().flatten())
+            .collect();
+        let probe = Running::Probe(Probe::new(points, 3));
+        self.suspended = Some((std::mem::replace(&mut self.running, probe), self.allowance));
+        (self.allowance, self.recheck_at) = (context.remaining, 0);
+    }
+
+    fn open_phase(&mut self, context: &mut Context) -> Option<Stop> {
+        if let Some((running, allowance)) = self.suspended.take() {
+            (self.running, self.allowance) = (running, allowance);
+            return None;
+        }
+        if self.schedule.is_empty() {
+            let worth_another = self.rounds == 0
+                || self.trials.exact
+                || self.finds.is_empty()
+                || context.remaining > 20 * context.reserve.max(50) / 10;
+            if self.exhaustive {
+                return Some(Stop::Exhausted);
+            } else if context.remaining == 0 || !worth_another || self.idle_rounds > 3 && context.remaining < 100 {
+                return Some(Stop::Budget);
+            } else if self.idle_rounds > 3 {
+                return Some(Stop::Converged);
+            }
+            self.schedule = schedule(context, self.trials.exact, self.rounds);
+            self.schedule.reverse();
+            self.rounds += 1;
+            self.idle_rounds += 1;
+        }
+        let total: f64 = self.schedule.iter().map(|(_, weight)| weight).sum();
+        let (step, weight) = self.schedule.pop()?;
+        self.allowance = (context.remaining as f64 * weight / total).round() as usize;
+        self.running = self.within_allowance(context, |auto, context| auto.start(context, step));
+        None
+    }
+
+    fn start(&mut self, context: &mut Context, step: Step) -> Running {
+        let race = |context: &Context, points: &[Vec<f64>]| {
+            Running::Race(Race::new(
+                points,
+                false,
+                context.remaining.min(MOST_RACE_REPLICATIONS),
+                context.unused_number,
+            ))
+        };
+        self.exhaustive = matches!(step, Step::Enumerate | Step::RaceAll);
+        self.improves_best = true;
+        match step {
+            Step::Enumerate => Running::Enumeration(Enumeration::new(context)),
+            Step::RaceAll => {
+                race(context, &context.space.every_point().filter(|point| context.allows(point)).collect::<Vec<_>>())
+            }
+            Step::Choose => {
+                let worth_racing = if self.trials.exact { 0 } else { (context.remaining / 8).min(MOST_FINDS) };
+                let points = self.finds.iter().take(worth_racing).map(|find| find.candidate.point.clone());
+                race(context, &points.collect::<Vec<_>>())
+            }
+            Step::Surface(origin) => {
+                let (point, region) = self.origin(context, origin);
+                Running::Surface(Box::new(Surface::new(context, &point, region)))
+            }
+            Step::Evolve(origin, growth) => {
+                let (point, _) = self.origin(context, origin);
+                let size = (growth.max(1.0) * Cma::usual_size(numeric_axes(context.space).len()) as f64) as usize;
+                let sigma = if origin == Origin::Best { 0.05 } else { 0.25 };
+                Running::Evolution(Box::new(Evolution::new(context, &point, sigma, size.min(context.remaining).max(4))))
+            }
+            Step::Anneal(origin) => {
+                let (point, _) = self.origin(context, origin);
+                Running::Annealing(Box::new(Annealing::new(context, &mut self.trials, &point, origin != Origin::Best)))
+            }
+        }
+    }
+
+    fn origin(&mut self, context: &mut Context, origin: Origin) -> (Vec<f64>, Option<Matrix>) {
+        self.improves_best = origin == Origin::Best;
+        let best =
+            if self.trials.exact { context.leaders.best() } else { self.finds.first().map(|find| &find.candidate) };
+        let start_is_valid = context.leaders.start.as_ref().is_some_and(|start| start.score.is_valid());
+        match (origin, best) {
+            (Origin::Start, _) if start_is_valid && self.rounds == 1 => (first_point(context), None),
+            (Origin::Start | Origin::Best, Some(best)) => {
+                let region = self.finds.first().filter(|_| origin == Origin::Best).and_then(|find| find.region.clone());
+                (best.point.clone(), region.filter(|_| !self.trials.exact))
+            }
+            _ => (any_point(context), None),
+        }
+    }
+}
+
+fn any_point_of(auto: &Auto) -> Option<Vec<f64>> {
+    auto.finds.last().map(|find| find.candidate.point.clone())
+}
+
+fn any_point(context: &mut Context) -> Vec<f64> {
+    let mut point = vec![0.0; context.space.width()];
+    draw_allowed(context, &mut point);
+    point
+}
+
+/// The start if it is allowed, or else a point in the middle of the ranges.
+fn first_point(context: &mut Context) -> Vec<f64> {
+    let mut middle = context.space.drawn(context.random);
+    numeric_axes(context.space).into_iter().for_each(|axis| middle[axis] = context.space.quantile(axis, 0.5));
+    let preferred = context.task.start.clone().unwrap_or(middle);
+    context.anchor.filter(|_| !context.allows(&preferred)).map_or(preferred, <[f64]>::to_vec)
+}
+
+impl Method for Auto {
+    fn ask(&mut self, context: &mut Context, plan: &mut Plan) -> Option<Stop> {
+        if context.remaining < self.recheck_at && context.remaining > 100 {
+            self.recheck(context);
+        }
+        self.trials.begin_plan();
+        let goes_on = self.within_allowance(context, |auto, context| {
+            let goes_on = match auto.running.phase() {
+                Ok(phase) => phase.ask(context, &mut auto.trials, plan),
+                Err(race) => race.ask(context, plan).is_none(),
+            };
+            if goes_on && plan.is_empty() {
+                auto.learn(context);
+            }
+            goes_on
+        });
+        if goes_on {
+            return None;
+        }
+        self.close_phase(context);
+        self.open_phase(context)
+    }
+
+    fn points(&self) -> &Points {
+        if let Running::Race(race) = &self.running { &race.points } else { &self.trials.points }
+    }
+
+    fn tell(&mut self, context: &mut Context, plan: &Plan, values: &[f64]) {
+        self.allowance -= plan.replications;
+        self.idle_rounds = 0;
+        *context.iterations += 1;
+        self.within_allowance(context, |auto, context| {
+            if let Running::Race(race) = &mut auto.running {
+                race.tell(context, plan, values);
+                let leader = race.candidates(context, 1);
+                context.leaders.nominees.splice(..context.leaders.nominees.len().min(leader.len()), leader);
+            } else {
+                auto.trials.receive(context, plan, values);
+                auto.learn(context);
+            }
+        });
+    }
+}

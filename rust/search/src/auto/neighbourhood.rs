@@ -1,0 +1,109 @@
+//! Proposes neighbours, and learns which moves pay on this problem and how far numbers should step.
+
+use serde::{Deserialize, Serialize};
+
+use crate::context::Context;
+use crate::moves::{Move, nudge};
+use crate::space::{Block, Kind, Space};
+
+#[derive(Clone, Serialize, Deserialize)]
+struct Operator {
+    family: Block,
+    step: Move,
+    /// Its share before anything is learnt.
+    prior: f64,
+    reach: f64,
+    /// Fading counts.
+    tried: f64,
+    accepted: f64,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Neighbourhood {
+    operators: Vec<Operator>,
+    /// About how many neighbours a point has.
+    pub size: f64,
+}
+
+/// How often a second move is made on top of the first, to cross a ridge or a forbidden gap.
+const DOUBLE_MOVES: f64 = 0.03;
+const MEMORY: f64 = 2000.0;
+const MOST_FAMILIES: usize = 200;
+
+fn neighbours(space: &Space, family: &Block) -> f64 {
+    let count = family.axes.len() as f64;
+    match family.kind {
+        Kind::Real | Kind::Integer => 4.0 * count,
+        Kind::Binary | Kind::Choice => count * space.high[family.axes.start] + count * (count - 1.0) / 8.0,
+        Kind::Permutation => count * (count - 1.0) / 2.0,
+        Kind::Subset => count * count / 5.0,
+    }
+}
+
+impl Neighbourhood {
+    pub fn new(space: &Space) -> Self {
+        let families = space.families();
+        let mut operators = Vec::new();
+        for family in families.iter().filter(|_| families.len() <= MOST_FAMILIES) {
+            let steps = Move::all_for(family);
+            let prior = family.axes.len() as f64 / steps.len() as f64;
+            let operator =
+                |&step| Operator { family: family.clone(), step, prior, reach: 0.2, tried: 0.0, accepted: 0.0 };
+            operators.extend(steps.iter().map(operator));
+        }
+        Self { operators, size: families.iter().map(|family| neighbours(space, family)).sum::<f64>().max(2.0) }
+    }
+
+    fn choose(&self, context: &mut Context) -> Option<usize> {
+        let sum = |count: fn(&Operator) -> f64| self.operators.iter().map(count).sum::<f64>();
+        let usual = (sum(|operator| operator.accepted) + 1.0) / (sum(|operator| operator.tried) + 10.0);
+        let weight = |operator: &Operator| {
+            let success = (operator.accepted + 2.0) / (operator.tried * usual + 2.0);
+            // Among families the odds stay near even, or an idle variable's easy moves would crowd out the rest.
+            operator.prior * success.clamp(0.03, 1.0).powf(1.5)
+        };
+        let mut left = context.random.uniform() * self.operators.iter().map(weight).sum::<f64>();
+        self.operators.iter().position(|operator| {
+            left -= weight(operator);
+            left <= 0.0
+        })
+    }
+
+    fn step(&self, context: &mut Context, point: &mut [f64]) -> Option<usize> {
+        let chosen = self.choose(context);
+        match chosen.map(|index| &self.operators[index]) {
+            Some(operator) if operator.family.kind.is_numeric() => {
+                let reach =
+                    if context.random.chance(0.1) { 0.4 } else { operator.reach * context.random.normal().exp() };
+                operator.step.apply(context.space, &operator.family, point, reach, context.random);
+            }
+            Some(operator) => operator.step.apply(context.space, &operator.family, point, 0.0, context.random),
+            None => nudge(context.space, point, 0.05, context.random),
+        }
+        chosen
+    }
+
+    /// An allowed neighbour, with the operator that is to answer for it.
+    pub fn propose(&self, context: &mut Context, from: &[f64]) -> Option<(Vec<f64>, Option<usize>)> {
+        let mut point = from.to_vec();
+        for attempt in 0..50 {
+            let mut operator = self.step(context, &mut point);
+            if context.random.chance(if attempt < 3 { DOUBLE_MOVES } else { 0.5 }) {
+                self.step(context, &mut point);
+                operator = None;
+            }
+            if point != from && context.allows(&point) {
+                return Some((point, operator));
+            }
+            point.copy_from_slice(from);
+        }
+        None
+    }
+
+    pub fn report(&mut self, operator: Option<usize>, accepted: bool) {
+        let Some(operator) = operator.map(|index| &mut self.operators[index]) else { return };
+        operator.tried = operator.tried * (1.0 - 1.0 / MEMORY) + 1.0;
+        operator.accepted = operator.accepted * (1.0 - 1.0 / MEMORY) + f64::from(accepted);
+        operator.reach = (operator.reach * if accepted { 1.15 } else { 0.98 }).clamp(1e-9, 0.4);
+    }
+}

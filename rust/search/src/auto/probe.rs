@@ -1,0 +1,105 @@
+//! The first replications of `auto`, which measure whether there is noise that matters; and plain enumeration.
+
+use serde::{Deserialize, Serialize};
+
+use super::trials::{Ticket, Trials};
+use super::{Find, Phase};
+use crate::context::{Context, Plan};
+use crate::sample::{Summary, comparison_noise, variance};
+
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Probe {
+    points: Vec<Vec<f64>>,
+    replications: usize,
+    tickets: Vec<Ticket>,
+    finds: Vec<Find>,
+    /// Whether one replication ranks points as any number would.
+    pub exact: Option<bool>,
+}
+
+impl Probe {
+    pub fn new(points: Vec<Vec<f64>>, replications: usize) -> Self {
+        Self { points, replications, tickets: Vec::new(), finds: Vec::new(), exact: None }
+    }
+}
+
+/// Points that all give one constant prove nothing: the noise may be a rare event.
+fn is_exact(context: &Context, summaries: &[Summary]) -> bool {
+    let valid: Vec<Summary> = summaries.iter().filter(|summary| !summary.residuals[0].is_empty()).cloned().collect();
+    let differ =
+        (0..context.goal.terms.len()).any(|term| variance(valid.iter().map(|summary| summary.terms[term])) > 0.0);
+    let still = |term: usize| valid.iter().all(|summary| summary.standard_error(term) == 0.0);
+    let size = valid.iter().map(|summary| summary.terms[0].abs() + summary.standard_error(0)).fold(0.0, f64::max);
+    let cancels = context.goal.is_linear() && comparison_noise(context, &valid)[0].sqrt() <= 1e-14 * size;
+    differ && (still(0) || cancels) && context.goal.constraints().all(still)
+}
+
+impl Phase for Probe {
+    fn ask(&mut self, context: &mut Context, trials: &mut Trials, plan: &mut Plan) -> bool {
+        if self.exact.is_some() {
+            return false;
+        }
+        trials.new_series(context);
+        self.tickets =
+            self.points.iter().map_while(|point| trials.want(context, plan, point, self.replications)).collect();
+        true
+    }
+
+    fn learn(&mut self, context: &mut Context, trials: &mut Trials) {
+        let summaries: Vec<Summary> =
+            self.tickets.iter().map(|&t| trials.summary(context, t, self.replications)).collect();
+        self.exact = Some(context.task.deterministic || !summaries.is_empty() && is_exact(context, &summaries));
+        for (summary, point) in summaries.iter().zip(&self.points) {
+            if context.task.start.as_ref() == Some(point) {
+                context.leaders.start = Some(summary.candidate(point));
+            }
+            self.finds
+                .extend(summary.score.is_valid().then(|| Find { candidate: summary.candidate(point), region: None }));
+        }
+        self.finds.sort_by(|a, b| a.candidate.score.order(&b.candidate.score));
+    }
+
+    fn incumbent(&self) -> Option<&crate::Candidate> {
+        self.finds.first().map(|find| &find.candidate)
+    }
+
+    fn finds(&mut self, _context: &mut Context) -> Vec<Find> {
+        std::mem::take(&mut self.finds)
+    }
+}
+
+/// Runs every allowed point once.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Enumeration {
+    next: Option<Vec<f64>>,
+}
+
+impl Enumeration {
+    pub fn new(context: &Context) -> Self {
+        Self { next: context.space.every_point().next() }
+    }
+}
+
+impl Phase for Enumeration {
+    fn ask(&mut self, context: &mut Context, trials: &mut Trials, plan: &mut Plan) -> bool {
+        for _ in 0..1024 {
+            let Some(point) = self.next.take() else { break };
+            if !context.allows(&point) || trials.want(context, plan, &point, 1).is_some() {
+                self.next = context.space.after(&point);
+            }
+        }
+        !plan.is_empty() || self.next.is_some()
+    }
+
+    fn learn(&mut self, _context: &mut Context, trials: &mut Trials) {
+        trials.make_room();
+    }
+
+    fn incumbent(&self) -> Option<&crate::Candidate> {
+        None
+    }
+
+    fn finds(&mut self, _context: &mut Context) -> Vec<Find> {
+        Vec::new()
+    }
+}

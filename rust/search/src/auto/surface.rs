@@ -1,0 +1,389 @@
+//! A trust-region search on response surfaces, which gets the most out of few replications where outputs are smooth.
+//!
+//! Each iteration runs mirrored designs round the centre, fits a surface to each output and finds the best point on
+//! those. A step that the surface cannot vouch for is tried before it is taken. The region is kept as wide as the
+//! surface fits within the noise, and replications grow as the steps stop standing out from it.
+
+use serde::{Deserialize, Serialize};
+
+use super::experiments::{Analysis, Experiment, Experiments, Noise};
+use super::frame::{Frame, Matrix, Vector};
+use super::region::Region;
+use super::regression::Basis;
+use super::response::Response;
+use super::trials::{Ticket, Trials};
+use super::{Find, Phase};
+use crate::context::{Context, Plan};
+use crate::leaders::Candidate;
+use crate::sample::{column_means, variance};
+
+pub const MOST_DIMENSIONS: usize = 50;
+const MOST_PER_ITERATION: usize = 1 << 18;
+/// Standard errors by which the answer is to keep each constraint, so that its confirmation finds it feasible.
+const SAFETY: f64 = 2.0;
+
+/// The replications of the smallest iteration under noise.
+pub fn least_iteration(dimensions: usize) -> usize {
+    2 * (2 * dimensions + 4)
+}
+
+/// Points that are out on the same replication numbers.
+#[derive(Clone, Serialize, Deserialize)]
+struct Series {
+    points: Vec<(Vec<f64>, Ticket)>,
+    replications: usize,
+}
+
+/// What the latest design showed.
+#[derive(Clone, Serialize, Deserialize)]
+struct Reading {
+    response: Response,
+    /// The misfit, if it is too large to be noise.
+    misfit: Option<f64>,
+    /// Whether there were enough runs to tell.
+    tested: bool,
+    /// The price of a unit of each term: 1 for the objective, and for a constraint enough to outweigh it.
+    prices: Vec<f64>,
+    /// The outputs' weights in the Lagrangian, to first order.
+    weights: Vector,
+    /// The standard error of one run's Lagrangian in a comparison.
+    error: f64,
+    /// The standard error with which each constraint will be known, by the surface and by the confirmation.
+    level_errors: Vec<f64>,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Surface {
+    frame: Frame,
+    basis: Basis,
+    region: Region,
+    experiments: Experiments,
+    noise: Noise,
+    reading: Option<Reading>,
+    out: Vec<Series>,
+    /// The centre, the surface's best point, and other steps to try if the surface is in doubt.
+    steps: Vec<Vec<f64>>,
+    /// The size of the next design, in smallest designs.
+    effort: f64,
+    replications: usize,
+    iteration: usize,
+    failures_seen: bool,
+    lost: usize,
+    best: Option<Candidate>,
+}
+
+impl Surface {
+    pub fn new(context: &mut Context, from: &[f64], shape: Option<Matrix>) -> Self {
+        let (frame, space) = (Frame::new(context, from), context.space);
+        let size = frame.dimensions();
+        let shape = shape.unwrap_or_else(|| Matrix::identity(size, size) * 0.15 * (size as f64).powf(0.3));
+        Self {
+            region: Region::new(frame.coordinates(space, from), shape, &frame.bounds(space), &frame.grain(space)),
+            basis: Basis::new(size),
+            frame,
+            experiments: Experiments::default(),
+            noise: Noise::default(),
+            reading: None,
+            out: Vec::new(),
+            steps: Vec::new(),
+            effort: (context.remaining as f64 / (100 * least_iteration(size)) as f64).max(1.0),
+            replications: 1,
+            iteration: 0,
+            failures_seen: false,
+            lost: 0,
+            best: None,
+        }
+    }
+
+    fn run(&mut self, context: &Context, trials: &mut Trials, plan: &mut Plan, points: Vec<Vec<f64>>, count: usize) {
+        trials.new_series(context);
+        let ticketed = |point: Vec<f64>| trials.want(context, plan, &point, count).map(|ticket| (point, ticket));
+        self.out.push(Series { points: points.into_iter().filter_map(ticketed).collect(), replications: count });
+    }
+
+    /// The centre and a pair of opposite points in each direction, drawn in where the rules forbid them.
+    fn design(&self, context: &mut Context, along_axes: bool) -> Vec<Vec<f64>> {
+        let mut points = vec![self.frame.point(context.space, &self.region.centre)];
+        for direction in self.region.directions(along_axes, context.random) {
+            let radius = if context.random.chance(0.7) { 1.0 } else { 0.4 + 0.4 * context.random.uniform() };
+            for side in [1.0, -1.0] {
+                let at = |share: f64| {
+                    self.frame.point(context.space, &self.region.at(&(&direction * side * radius * share)))
+                };
+                let usable = |point: &Vec<f64>| !points.contains(point) && context.allows(point);
+                points.extend([1.0, 0.5, -0.5, 0.2].into_iter().map(at).find(usable));
+            }
+        }
+        points
+    }
+
+    fn plan_designs(&mut self, context: &mut Context, trials: &mut Trials, plan: &mut Plan) -> bool {
+        let runs = 2 * self.frame.dimensions() + 1;
+        let least = if trials.exact { runs } else { 2 * runs };
+        if context.remaining < least
+            || self.lost > 6
+            || trials.exact && self.region.has_closed(1e-9) && self.iteration > 3
+        {
+            return false;
+        }
+        // The last design takes all that is left; before it, none takes more than a third.
+        let wanted = if trials.exact { least } else { (self.effort * least as f64) as usize };
+        let last = !trials.exact && context.remaining < (2 * wanted + 6).min(self.noise_floor_budget(least));
+        let size =
+            if last { context.remaining } else { wanted.min(context.remaining / 3) }.clamp(least, MOST_PER_ITERATION);
+        let for_level = if self.needs_level(context, trials) { (size / 4).min(size - least) } else { 0 };
+        let most_designs = (self.basis.len().div_ceil(runs) + 1).clamp(3, 8);
+        let designs = ((size - for_level) / least).clamp(1, most_designs);
+        self.replications = if trials.exact { 1 } else { (size - for_level) / (designs * runs) };
+        for index in 0..designs {
+            let design = self.design(context, self.iteration == 0 && index == 0);
+            self.run(context, trials, plan, design, self.replications);
+        }
+        if for_level > 0 {
+            self.run(context, trials, plan, vec![self.frame.point(context.space, &self.region.centre)], for_level);
+        }
+        true
+    }
+
+    fn noise_floor_budget(&self, least: usize) -> usize {
+        (3 * self.replications * least).max(2 * least + 6)
+    }
+
+    /// Designs on common numbers measure differences well and levels poorly, but a limit or a formula needs the level.
+    fn needs_level(&self, context: &Context, trials: &Trials) -> bool {
+        let limited = self.reading.as_ref().is_some_and(|reading| reading.prices[1..].iter().any(|&price| price > 0.0));
+        !trials.exact && context.task.common_numbers && (limited || !context.goal.is_linear())
+    }
+
+    /// Files the valid runs, and returns them with their means.
+    fn collect(&mut self, context: &Context, trials: &Trials, noise: &mut Noise) -> Vec<(Vec<f64>, Vector)> {
+        let mut all = Vec::new();
+        for Series { points, replications } in std::mem::take(&mut self.out) {
+            let (mut runs, mut valid_rows) = (Vec::new(), Vec::new());
+            for (point, ticket) in points {
+                let rows = trials.rows(context, ticket, replications);
+                let means = Vector::from_vec(column_means(rows, context.goal.outputs));
+                if context.score(means.as_slice()).is_valid() {
+                    runs.push((self.frame.coordinates(context.space, &point), means.clone()));
+                    valid_rows.push(rows);
+                    all.push((point, means));
+                } else {
+                    self.failures_seen = true;
+                }
+            }
+            noise.add(context, &valid_rows);
+            self.experiments.list.push(Experiment { runs, replications, iteration: self.iteration });
+        }
+        all
+    }
+
+    fn read(&mut self, context: &Context, runs: &[(Vec<f64>, Vector)], exact: bool) -> Option<Reading> {
+        let outputs = context.goal.outputs;
+        let rows: Vec<f64> = runs.iter().flat_map(|(_, means)| means.iter().copied()).collect();
+        let centre = match &self.reading {
+            Some(reading) => reading.response.means(&self.region.centre).as_slice().to_vec(),
+            None => column_means(&rows, outputs),
+        };
+        let terms: Vec<Vec<f64>> = runs.iter().map(|(_, means)| context.terms(means.as_slice())).collect();
+        let spread = |term: usize| variance(terms.iter().map(|terms| terms[term])).sqrt();
+        let objective_spread = if spread(0) > 0.0 { spread(0) } else { 1.0 };
+        let price = |term: usize| match term {
+            0 => 1.0,
+            _ if terms.iter().all(|terms| terms[term] < -spread(term)) => 0.0,
+            _ => objective_spread / spread(term).max(1e-9 * terms[0][term].abs()).max(1e-200),
+        };
+        let prices: Vec<f64> = (0..context.goal.terms.len()).map(price).collect();
+        let slopes: Vec<_> = (0..prices.len()).map(|term| context.slopes(term, &centre)).collect();
+        let (mut weights, mut importance) = (Vector::zeros(outputs), Vector::zeros(outputs));
+        for (slopes, price) in slopes.iter().zip(&prices) {
+            for &(output, slope) in slopes {
+                weights[output] += price * slope;
+                importance[output] += (price * slope).abs() * variance(runs.iter().map(|run| run.1[output])).sqrt();
+            }
+        }
+        importance.apply(|value| *value = if value.is_finite() { *value } else { 0.0 });
+        let last_misfit = self.reading.as_ref().and_then(|reading| reading.misfit).unwrap_or(0.0);
+        let bias = if exact { 1.0 } else { (1.0 - 1.0 / last_misfit).max(0.25) };
+        let Analysis { fit, misfit, freedom, level_replications } =
+            self.experiments.analyse(context, (&self.region, &self.basis), &self.noise, &importance, bias)?;
+
+        let chance = (2.0 / freedom.max(0.5) + 2.0 / self.noise.freedom.max(1.0)).sqrt();
+        let squares =
+            (0..outputs).filter(|&o| weights[o] != 0.0).map(|o| weights[o].powi(2) * self.noise.comparison[o]);
+        let uncertainty = 1.0 / level_replications + 2.0 / context.reserve.max(20) as f64;
+        let level_error = |slopes: &Vec<(usize, f64)>| {
+            (slopes.iter().map(|&(output, slope)| slope * slope * self.noise.level[output]).sum::<f64>() * uncertainty)
+                .sqrt()
+        };
+        Some(Reading {
+            response: Response { region: self.region.clone(), basis: self.basis.clone(), fit },
+            misfit: (exact || misfit.ln() > 1.3 * chance).then_some(misfit),
+            tested: freedom >= 2.0,
+            error: (squares.sum::<f64>() / self.replications as f64).sqrt(),
+            level_errors: slopes.iter().map(level_error).collect(),
+            prices,
+            weights,
+        })
+    }
+
+    fn learn_from_designs(&mut self, context: &mut Context, trials: &Trials) {
+        let mut noise = self.noise.clone();
+        noise.freedom = (0.3 * noise.freedom).min(10.0);
+        let runs = self.collect(context, trials, &mut noise);
+        self.noise = noise;
+        let reading = if runs.len() > 1 { self.read(context, &runs, trials.exact) } else { None };
+        let Some(reading) = reading else {
+            self.lost += 1;
+            let size = self.frame.dimensions();
+            self.region.adapt(0.5, &Vector::zeros(size), 1.0, &Matrix::identity(size, size), 1.0);
+            return;
+        };
+        let (space, response) = (context.space, &reading.response);
+        let centre = self.frame.point(space, &self.region.centre);
+        let proposal = response.best_point(context, &self.frame, &reading.margins(SAFETY), 1.0);
+        let step = self.frame.coordinates(space, &proposal) - &self.region.centre;
+        let length = self.region.round(&(&self.region.centre + &step)).norm();
+        let predicted = |point: &[f64]| reading.merit(context, &response.means(&self.frame.coordinates(space, point)));
+        let gain = predicted(&centre) - predicted(&proposal);
+        let stands_out = gain > 1.5 * reading.error;
+        let vouched =
+            reading.tested && reading.misfit.is_none() && !self.failures_seen && !(length > 0.9 && stands_out);
+        self.effort *= if stands_out { 1.0 } else { 1.5 };
+        self.steps = vec![centre, proposal];
+        if !vouched {
+            let along = |share: f64| self.frame.point(space, &(&self.region.centre + &step * share));
+            let other = along(if length > 0.9 && stands_out { 2.2 } else { 0.5 });
+            let merits = runs.iter().map(|(point, means)| (reading.merit(context, means), point));
+            let luckiest =
+                merits.min_by(|a, b| a.0.total_cmp(&b.0)).filter(|_| reading.misfit.is_some() || !reading.tested);
+            for point in [other].into_iter().chain(luckiest.map(|(_, point)| point.clone())) {
+                if !self.steps.contains(&point) && context.allows(&point) {
+                    self.steps.push(point);
+                }
+            }
+        }
+        if self.best.is_none() && runs.iter().any(|(point, _)| *point == self.steps[0]) {
+            self.best = Some(response.candidate(context, &self.frame, self.steps[0].clone()));
+        }
+        self.reading = Some(reading);
+        if vouched {
+            self.take_step(context, 1, None);
+        }
+    }
+
+    fn learn_from_steps(&mut self, context: &mut Context, trials: &Trials) {
+        let count = self.out.first().map_or(1, |series| series.replications);
+        let mut noise = Noise::default();
+        let runs = self.collect(context, trials, &mut noise);
+        let Some(reading) = &self.reading else { return };
+        let measured = |point: &Vec<f64>| runs.iter().find(|run| run.0 == *point).map(|run| &run.1);
+        // These few replications give the differences; the surface gives the level.
+        let level = reading.response.means(&self.region.centre);
+        let shift = measured(&self.steps[0]).filter(|_| !trials.exact).map_or(&level * 0.0, |centre| &level - centre);
+        let merit = |point| measured(point).map_or(f64::INFINITY, |means| reading.merit(context, &(means + &shift)));
+        let mut merits: Vec<f64> = self.steps.iter().map(merit).collect();
+        // The surface's own point has the evidence of the whole design behind it.
+        let error = reading.error * (2.0 * self.replications as f64 / count as f64).sqrt();
+        merits[1] -= error;
+        let winner = (0..merits.len()).min_by(|&a, &b| merits[a].total_cmp(&merits[b])).unwrap_or(0);
+        let measured = measured(&self.steps[winner]).map(|means| means + &shift);
+        if measured.is_none() {
+            self.lost += 1;
+        }
+        self.take_step(context, winner, measured);
+    }
+
+    /// Moves to `steps[winner]`, and reshapes the region by how the surface has fared.
+    fn take_step(&mut self, context: &Context, winner: usize, measured: Option<Vector>) {
+        let steps = std::mem::take(&mut self.steps);
+        let Some(reading) = &self.reading else { return };
+        let round = |point: &[f64]| self.region.round(&self.frame.coordinates(context.space, point));
+        let (step, proposed) = (round(&steps[winner]), round(&steps[1]).norm());
+        let (gradient, hessian) = reading.response.derivatives(&reading.weights);
+        let flat = gradient.norm() + hessian.norm()
+            <= 1e-12 * reading.response.means(&self.region.centre).dot(&reading.weights).abs();
+        let shrink = reading.misfit.map(|misfit| misfit.powf(-0.2).clamp(0.5, 0.85));
+        let (factor, stretch) = match (winner, step.norm()) {
+            _ if flat => (2.0, 1.0),
+            (_, 1.5..) => (1.3, 1.5),
+            (1, 0.9..) => (if shrink.is_some() { 1.0 } else { 1.2 }, 1.3),
+            (0, _) if proposed > 0.0 => (shrink.unwrap_or(0.8).min(0.8), 1.0),
+            (1 | 0, length) => {
+                (shrink.map_or(if reading.tested { 1.2 } else { 1.0 }, |shrink| shrink.max(length)), 1.0)
+            }
+            _ => (shrink.map_or(1.0, |shrink| shrink.max(0.7)), 1.0),
+        };
+        let size = self.frame.dimensions() as f64;
+        let floor = 2.0 * reading.error + 0.5 * gradient.norm() / size.sqrt() + 1e-3 * hessian.norm();
+        let mut best = reading.response.candidate(context, &self.frame, steps[winner].clone());
+        if let Some(means) = measured {
+            best.means = means.as_slice().to_vec();
+            best.score = context.score(&best.means);
+        }
+        self.region.adapt(factor, &step, stretch, &hessian, floor);
+        self.region.centre = self.frame.coordinates(context.space, &best.point);
+        if best.score.is_valid() && (winner > 0 || self.best.is_some()) {
+            self.best = Some(best);
+        }
+        self.iteration += 1;
+    }
+}
+
+impl Reading {
+    fn margins(&self, errors: f64) -> Vec<f64> {
+        self.level_errors.iter().enumerate().map(|(term, error)| if term == 0 { 0.0 } else { errors * error }).collect()
+    }
+
+    /// The objective plus an exact penalty.
+    fn merit(&self, context: &Context, means: &Vector) -> f64 {
+        let terms = context.terms(means.as_slice());
+        let excess = |term: usize| (terms[term] + SAFETY * self.level_errors[term]).max(0.0);
+        let merit =
+            terms[0] + context.goal.constraints().map(|term| 2.0 * self.prices[term] * excess(term)).sum::<f64>();
+        if merit.is_nan() { f64::INFINITY } else { merit }
+    }
+}
+
+impl Phase for Surface {
+    fn ask(&mut self, context: &mut Context, trials: &mut Trials, plan: &mut Plan) -> bool {
+        trials.release();
+        if self.steps.is_empty() {
+            return self.plan_designs(context, trials, plan);
+        }
+        let wanted = if trials.exact { 1 } else { (self.replications + 1).max(self.effort as usize) };
+        let count = wanted.min(context.remaining / self.steps.len()).min(MOST_PER_ITERATION / 4);
+        if count > 0 {
+            self.run(context, trials, plan, self.steps.clone(), count);
+        }
+        count > 0
+    }
+
+    fn learn(&mut self, context: &mut Context, trials: &mut Trials) {
+        if self.steps.is_empty() {
+            self.learn_from_designs(context, trials)
+        } else {
+            self.learn_from_steps(context, trials)
+        }
+    }
+
+    fn incumbent(&self) -> Option<&Candidate> {
+        self.best.as_ref()
+    }
+
+    fn finds(&mut self, context: &mut Context) -> Vec<Find> {
+        let mut candidates: Vec<Candidate> = self.best.take().into_iter().collect();
+        if let Some(reading) = &self.reading {
+            // A step that there was no budget to try is likelier right than not.
+            if let Some(untried) = self.steps.get(1) {
+                candidates.insert(0, reading.response.candidate(context, &self.frame, untried.clone()));
+            }
+            for errors in
+                [2.5 * SAFETY, 0.5].into_iter().filter(|_| reading.prices[1..].iter().any(|&price| price > 0.0))
+            {
+                let point = reading.response.best_point(context, &self.frame, &reading.margins(errors), 1.5);
+                candidates.push(reading.response.candidate(context, &self.frame, point));
+            }
+        }
+        candidates.into_iter().map(|candidate| Find { candidate, region: Some(self.region.shape.clone()) }).collect()
+    }
+}

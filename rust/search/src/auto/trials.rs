@@ -1,0 +1,114 @@
+//! The replications that `auto`'s phases have run, by point. A point met again keeps its samples.
+
+use serde::{Deserialize, Serialize};
+
+use crate::context::{Context, Plan};
+use crate::points::{KeyMap, Points, key_of};
+use crate::sample::{Summary, column_means};
+
+/// Numbers kept before all is forgotten, which bounds the memory of a long search.
+const MOST_VALUES: usize = 1 << 20;
+
+#[derive(Clone, Default, Serialize, Deserialize)]
+struct Entry {
+    rows: Vec<f64>,
+    asked: usize,
+}
+
+/// Names a point on one series of replication numbers.
+pub type Ticket = u64;
+
+#[derive(Clone, Default, Serialize, Deserialize)]
+pub struct Trials {
+    /// One replication tells all: the model has no noise, or only such as cancels between points.
+    pub exact: bool,
+    /// The points of the plan that is out.
+    pub points: Points,
+    tickets: Vec<Ticket>,
+    entries: KeyMap<Entry>,
+    values: usize,
+    /// Where the present series of replication numbers begins, and the first number that none has reached.
+    first_number: u64,
+    next_series: u64,
+}
+
+impl Trials {
+    pub fn begin_plan(&mut self) {
+        self.points.clear();
+        self.tickets.clear();
+    }
+
+    /// Points asked for from now on get replication numbers that no others have had, unless one replication tells all.
+    pub fn new_series(&mut self, context: &Context) {
+        if !self.exact {
+            self.first_number = self.next_series.max(context.unused_number);
+        }
+    }
+
+    /// Voids all tickets if their rows can be of no further use, or have become too many.
+    pub fn release(&mut self) {
+        if !self.exact {
+            self.forget();
+        }
+        self.make_room();
+    }
+
+    pub fn make_room(&mut self) {
+        if self.values > MOST_VALUES {
+            self.forget();
+        }
+    }
+
+    pub fn forget(&mut self) {
+        self.entries.clear();
+        self.values = 0;
+    }
+
+    pub fn ticket(&self, point: &[f64]) -> Ticket {
+        key_of(point) ^ self.first_number.wrapping_mul(0x9e37_79b9_7f4a_7c15)
+    }
+
+    /// Plans what a point lacks of the first `count` replications of the series, if the budget has room for it.
+    pub fn want(&mut self, context: &Context, plan: &mut Plan, point: &[f64], count: usize) -> Option<Ticket> {
+        let ticket = self.ticket(point);
+        let entry = self.entries.entry(ticket).or_default();
+        let missing = count.saturating_sub(entry.asked);
+        if plan.replications + missing > context.remaining {
+            return None;
+        }
+        if missing > 0 {
+            plan.add(self.points.push(point), self.first_number + entry.asked as u64, missing);
+            self.tickets.push(ticket);
+            entry.asked = count;
+            self.next_series = self.next_series.max(self.first_number + count as u64);
+        }
+        Some(ticket)
+    }
+
+    pub fn receive(&mut self, context: &mut Context, plan: &Plan, values: &[f64]) {
+        self.values += values.len();
+        for (request, rows) in plan.answers(values) {
+            let (ticket, point) = (self.tickets[request.row], self.points.row(request.row));
+            let entry = self.entries.entry(ticket).or_default();
+            if self.exact && entry.rows.is_empty() {
+                let means = &rows[..context.goal.outputs];
+                context.leaders.offer(ticket, context.score(means), means, || point.to_vec());
+            }
+            entry.rows.extend_from_slice(rows);
+        }
+    }
+
+    /// The first `count` rows, or as many as there are.
+    pub fn rows(&self, context: &Context, ticket: Ticket, count: usize) -> &[f64] {
+        let rows = self.entries.get(&ticket).map_or(&[][..], |entry| &entry.rows);
+        &rows[..rows.len().min(count * context.goal.outputs)]
+    }
+
+    pub fn means(&self, context: &Context, ticket: Ticket, count: usize) -> Vec<f64> {
+        column_means(self.rows(context, ticket, count), context.goal.outputs)
+    }
+
+    pub fn summary(&self, context: &Context, ticket: Ticket, count: usize) -> Summary {
+        Summary::new(context, self.rows(context, ticket, count))
+    }
+}

@@ -1,0 +1,76 @@
+//! What makes one point better than another.
+
+use std::cmp::Ordering;
+
+use serde::{Deserialize, Serialize};
+
+/// A number that depends on the output means.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub enum Measure {
+    Output(usize),
+    /// One of the caller's [`Formulas`](crate::Formulas).
+    Formula(usize),
+}
+
+/// `sign * (measure - bound)`, which is to be minimized (the objective) or kept at or below zero (a constraint).
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub struct Limit {
+    pub measure: Measure,
+    pub sign: f64,
+    pub bound: f64,
+}
+
+/// Known once the model has named its outputs. Term 0 is the objective and the others are constraints.
+#[derive(Clone, Default, Serialize, Deserialize)]
+pub struct Goal {
+    pub outputs: usize,
+    pub terms: Vec<Limit>,
+}
+
+impl Goal {
+    pub fn constraints(&self) -> std::ops::Range<usize> {
+        1..self.terms.len()
+    }
+
+    /// Whether the terms are plain outputs, so that the mean of a term is the term of the means.
+    pub fn is_linear(&self) -> bool {
+        self.terms.iter().all(|term| matches!(term.measure, Measure::Output(_)))
+    }
+
+    /// A constraint's excess in units of its bound, so that several can be added.
+    pub fn relative(&self, term: usize, excess: f64) -> f64 {
+        let bound = self.terms[term].bound.abs();
+        excess.max(0.0) / if bound > 0.0 { bound } else { 1.0 }
+    }
+}
+
+/// Ordered field by field. No field is NaN.
+#[derive(Clone, Copy, Debug, PartialEq, PartialOrd, Serialize, Deserialize)]
+pub struct Score {
+    /// How far the constraints on the variables are broken. Such a point is never simulated.
+    pub breach: f64,
+    /// How far the constraints on the means are broken.
+    pub violation: f64,
+    pub objective: f64,
+}
+
+impl Score {
+    /// A point that failed or has not been simulated.
+    pub const INVALID: Self = Self { breach: 0.0, violation: f64::INFINITY, objective: f64::INFINITY };
+
+    pub fn breached(breach: f64) -> Self {
+        Self { breach, ..Self::INVALID }
+    }
+
+    pub fn is_valid(&self) -> bool {
+        self.objective.is_finite()
+    }
+
+    pub fn is_feasible(&self) -> bool {
+        self.violation == 0.0
+    }
+
+    pub fn order(&self, other: &Self) -> Ordering {
+        self.partial_cmp(other).unwrap_or(Ordering::Equal)
+    }
+}

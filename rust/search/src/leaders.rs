@@ -1,0 +1,58 @@
+//! The points that a search would put forward if it stopped now.
+
+use serde::{Deserialize, Serialize};
+
+use crate::goal::Score;
+
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Candidate {
+    pub point: Vec<f64>,
+    pub score: Score,
+    /// The search's own estimate of each output.
+    pub means: Vec<f64>,
+}
+
+const RECORDS: usize = 4;
+
+#[derive(Clone, Default, Serialize, Deserialize)]
+pub struct Leaders {
+    /// The best scores ever seen, best first, by key. Under noise these owe something to luck.
+    records: Vec<(u64, Candidate)>,
+    /// The method's own choice under noise, best first.
+    pub nominees: Vec<Candidate>,
+    /// The first nominee rests on far more replications than the finalists will get.
+    pub favoured: bool,
+    /// What the search saw of the start.
+    pub start: Option<Candidate>,
+}
+
+impl Leaders {
+    /// Notes a point's latest score. `point` is only called for a new record.
+    pub fn offer(&mut self, key: u64, score: Score, means: &[f64], point: impl FnOnce() -> Vec<f64>) {
+        if let Some(known) = self.records.iter().position(|&(known, _)| known == key) {
+            if self.records[known].1.score == score {
+                return;
+            }
+            self.records.remove(known);
+        }
+        if score.is_valid() && self.records.get(RECORDS - 1).is_none_or(|(_, last)| score < last.score) {
+            let place = self.records.partition_point(|(_, record)| record.score <= score);
+            self.records.truncate(RECORDS - 1);
+            self.records.insert(place, (key, Candidate { point: point(), score, means: means.to_vec() }));
+        }
+    }
+
+    pub fn forget_records(&mut self) {
+        self.records.clear();
+    }
+
+    /// Best first. A point may occur twice.
+    pub fn all(&self) -> impl Iterator<Item = &Candidate> {
+        let records = self.records.iter().map(|(_, record)| record);
+        self.nominees.iter().chain(records).filter(|candidate| candidate.score.is_valid())
+    }
+
+    pub fn best(&self) -> Option<&Candidate> {
+        self.all().next()
+    }
+}

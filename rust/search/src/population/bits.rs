@@ -1,0 +1,161 @@
+//! PBIL's bit strings: drawing them 512 at a time, and reading values from them.
+
+use serde::{Deserialize, Serialize};
+
+use crate::random::{LANES, Lanes};
+use crate::space::{Kind, Space};
+
+/// Probabilities are drawn to this many binary places.
+const PLACES: usize = 16;
+
+type Wide = [u64; LANES];
+
+/// A probability for each bit, transposed: for each run of 512 bits, one wide word for each binary place.
+pub struct Thresholds(Vec<[Wide; PLACES]>);
+
+impl Thresholds {
+    pub fn new(probabilities: &[f64]) -> Self {
+        let mut runs = vec![[[0; LANES]; PLACES]; probabilities.len().div_ceil(64 * LANES)];
+        transpose(probabilities, &mut runs);
+        Self(runs)
+    }
+
+    /// Fills `words` with bits that are 1 with their probabilities.
+    pub fn draw(&self, lanes: &mut Lanes, words: &mut [u64]) {
+        let mut random = [[0; LANES]; PLACES];
+        for (run, words) in self.0.iter().zip(words.chunks_mut(LANES)) {
+            lanes.fill(&mut random);
+            words.copy_from_slice(&below(&random, run)[..words.len()]);
+        }
+    }
+}
+
+vectorized! {
+    fn transpose(probabilities: &[f64], runs: &mut [[Wide; PLACES]]) {
+        for (word, probabilities) in probabilities.chunks(64).enumerate() {
+            let mut thresholds = [0u64; 64];
+            for (threshold, probability) in thresholds.iter_mut().zip(probabilities) {
+                // Adding 2^52 leaves the rounded number in the low bits.
+                *threshold = ((probability * 65536.0).min(65535.0) + (1u64 << 52) as f64).to_bits();
+            }
+            for (place, plane) in runs[word / LANES].iter_mut().enumerate() {
+                let digits = thresholds.iter().enumerate().map(|(bit, threshold)| (threshold >> place & 1) << bit);
+                plane[word % LANES] = digits.fold(0, |word, digit| word | digit);
+            }
+        }
+    }
+}
+
+vectorized! {
+    /// Compares 512 random numbers with 512 thresholds, a binary place at a time: the carry out of their sum.
+    fn below(random: &[Wide; PLACES], thresholds: &[Wide; PLACES]) -> Wide {
+        let mut carry = [0; LANES];
+        for (random, threshold) in random.iter().zip(thresholds) {
+            for lane in 0..LANES {
+                carry[lane] = (carry[lane] & random[lane]) | (threshold[lane] & (carry[lane] | random[lane]));
+            }
+        }
+        carry
+    }
+}
+
+pub fn bit(words: &[u64], index: usize) -> bool {
+    words[index / 64] >> (index % 64) & 1 == 1
+}
+
+/// How axes are written as bits, the most significant first.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Encoding {
+    lengths: Vec<u32>,
+    gray: bool,
+}
+
+impl Encoding {
+    pub fn new(space: &Space, real_bits: u32, gray: bool) -> Self {
+        let length = |axis: usize| match space.kinds[axis] {
+            Kind::Real => real_bits,
+            _ => (space.span(axis) as u64 + 1).next_power_of_two().ilog2().max(1),
+        };
+        Self { lengths: (0..space.width()).map(length).collect(), gray }
+    }
+
+    pub fn bits(&self) -> usize {
+        self.lengths.iter().map(|&length| length as usize).sum()
+    }
+
+    /// The 2^length numbers are spread evenly over a range, so each of its values is reached and none beyond.
+    pub fn decode(&self, space: &Space, words: &[u64], point: &mut [f64]) {
+        let mut next = 0;
+        for (axis, &length) in self.lengths.iter().enumerate() {
+            let mut number = 0u64;
+            for _ in 0..length {
+                number = number << 1 | (u64::from(bit(words, next)) ^ if self.gray { number & 1 } else { 0 });
+                next += 1;
+            }
+            let offset = match space.kinds[axis] {
+                Kind::Real => number as f64 / ((1u64 << length) - 1) as f64 * space.span(axis),
+                _ => ((u128::from(number) * (space.span(axis) as u128 + 1)) >> length) as f64,
+            };
+            point[axis] = space.snap(axis, space.box_low[axis] + offset);
+        }
+    }
+
+    /// The bits that decode to `point`, or as near as a real axis allows.
+    pub fn encode(&self, space: &Space, point: &[f64], words: &mut [u64]) {
+        words.fill(0);
+        let mut next = 0;
+        for (axis, &length) in self.lengths.iter().enumerate() {
+            let offset = point[axis] - space.box_low[axis];
+            let number = match space.kinds[axis] {
+                Kind::Real => (offset / space.span(axis) * ((1u64 << length) - 1) as f64).round() as u64,
+                _ => ((offset as u128) << length).div_ceil(space.span(axis) as u128 + 1) as u64,
+            };
+            let code = if self.gray { number ^ (number >> 1) } else { number };
+            for place in (0..length).rev() {
+                words[next / 64] |= (code >> place & 1) << (next % 64);
+                next += 1;
+            }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::random::Random;
+    use crate::space::Variable;
+
+    #[test]
+    fn bits_are_one_with_their_probabilities() {
+        let probabilities: Vec<f64> = (0..600).map(|bit| f64::from(bit % 11) / 10.0).collect();
+        let (thresholds, mut lanes) = (Thresholds::new(&probabilities), Lanes::new(&mut Random::new(5)));
+        let (mut words, mut ones) = ([0; 10], [0.0; 600]);
+        for _ in 0..4000 {
+            thresholds.draw(&mut lanes, &mut words);
+            assert_eq!(words[9] >> (600 % 64), 0);
+            (0..600).for_each(|index| ones[index] += f64::from(bit(&words, index)));
+        }
+        for (ones, p) in ones.iter().zip(probabilities) {
+            assert!((ones - 4000.0 * p).abs() <= 4.5 * (4000.0 * p * (1.0 - p)).sqrt() + 2.0, "{ones} at {p}");
+        }
+    }
+
+    #[test]
+    fn decoding_reaches_every_value_of_any_range_and_no_other() {
+        for (count, gray) in (1..70).flat_map(|count| [(count, false), (count, true)]) {
+            let range = Variable::Integer { low: vec![Some(7.0)], high: vec![Some(f64::from(6 + count))] };
+            let space = Space::new(&[range], None);
+            let encoding = Encoding::new(&space, 0, gray);
+            let mut seen = std::collections::BTreeSet::new();
+            for word in 0..1 << encoding.bits() {
+                let (mut point, mut again, mut words) = ([0.0], [0.0], [0]);
+                encoding.decode(&space, &[word], &mut point);
+                encoding.encode(&space, &point, &mut words);
+                encoding.decode(&space, &words, &mut again);
+                assert_eq!(point, again);
+                seen.insert(point[0] as i32);
+            }
+            assert!(seen.into_iter().eq(7..7 + count));
+        }
+    }
+}

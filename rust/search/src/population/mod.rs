@@ -1,0 +1,232 @@
+//! Solvers that improve a population generation by generation, and the loop that they share.
+
+mod archive;
+mod bits;
+mod ga;
+mod members;
+mod nearest;
+mod pbil;
+mod pso;
+mod relinking;
+mod sampling;
+mod variation;
+
+use serde::{Deserialize, Serialize};
+
+use crate::context::{Context, Method, Plan, Stop};
+use crate::moves::draw_allowed;
+use crate::points::Points;
+use members::Members;
+use sampling::{Allocation, Sampling};
+
+/// What one population solver does. Its generation is the first `members.active` rows; later rows are its memory.
+trait Breeder {
+    /// Writes the next generation. `progress` runs from 0 to 1 over the search.
+    fn breed(&mut self, context: &mut Context, members: &mut Members, progress: f64);
+
+    /// Learns from the generation's scores, and says whether it has converged.
+    fn learn(&mut self, context: &mut Context, members: &mut Members) -> bool;
+
+    /// The point on which it has settled, if that need not be a member.
+    fn consensus(&self, _context: &Context) -> Option<Vec<f64>> {
+        None
+    }
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+pub enum Family {
+    Pso(pso::Settings),
+    Relinking(relinking::Settings),
+    Pbil(pbil::Settings),
+    Ga(ga::Settings),
+    Random,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Settings {
+    family: Family,
+    size: Option<usize>,
+    iterations: Option<u64>,
+    replications: Option<usize>,
+    allocation: Allocation,
+    first_replications: Option<usize>,
+    increment: Option<usize>,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+enum Solver {
+    Pso(pso::Swarm),
+    Relinking(relinking::Swarm),
+    Pbil(pbil::Pbil),
+    Ga(ga::Ga),
+    Random(RandomSearch),
+}
+
+impl Solver {
+    fn new(family: &Family, context: &mut Context, size: usize) -> (Self, Members) {
+        let members = |context: &Context, rows| Members::new(context, Points::new(context.space.width(), rows), size);
+        match family {
+            Family::Pso(settings) => {
+                let members = members(context, settings.rows(size));
+                (Self::Pso(pso::Swarm::new(settings, context, size)), members)
+            }
+            Family::Relinking(settings) => {
+                (Self::Relinking(relinking::Swarm::new(settings, size)), members(context, 2 * size))
+            }
+            Family::Pbil(settings) => {
+                let pbil = pbil::Pbil::new(settings, context, size);
+                let members = Members::new(context, pbil.blank_points(context), size);
+                (Self::Pbil(pbil), members)
+            }
+            Family::Ga(settings) => (Self::Ga(ga::Ga::new(settings)), members(context, 2 * size)),
+            Family::Random => (Self::Random(RandomSearch), members(context, size)),
+        }
+    }
+
+    fn breeder(&mut self) -> &mut dyn Breeder {
+        match self {
+            Self::Pso(swarm) => swarm,
+            Self::Relinking(swarm) => swarm,
+            Self::Pbil(pbil) => pbil,
+            Self::Ga(ga) => ga,
+            Self::Random(random) => random,
+        }
+    }
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+struct RandomSearch;
+
+impl Breeder for RandomSearch {
+    fn breed(&mut self, context: &mut Context, members: &mut Members, _progress: f64) {
+        (0..members.active).for_each(|row| draw_allowed(context, members.points.row_mut(row)));
+    }
+
+    fn learn(&mut self, _context: &mut Context, _members: &mut Members) -> bool {
+        false
+    }
+}
+
+/// Members in a row that cost nothing, being known or not allowed, after which a solver has nothing left to find.
+const IDLE_MEMBERS: usize = 20_000;
+
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Generations {
+    solver: Solver,
+    members: Members,
+    sampling: Sampling,
+    most_iterations: Option<u64>,
+    iterations: u64,
+    /// Members bred. A steady-state GA needs several broods to make up an iteration.
+    bred: usize,
+    spent: usize,
+    idle_members: usize,
+    converged: bool,
+}
+
+impl Generations {
+    pub fn new(settings: &Settings, context: &mut Context) -> Self {
+        let exact = context.task.deterministic;
+        let usual_size = match settings.family {
+            Family::Pso(_) | Family::Random => 20,
+            Family::Pbil(_) => 30,
+            Family::Relinking(_) | Family::Ga(_) => (context.remaining / if exact { 200 } else { 1000 }).clamp(20, 100),
+        };
+        let per_member = if exact { 1 } else { settings.replications.unwrap_or(settings.allocation.least()) };
+        let size = settings.size.unwrap_or_else(|| usual_size.min(context.remaining / (4 * per_member)).max(2));
+        let (solver, members) = Solver::new(&settings.family, context, size);
+        Self {
+            sampling: Sampling::new(settings, context, &members),
+            solver,
+            members,
+            most_iterations: settings.iterations,
+            iterations: 0,
+            bred: 0,
+            spent: 0,
+            idle_members: 0,
+            converged: false,
+        }
+    }
+
+    fn stop(&self, context: &Context) -> Option<Stop> {
+        if self.most_iterations.is_some_and(|most| self.iterations >= most) {
+            Some(Stop::Iterations)
+        } else if self.converged || self.idle_members > IDLE_MEMBERS.max(20 * self.members.size) {
+            Some(Stop::Converged)
+        } else {
+            (context.remaining < self.sampling.first).then_some(Stop::Budget)
+        }
+    }
+
+    fn breed(&mut self, context: &mut Context) {
+        let progress = match self.most_iterations {
+            Some(most) => self.iterations as f64 / (most + 1) as f64,
+            None => self.spent as f64 / (self.spent + context.remaining) as f64,
+        };
+        self.solver.breeder().breed(context, &mut self.members, progress);
+        if let Some(start) = context.task.start.as_deref().filter(|start| self.bred == 0 && context.allows(start)) {
+            self.members.points.set(0, start);
+        } else if let Some(anchor) = context.anchor.filter(|_| self.bred == 0) {
+            self.members.points.set(0, anchor);
+        }
+        self.members.admit(context);
+    }
+
+    fn close_generation(&mut self, context: &mut Context) {
+        if self.bred == 0 && context.task.start.as_deref() == Some(&self.members.points.get(0)) {
+            context.leaders.start = Some(self.members.candidate(0));
+        }
+        self.members.offer(context, self.sampling.contestants(&self.members));
+        self.converged = self.solver.breeder().learn(context, &mut self.members);
+        self.bred += self.members.active;
+        if self.bred >= (self.iterations as usize + 1) * self.members.size {
+            self.iterations += 1;
+            *context.iterations += 1;
+        }
+        if !context.task.deterministic && !matches!(self.solver, Solver::Random(_)) {
+            self.members.nominate(context);
+        }
+    }
+}
+
+impl Method for Generations {
+    fn ask(&mut self, context: &mut Context, plan: &mut Plan) -> Option<Stop> {
+        if self.sampling.wants_more(context) {
+            self.sampling.increment(context, &mut self.members, plan);
+            if plan.is_empty() {
+                self.close_generation(context);
+            }
+            return None;
+        }
+        if let Some(stop) = self.stop(context) {
+            let consensus = self.solver.breeder().consensus(context).filter(|point| context.allows(point));
+            if let (Some(point), Some(best)) = (consensus, context.leaders.nominees.first().cloned()) {
+                context.leaders.nominees.insert(1, crate::Candidate { point, ..best });
+            }
+            return Some(stop);
+        }
+        self.breed(context);
+        self.sampling.begin(context, &mut self.members, plan);
+        if plan.is_empty() {
+            self.idle_members += self.members.active;
+            self.close_generation(context);
+        } else {
+            self.idle_members = 0;
+        }
+        None
+    }
+
+    fn points(&self) -> &Points {
+        &self.members.points
+    }
+
+    fn tell(&mut self, context: &mut Context, plan: &Plan, values: &[f64]) {
+        self.spent += plan.replications;
+        for (request, rows) in plan.answers(values) {
+            self.members.add(context, request.row, rows, self.sampling.needs_deviations());
+        }
+        if !self.sampling.wants_more(context) {
+            self.close_generation(context);
+        }
+    }
+}

@@ -1,0 +1,146 @@
+//! Picks the best of a list of points on fresh, shared replication numbers.
+//!
+//! All survivors have the same replications, so they are compared in pairs and common random numbers count in full.
+//! After each round the clearly beaten leave, and the field is cut to the share that the rounds left allow.
+
+use serde::{Deserialize, Serialize};
+
+use crate::context::{Context, Method, Plan, Stop};
+use crate::leaders::Candidate;
+use crate::points::Points;
+use crate::sample::Summary;
+
+/// Standard errors by which a point must keep a constraint to count as feasible.
+const MARGIN: f64 = 1.0;
+/// Standard errors by which a point is clearly beaten.
+const BEATEN: f64 = 4.0;
+/// Standard errors by which a favourite must be beaten to lose.
+const UPSET: f64 = 1.5;
+const LEAST_FOR_A_TEST: usize = 8;
+
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Race {
+    pub points: Points,
+    /// Each point's outputs, a row per replication.
+    pub rows: Vec<Vec<f64>>,
+    /// Those still in, the leader first.
+    standing: Vec<usize>,
+    /// Those who left, the latest last.
+    fallen: Vec<usize>,
+    /// Whether point 0 wins unless it is beaten significantly.
+    favoured: bool,
+    first_number: u64,
+    replications: usize,
+    budget: usize,
+    rounds_left: u32,
+}
+
+impl Race {
+    pub fn new(entrants: &[Vec<f64>], favoured: bool, budget: usize, first_number: u64) -> Self {
+        let mut points = Points::default();
+        for point in entrants.iter().take(budget.max(1)) {
+            points.push(point);
+        }
+        let count = points.rows();
+        let halvings = count.next_power_of_two().ilog2();
+        let rounds_left = halvings + if budget > 100 * count { 2 } else { 0 };
+        let (rows, standing) = (vec![Vec::new(); count], (0..count).collect());
+        Self {
+            points,
+            rows,
+            standing,
+            fallen: Vec::new(),
+            favoured,
+            first_number,
+            replications: 0,
+            budget,
+            rounds_left,
+        }
+    }
+
+    /// Every entrant, best first.
+    pub fn ranking(&self) -> impl Iterator<Item = usize> {
+        self.standing.iter().chain(self.fallen.iter().rev()).copied()
+    }
+
+    pub fn candidates(&self, context: &Context, count: usize) -> Vec<Candidate> {
+        let candidate = |row: usize| Summary::new(context, &self.rows[row]).candidate(self.points.row(row));
+        self.ranking().take(count).map(candidate).filter(|candidate| candidate.score.is_valid()).collect()
+    }
+
+    fn leader(&self, context: &Context, summaries: &[Summary]) -> usize {
+        let scores: Vec<_> = summaries.iter().map(|summary| summary.score_with_margin(context, MARGIN)).collect();
+        let leader = (0..scores.len()).min_by(|&a, &b| scores[a].order(&scores[b])).unwrap_or(0);
+        let Some(favourite) = self.standing.iter().position(|&row| self.favoured && row == 0) else { return leader };
+        let (ours, theirs) = (&summaries[favourite], &summaries[leader]);
+        let gap = ours.score.objective - theirs.score.objective;
+        // Few replications give a poor standard error, which Student's t would allow for.
+        let upset = UPSET * (1.0 + 2.0 / self.replications as f64);
+        let holds = ours.score_with_margin(context, MARGIN / 2.0).is_feasible();
+        if holds && gap <= upset * ours.paired_error(theirs, 0) { favourite } else { leader }
+    }
+}
+
+/// By how many standard errors a point is shown to be infeasible, or worse than a feasible leader.
+fn evidence_against(context: &Context, point: &Summary, leader: &Summary) -> f64 {
+    if !point.score.is_valid() {
+        return f64::INFINITY;
+    }
+    let ratio = |gap: f64, error: f64| if error > 0.0 { gap / error } else { f64::INFINITY.copysign(gap) };
+    let worse = |term: usize| ratio(point.terms[term] - leader.terms[term], point.paired_error(leader, term));
+    let broken = context.goal.constraints().filter(|&term| point.terms[term] > 0.0);
+    if !leader.score.is_feasible() {
+        return broken.map(worse).fold(0.0, f64::max);
+    }
+    let infeasible = broken.map(|term| ratio(point.terms[term], point.standard_error(term))).fold(0.0, f64::max);
+    // A leader that may itself be infeasible proves little.
+    let slack = |term: usize| ratio(0.0 - leader.terms[term], leader.standard_error(term));
+    context.goal.constraints().map(slack).fold(worse(0), f64::min).max(infeasible)
+}
+
+impl Method for Race {
+    fn ask(&mut self, context: &mut Context, plan: &mut Plan) -> Option<Stop> {
+        let affordable = self.budget.min(context.remaining) / self.standing.len().max(1);
+        if self.standing.len() < 2 || affordable == 0 || self.rounds_left == 0 {
+            return Some(Stop::Exhausted);
+        }
+        let count = (affordable / self.rounds_left as usize).max(2).min(affordable);
+        for &row in &self.standing {
+            plan.add(row, self.first_number + self.replications as u64, count);
+        }
+        None
+    }
+
+    fn points(&self) -> &Points {
+        &self.points
+    }
+
+    fn tell(&mut self, context: &mut Context, plan: &Plan, values: &[f64]) {
+        for (request, rows) in plan.answers(values) {
+            self.rows[request.row].extend_from_slice(rows);
+        }
+        self.replications += plan.requests[0].count;
+        self.budget -= plan.replications;
+        self.rounds_left -= 1;
+        // Equals are told apart by the order in which they were entered.
+        self.standing.sort_unstable();
+        let summaries: Vec<_> = self.standing.iter().map(|&row| Summary::new(context, &self.rows[row])).collect();
+        let leader = self.leader(context, &summaries);
+        let trusted = self.replications >= LEAST_FOR_A_TEST;
+        let evidence: Vec<f64> =
+            summaries.iter().map(|summary| evidence_against(context, summary, &summaries[leader])).collect();
+        let mut order: Vec<usize> = (0..summaries.len()).filter(|&place| place != leader).collect();
+        order.sort_by(|&a, &b| {
+            let by_score = summaries[a].score.order(&summaries[b].score);
+            if trusted { evidence[a].total_cmp(&evidence[b]).then(by_score) } else { by_score }
+        });
+        let beaten = BEATEN * (1.0 + 4.0 / self.replications as f64);
+        let alive =
+            |&&place: &&usize| if trusted { evidence[place] < beaten } else { summaries[place].score.is_valid() };
+        let room = 1usize << self.rounds_left.min(40);
+        let staying = (1 + order.iter().take_while(alive).count()).min(room);
+        let ranked: Vec<usize> = [leader].iter().chain(&order).map(|&place| self.standing[place]).collect();
+        self.fallen.extend(ranked[staying..].iter().rev());
+        self.standing = ranked[..staying].to_vec();
+    }
+}

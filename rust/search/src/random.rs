@@ -1,0 +1,140 @@
+//! The solvers' own random numbers, apart from any model's.
+
+use rand::seq::SliceRandom;
+use rand::{Rng, RngExt, SeedableRng};
+use rand_distr::StandardNormal;
+use rand_xoshiro::Xoshiro256PlusPlus;
+use serde::{Deserialize, Serialize};
+
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Random(Xoshiro256PlusPlus);
+
+impl Random {
+    pub fn new(seed: u64) -> Self {
+        Self(Xoshiro256PlusPlus::seed_from_u64(seed))
+    }
+
+    pub fn bits(&mut self) -> u64 {
+        self.0.next_u64()
+    }
+
+    /// In [0, 1).
+    pub fn uniform(&mut self) -> f64 {
+        self.0.random()
+    }
+
+    pub fn normal(&mut self) -> f64 {
+        self.0.sample(StandardNormal)
+    }
+
+    pub fn chance(&mut self, probability: f64) -> bool {
+        self.uniform() < probability
+    }
+
+    pub fn below(&mut self, count: usize) -> usize {
+        self.0.random_range(0..count as u64) as usize
+    }
+
+    /// Any index below `count` but `taken`.
+    pub fn other_than(&mut self, taken: usize, count: usize) -> usize {
+        (taken + 1 + self.below(count - 1)) % count
+    }
+
+    pub fn shuffle<T>(&mut self, items: &mut [T]) {
+        items.shuffle(&mut self.0);
+    }
+
+    /// Calls `hit` for each index below `count` with the given probability, at a cost that follows the hits.
+    pub fn scatter(&mut self, count: usize, probability: f64, mut hit: impl FnMut(&mut Self, usize)) {
+        if probability <= 0.0 {
+            return;
+        }
+        let log_miss = (-probability).ln_1p();
+        let mut index = 0usize;
+        loop {
+            index = index.saturating_add(((-self.uniform()).ln_1p() / log_miss) as usize);
+            if index >= count {
+                return;
+            }
+            hit(self, index);
+            index += 1;
+        }
+    }
+}
+
+pub const LANES: usize = 8;
+
+/// Eight xoshiro256++ generators side by side. They need only adds, shifts and xors, which every vector unit has.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Lanes([[u64; LANES]; 4]);
+
+impl Lanes {
+    pub fn new(random: &mut Random) -> Self {
+        Self(std::array::from_fn(|_| std::array::from_fn(|_| random.bits())))
+    }
+
+    pub fn fill(&mut self, words: &mut [[u64; LANES]]) {
+        fill(self, words);
+    }
+
+    #[inline(always)]
+    fn next(&mut self) -> [u64; LANES] {
+        let [a, b, c, d] = &mut self.0;
+        let mut words = [0; LANES];
+        for lane in 0..LANES {
+            words[lane] = a[lane].wrapping_add(d[lane]).rotate_left(23).wrapping_add(a[lane]);
+            let shifted = b[lane] << 17;
+            c[lane] ^= a[lane];
+            d[lane] ^= b[lane];
+            b[lane] ^= c[lane];
+            a[lane] ^= d[lane];
+            c[lane] ^= shifted;
+            d[lane] = d[lane].rotate_left(45);
+        }
+        words
+    }
+}
+
+vectorized! {
+    fn fill(lanes: &mut Lanes, words: &mut [[u64; LANES]]) {
+        let mut state = lanes.clone();
+        for word in words {
+            *word = state.next();
+        }
+        *lanes = state;
+    }
+}
+
+/// Two uniform numbers in [0, 1) from the halves of one word.
+#[inline(always)]
+pub fn uniform_pair(word: u64) -> (f64, f64) {
+    let uniform = |half: u64| f64::from_bits(1f64.to_bits() | (half << 20)) - 1.0;
+    (uniform(word >> 32), uniform(word & 0xffff_ffff))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn each_lane_is_the_reference_generator_on_any_instruction_set() {
+        let mut lanes = Lanes::new(&mut Random::new(1));
+        let state = lanes.0;
+        let mut words = [[0; LANES]; 50];
+        lanes.fill(&mut words);
+        for lane in 0..LANES {
+            let seed: Vec<u8> = state.iter().flat_map(|part| part[lane].to_le_bytes()).collect();
+            let mut reference = Xoshiro256PlusPlus::from_seed(seed.try_into().unwrap());
+            assert!(words.iter().all(|word| word[lane] == reference.next_u64()));
+        }
+    }
+
+    #[test]
+    fn scatter_hits_at_its_rate() {
+        for (probability, expected) in [(0.0, 0..1), (0.01, 900..1100), (1.0, 100_000..100_001)] {
+            let mut hits = 0;
+            Random::new(2).scatter(100_000, probability, |_, _| hits += 1);
+            assert!(expected.contains(&hits), "{hits} hits at {probability}");
+        }
+    }
+}
