@@ -63,7 +63,8 @@ pub struct Event<V> {
     pub argument: V,
     /// Of a put or a get: the amount or the priority.
     pub(crate) amount: Number,
-    pub(crate) asked_at: f64,
+    /// When a request with a priority was made.
+    pub asked_at: Number,
     pub(crate) granted_at: f64,
 }
 
@@ -141,6 +142,14 @@ impl<V: Payload> Sim<V> {
     /// The time of the next event.
     pub fn peek(&self) -> Option<Number> {
         self.agenda.peek()
+    }
+
+    /// Whether nothing more can happen. The event that stopped a run does not count unless someone waits for it.
+    pub fn is_idle(&self) -> bool {
+        self.agenda.tasks().all(|task| {
+            let event = (task.action() == Action::Fire).then(|| &self.events[task.index()]);
+            event.is_some_and(|event| event.stopped_a_run && event.first == Callback::None)
+        })
     }
 
     pub fn scheduled(&self) -> usize {

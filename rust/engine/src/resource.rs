@@ -59,7 +59,7 @@ impl<V> Resource<V> {
 
 /// Lower ranks go first.
 fn rank<V>(request: &Event<V>) -> (f64, f64, bool) {
-    (request.amount.value, request.asked_at, !request.preempt)
+    (request.amount.value, request.asked_at.value, !request.preempt)
 }
 
 fn check_shift_capacity(capacity: Number) -> Result<(), Error> {
@@ -199,7 +199,7 @@ pub trait Resources: Host + Sized {
             resource.puts.push_back(request);
         } else {
             let event = &mut sim.events[request];
-            (event.asked_at, event.preempt) = (sim.agenda.now.value, preempt);
+            (event.asked_at, event.preempt) = (sim.agenda.now, preempt);
             let own = rank(event);
             let position = resource.puts.partition_point(|&other| rank(&sim.events[other]) <= own);
             resource.puts.insert(position, request);

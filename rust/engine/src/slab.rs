@@ -79,6 +79,11 @@ impl<T> Slab<T> {
         (index as usize) < self.frozen_words * WORD
     }
 
+    /// An index counted from the first slot that is not frozen, unless it is frozen itself.
+    pub fn serial(&self, index: u32) -> u32 {
+        index.checked_sub((self.frozen_words * WORD) as u32).unwrap_or(index)
+    }
+
     /// The slots in use that are not frozen.
     pub fn live(&self) -> impl Iterator<Item = u32> + '_ {
         (self.frozen_words..self.taken.len()).flat_map(|word| {

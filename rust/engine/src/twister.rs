@@ -11,9 +11,9 @@ pub struct Twister {
 }
 
 impl Twister {
-    /// The generator behind `random`, or behind `numpy.random`, in one replication. Its state is used up, as after seeding.
-    pub fn new(seed: u64, replication: u64, numpy: bool) -> Self {
-        let mut stream = Stream::new(seed, replication, if numpy { "\0numpy.random" } else { "\0random" });
+    /// The generator behind `random` in one replication. Its state is used up, as after seeding.
+    pub fn new(seed: u64, replication: u64) -> Self {
+        let mut stream = Stream::new(seed, replication, "\0random");
         let mut state = [0; WORDS];
         for pair in state.chunks_exact_mut(2) {
             let bits = stream.bits();

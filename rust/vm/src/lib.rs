@@ -1,1 +1,26 @@
-//! Runs a compiled model on the engine.
+//! Runs a compiled Python model on the engine.
+//!
+//! - `machine`: frames, calls and the interpreter loop.
+//! - `heap`: the objects and their collector.
+//! - `python`: what operators, attributes, iteration and formatting mean.
+//! - `library`: built-in functions and methods.
+//! - `simulation`: SimPy's interface to the engine.
+//!
+//! One rule holds throughout. Where the outcome in Python is not certain, the answer is `Unsupported`, never a guess.
+
+#[macro_use]
+mod error;
+mod heap;
+mod library;
+mod machine;
+mod program;
+mod python;
+mod report;
+mod simulation;
+mod symbol;
+mod value;
+
+pub use machine::Vm;
+pub use program::{Datum, Program};
+pub use report::{Failure, Notices, Place, Wait};
+pub use symbol::{KNOWN_SYMBOLS, Symbol};

@@ -158,10 +158,10 @@ impl Stream {
     }
 }
 
-/// The state of a global generator at the start of a replication: its words, then the position in them.
+/// The state of the `random` module at the start of a replication: its words, then the position in them.
 #[pyfunction]
-pub fn twister_state(py: Python<'_>, seed: u64, replication: u64, numpy: bool) -> PyResult<Bound<'_, PyTuple>> {
-    let mut words = Twister::new(seed, replication, numpy).state().to_vec();
+pub fn twister_state(py: Python<'_>, seed: u64, replication: u64) -> PyResult<Bound<'_, PyTuple>> {
+    let mut words = Twister::new(seed, replication).state().to_vec();
     words.push(words.len() as u32);
     PyTuple::new(py, words)
 }

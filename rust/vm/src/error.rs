@@ -1,0 +1,85 @@
+//! Everything that ends an operation early.
+
+use serde::Deserialize;
+
+use crate::value::Value;
+
+/// The classes that the interpreter itself makes instances of. The compiler says which constant each one is.
+#[derive(Clone, Copy, Debug, Deserialize, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Known {
+    AttributeError,
+    FrozenInstanceError,
+    IndexError,
+    InputError,
+    Interrupt,
+    KeyError,
+    NameError,
+    OverflowError,
+    Preempted,
+    RecursionError,
+    RuntimeError,
+    StatisticsError,
+    StopIteration,
+    TypeError,
+    UnboundLocalError,
+    ValueError,
+    ZeroDivisionError,
+}
+
+#[derive(Debug)]
+pub enum Fault {
+    /// An exception that has no object yet.
+    Python(Known, String),
+    Raised(Value),
+    // The model cannot catch the rest.
+    Unsupported(String),
+    Stalled(Option<u32>),
+    Memory,
+    Cancelled,
+}
+
+/// Boxed, so that a result is no bigger than a value.
+pub type Error = Box<Fault>;
+pub type Res<T = Value> = Result<T, Error>;
+
+#[cold]
+#[inline(never)]
+pub fn exception(class: Known, message: std::fmt::Arguments<'_>) -> Error {
+    Box::new(Fault::Python(class, message.to_string()))
+}
+
+/// `what` completes "cannot run ...". A second line, if there is one, is the rewrite.
+#[cold]
+#[inline(never)]
+pub fn refusal(what: std::fmt::Arguments<'_>) -> Error {
+    Box::new(Fault::Unsupported(what.to_string()))
+}
+
+macro_rules! raise {
+    ($class:ident, $($message:tt)+) => {
+        Err($crate::error::exception($crate::error::Known::$class, format_args!($($message)+)))
+    };
+}
+
+macro_rules! unsupported {
+    ($what:literal $(, $part:expr)*; $rewrite:literal) => {
+        Err($crate::error::refusal(format_args!("{}\n{}", format_args!($what $(, $part)*), $rewrite)))
+    };
+    ($($what:tt)+) => {
+        Err($crate::error::refusal(format_args!($($what)+)))
+    };
+}
+
+impl From<simopt_engine::Error> for Error {
+    #[cold]
+    fn from(error: simopt_engine::Error) -> Self {
+        use simopt_engine::Error::*;
+        Box::new(match error {
+            Invalid(message) => Fault::Python(Known::InputError, message),
+            Rejected(message) => Fault::Python(Known::ValueError, message),
+            Misuse(message) => Fault::Python(Known::RuntimeError, message.into()),
+            Stalled { process } => Fault::Stalled(process),
+            Unsupported(what) => Fault::Unsupported(what.into()),
+        })
+    }
+}

@@ -1,0 +1,105 @@
+//! Built-in functions and the methods of built-in types.
+
+mod array;
+mod builtins;
+mod dict;
+mod math;
+mod ordering;
+mod random;
+mod sequence;
+mod set;
+mod statistics;
+mod text;
+
+pub use math::to_integer;
+use serde::Deserialize;
+use simopt_engine::Sim;
+
+use crate::Vm;
+use crate::error::Res;
+use crate::heap::{Heap, NONE};
+use crate::machine::{Args, compare_numbers};
+use crate::program::Comparison;
+use crate::value::{Tag, Value};
+
+macro_rules! builtins {
+    ($($group:ident: $($name:ident)*;)*) => {
+        /// A function or a type that is written in Rust. The compiler refers to it by this name.
+        #[derive(Clone, Copy, Debug, Deserialize, PartialEq)]
+        pub enum Builtin { $($($name,)*)* }
+
+        const ALL: &[Builtin] = &[$($(Builtin::$name,)*)*];
+
+        impl Vm<'_> {
+            pub(crate) fn call_builtin(&mut self, builtin: Builtin, args: Args<'_>) -> Res {
+                match builtin { $($(Builtin::$name)|* => self.$group(builtin, args),)* }
+            }
+        }
+    };
+}
+
+builtins! {
+    call_type: Bool Int Float Str List Tuple Dict Set Frozenset Range Deque Defaultdict Counter Object NoneType Type Real Integral;
+    call_on_objects: Isinstance Issubclass Callable Getattr Setattr Hasattr Hash Repr Format Print Super Property
+        Staticmethod Classmethod Chr Ord MakeTuple ShallowCopy;
+    call_on_iterables: Len Iter Next Enumerate Zip Reversed Any All Sum;
+    call_ordering: Min Max Sorted Heappush Heappop Heapify BisectLeft BisectRight;
+    call_on_numbers: Abs Round Pow Divmod Floor Ceil Trunc Isnan Isinf Isfinite Gcd Factorial Comb;
+    call_math: Sqrt Exp Expm1 Log Log2 Log10 Log1p Sin Cos Tan Asin Acos Atan Sinh Cosh Tanh Fabs Degrees Radians
+        Atan2 Fmod Copysign MathPow;
+    call_statistics: Fsum Mean Variance Pvariance Stdev Pstdev;
+    call_numpy: NumpySum NumpyMean;
+    call_random: Random Getrandbits Seed;
+    call_simpy: Environment Event Timeout Process AllOf AnyOf Resource PriorityResource PreemptiveResource Container
+        Store PriorityStore FilterStore MonitoredResource;
+}
+
+impl From<Builtin> for Value {
+    #[inline(always)]
+    fn from(builtin: Builtin) -> Self {
+        Self::new(Tag::Builtin, builtin as u32)
+    }
+}
+
+impl Builtin {
+    #[inline(always)]
+    pub fn of(value: Value) -> Self {
+        ALL[value.index() as usize]
+    }
+
+    /// The name of a built-in type whose values the interpreter has.
+    pub fn type_name(self) -> Option<&'static str> {
+        let names = ["bool", "int", "float", "str", "list", "tuple", "dict", "set", "frozenset", "range", "deque", "defaultdict", "Counter", "object", "NoneType"];
+        names.get(self as usize).copied()
+    }
+
+    /// The commonest calls with one argument, where they cannot fail.
+    #[inline(always)]
+    pub fn quick_unary(callee: Value, a: Value, heap: &Heap, sim: &Sim<Value>) -> Option<Value> {
+        match (Self::of(callee), a.tag) {
+            (Self::Len, Tag::List | Tag::Deque | Tag::Tuple) => Some(&heap.seqs[a.index()]).filter(|seq| seq.class == NONE).map(|seq| seq.len().into()),
+            (Self::Len, Tag::Puts) => Some(sim.resources[a.index()].puts.len().into()),
+            (Self::Abs, Tag::Float) => Some(a.float().abs().into()),
+            (Self::Int | Self::Floor | Self::Ceil, Tag::Float) if a.float().abs() < 1e15 => {
+                // Rounding by conversion needs no call into the C library on processors without SSE4.
+                let (real, whole) = (a.float(), a.float() as i64);
+                Some(Value::from(match Self::of(callee) {
+                    Self::Floor => whole - i64::from(real < whole as f64),
+                    Self::Ceil => whole + i64::from(real > whole as f64),
+                    _ => whole,
+                }))
+            }
+            _ => None,
+        }
+    }
+
+    #[inline(always)]
+    pub fn quick_binary(callee: Value, a: Value, b: Value) -> Option<Value> {
+        let beats = match Self::of(callee) {
+            Self::Min => compare_numbers(b, a, Comparison::Lt)?,
+            Self::Max => compare_numbers(b, a, Comparison::Gt)?,
+            _ => return None,
+        };
+        Some(if beats { b } else { a })
+    }
+}

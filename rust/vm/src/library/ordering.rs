@@ -1,0 +1,175 @@
+//! Everything that goes by `<`: minima, sorting, heaps and bisection.
+
+use super::Builtin;
+use crate::Vm;
+use crate::error::Res;
+use crate::machine::Args;
+use crate::program::Comparison;
+use crate::symbol::sym;
+use crate::value::{Tag, Value};
+
+/// A key and its item.
+type Keyed = (Value, Value);
+
+impl Vm<'_> {
+    pub(super) fn call_ordering(&mut self, builtin: Builtin, args: Args<'_>) -> Res {
+        match builtin {
+            Builtin::Min => self.extreme(Comparison::Lt, args),
+            Builtin::Max => self.extreme(Comparison::Gt, args),
+            Builtin::Sorted => {
+                let [source] = Args::new(args.positional()).take(1)?;
+                let source = if source.tag == Tag::Set && args.names.is_empty() { self.iterate_in_any_order(source)? } else { source };
+                let items = self.items(source)?;
+                let sorted = self.sorted(items, args.named())?;
+                Ok(self.heap.seq(Tag::List, sorted))
+            }
+            Builtin::BisectLeft | Builtin::BisectRight => self.bisect(builtin == Builtin::BisectLeft, args),
+            _ if args.values.first().is_some_and(|heap| heap.tag != Tag::List) => self.mismatch(&args.values[..1], format_args!("heap argument must be a list")),
+            Builtin::Heappush => args.take(2).and_then(|[heap, item]| self.heap_push(heap, item)).map(|()| Value::NONE),
+            Builtin::Heappop => self.heap_pop(args.take::<1>(1)?[0])?.map_or_else(|| raise!(IndexError, "index out of range"), Ok),
+            _ => {
+                let [heap] = args.take(1)?;
+                (0..self.heap.seq_mut(heap)?.len() / 2).rev().try_for_each(|position| self.sink(heap, position))?;
+                Ok(Value::NONE)
+            }
+        }
+    }
+
+    fn key_of(&mut self, key: Value, item: Value) -> Res {
+        if key.is_given() { self.call(key, &[item]) } else { Ok(item) }
+    }
+
+    fn extreme(&mut self, beats: Comparison, args: Args<'_>) -> Res {
+        let [key, default] = args.named().bind([sym::key, sym::default], 0)?;
+        let source = match *args.positional() {
+            [] => return raise!(TypeError, "expected at least 1 argument, got 0"),
+            [source] => source,
+            _ if default.is_bound() => return raise!(TypeError, "Cannot specify a default with multiple positional arguments"),
+            ref several => self.heap.seq(Tag::List, several.iter().copied()),
+        };
+        let (pin, mut best) = (self.collector.pins.len(), None::<Keyed>);
+        self.collector.pins.extend([Value::NONE, Value::NONE, key, default]);
+        let walked = self.each_until(source, |vm, item| {
+            let rank = vm.key_of(key, item)?;
+            if best.map_or(Ok(true), |best| vm.holds(rank, best.0, beats))? {
+                best = Some((rank, item));
+                vm.collector.pins[pin..pin + 2].copy_from_slice(&[rank, item]);
+            }
+            Ok(false)
+        });
+        self.collector.pins.truncate(pin);
+        match walked.map(|_| best.map_or(default, |best| best.1))? {
+            found if found.is_bound() => Ok(found),
+            _ => raise!(ValueError, "{}() arg is an empty sequence", if beats == Comparison::Lt { "min" } else { "max" }),
+        }
+    }
+
+    /// `options` holds `key` and `reverse`.
+    pub(super) fn sorted(&mut self, items: Vec<Value>, options: Args<'_>) -> Res<Vec<Value>> {
+        let [key, reverse] = options.bind([sym::key, sym::reverse], 0)?;
+        let is_reversed = self.integer(reverse.or(false))? != 0;
+        let mut keyed = items.into_iter().map(|item| Ok((self.key_of(key, item)?, item))).collect::<Res<Vec<Keyed>>>()?;
+        self.spend(keyed.len() * 16);
+        // Reversing before and after keeps equal items in their first order.
+        if is_reversed {
+            keyed.reverse();
+        }
+        let plain = |keyed: &Keyed| keyed.0.as_number().map_or(f64::NAN, |number| number.value + 0.0);
+        if keyed.iter().all(|keyed| !plain(keyed).is_nan()) {
+            keyed.sort_by(|a, b| plain(a).total_cmp(&plain(b)));
+        } else {
+            let was_sorting = std::mem::replace(&mut self.is_sorting, true);
+            let result = self.holding(|vm| vm.merge_sort(&mut keyed));
+            self.is_sorting = was_sorting;
+            result?;
+        }
+        if is_reversed {
+            keyed.reverse();
+        }
+        Ok(keyed.into_iter().map(|keyed| keyed.1).collect())
+    }
+
+    /// The standard sort cannot stop at an error, and may panic on a comparison that is no order.
+    fn merge_sort(&mut self, items: &mut [Keyed]) -> Res<()> {
+        if items.len() < 2 {
+            return Ok(());
+        }
+        let middle = items.len() / 2;
+        self.merge_sort(&mut items[..middle])?;
+        self.merge_sort(&mut items[middle..])?;
+        let (mut right, mut filled) = (middle, 0);
+        for left in smallvec::SmallVec::<[Keyed; 8]>::from_slice(&items[..middle]) {
+            self.tick()?;
+            while right < items.len() && self.compare(items[right].0, left.0, Comparison::Lt).and_then(|answer| self.truth(answer))? {
+                items[filled] = items[right];
+                (right, filled) = (right + 1, filled + 1);
+            }
+            items[filled] = left;
+            filled += 1;
+        }
+        Ok(())
+    }
+
+    fn bisect(&mut self, is_left: bool, args: Args<'_>) -> Res {
+        let [source, wanted, low, high, key] = args.bind([sym::a, sym::x, sym::lo, sym::hi, sym::key], 2)?;
+        if !source.is_sequence() {
+            return self.refuse(source, "bisecting");
+        }
+        let Ok(mut low) = usize::try_from(self.integer(low.or(0i64))?) else { return raise!(ValueError, "lo must be non-negative") };
+        let mut high = match if high.is_given() { self.integer(high)? } else { -1 } {
+            -1 => self.length(source)?,
+            high => high.max(0) as usize,
+        };
+        while low < high {
+            let middle = low.midpoint(high);
+            let Some(item) = self.element(source, middle) else { return raise!(IndexError, "index out of range") };
+            let item = self.key_of(key, item)?;
+            let goes_right = if is_left { self.holds(item, wanted, Comparison::Lt)? } else { !self.holds(wanted, item, Comparison::Lt)? };
+            (low, high) = if goes_right { (middle + 1, high) } else { (low, middle) };
+        }
+        Ok(low.into())
+    }
+
+    // Which of two equal items comes out first depends on the moves, so these are the moves that `heapq` makes.
+
+    pub(crate) fn heap_push(&mut self, heap: Value, item: Value) -> Res<()> {
+        let last = self.heap.seq_mut(heap)?.len();
+        self.heap.push(heap, item);
+        self.rise(heap, last, 0)
+    }
+
+    pub(crate) fn heap_pop(&mut self, heap: Value) -> Res<Option<Value>> {
+        let items = self.heap.seq_mut(heap)?;
+        let Some(last) = items.pop() else { return Ok(None) };
+        let Some(first) = items.first_mut() else { return Ok(Some(last)) };
+        let least = std::mem::replace(first, last);
+        self.sink(heap, 0).map(|()| Some(least))
+    }
+
+    fn is_before(&mut self, heap: Value, a: usize, b: usize) -> Res<bool> {
+        let items = &self.heap.seqs[heap.index()];
+        let length = items.len();
+        let answer = self.holds(items[a], items[b], Comparison::Lt)?;
+        if self.heap.seqs[heap.index()].len() == length { Ok(answer) } else { raise!(RuntimeError, "list changed size during iteration") }
+    }
+
+    fn rise(&mut self, heap: Value, mut position: usize, top: usize) -> Res<()> {
+        while position > top && self.is_before(heap, position, (position - 1) / 2)? {
+            self.heap.seqs[heap.index()].swap(position, (position - 1) / 2);
+            position = (position - 1) / 2;
+        }
+        Ok(())
+    }
+
+    /// Takes an item all the way down, past the lesser child each time, and lets it rise from there.
+    fn sink(&mut self, heap: Value, top: usize) -> Res<()> {
+        let (length, mut position) = (self.heap.seqs[heap.index()].len(), top);
+        while position < length / 2 {
+            let left = 2 * position + 1;
+            let child = left + usize::from(left + 1 < length && !self.is_before(heap, left, left + 1)?);
+            self.heap.seqs[heap.index()].swap(position, child);
+            position = child;
+        }
+        self.rise(heap, position, top)
+    }
+}

@@ -1,0 +1,120 @@
+//! Activation records. A frame keeps its registers for good, so suspending and resuming a process copies nothing.
+
+use std::ops::{Index, IndexMut};
+
+use crate::heap::{Generator, Heap, NONE, Progress};
+use crate::program::{Code, Operand};
+use crate::value::{Tag, Value};
+
+pub struct Frame {
+    pub code: u32,
+    /// Where its registers start.
+    pub base: u32,
+    /// The instruction after the one that it is in.
+    pub pc: u32,
+    /// The slot that receives the result of the call or the `yield` that it is in.
+    pub destination: u32,
+    /// The frame to return to; `NONE` to leave the interpreter. In a free frame, the next free one.
+    pub caller: u32,
+    pub depth: u32,
+    pub generator: u32,
+    /// The instance under construction, which is the result instead of what `__init__` returns.
+    pub instance: u32,
+    pub is_in_use: bool,
+    pub is_marked: bool,
+}
+
+#[inline(always)]
+pub fn address(operand: Operand, base: u32) -> usize {
+    ((operand >> 1) + (base & (operand & 1).wrapping_neg())) as usize
+}
+
+pub struct Frames {
+    pub all: Vec<Frame>,
+    /// For each code, the first of its free frames.
+    free: Vec<u32>,
+}
+
+impl Frames {
+    pub fn new(codes: usize) -> Self {
+        Self { all: Vec::new(), free: vec![NONE; codes] }
+    }
+
+    pub fn clear(&mut self) {
+        self.all.clear();
+        self.free.fill(NONE);
+    }
+
+    #[inline(always)]
+    pub fn has_free(&self, code: u32) -> bool {
+        self.free[code as usize] != NONE
+    }
+
+    pub fn add_free(&mut self, index: u32, code: &Code, memory: &mut Vec<Value>) {
+        let base = memory.len() as u32;
+        memory.resize(memory.len() + code.registers as usize, Value::UNBOUND);
+        let caller = std::mem::replace(&mut self.free[index as usize], self.all.len() as u32);
+        self.all.push(Frame {
+            code: index,
+            base,
+            pc: 0,
+            destination: 0,
+            caller,
+            depth: 0,
+            generator: NONE,
+            instance: NONE,
+            is_in_use: false,
+            is_marked: false,
+        });
+    }
+
+    /// Takes a free frame and returns it with its base. The caller fills the first `arguments` registers.
+    #[inline(always)]
+    pub fn take(&mut self, index: u32, code: &Code, arguments: usize, cells: &[Value], memory: &mut [Value]) -> (u32, usize) {
+        let id = self.free[index as usize];
+        let frame = &mut self.all[id as usize];
+        self.free[index as usize] = frame.caller;
+        (frame.pc, frame.caller, frame.depth, frame.is_in_use) = (code.start, NONE, 0, true);
+        (frame.generator, frame.instance) = (NONE, NONE);
+        let base = frame.base as usize;
+        for register in &mut memory[base + arguments..base + code.registers as usize] {
+            register.tag = Tag::Unbound;
+        }
+        if code.cells > 0 {
+            let first = code.parameters.len() + usize::from(code.star_args) + usize::from(code.star_kwargs);
+            memory[base + first..][..code.cells].copy_from_slice(&cells[..code.cells]);
+        }
+        (id, base)
+    }
+
+    #[inline(always)]
+    pub fn release(&mut self, id: u32) {
+        let frame = &mut self.all[id as usize];
+        frame.is_in_use = false;
+        frame.caller = std::mem::replace(&mut self.free[frame.code as usize], id);
+    }
+
+    #[inline(always)]
+    pub fn make_generator(&mut self, id: u32, heap: &mut Heap) -> Value {
+        let frame = &mut self[id];
+        let generator = Generator { code: frame.code, frame: id, top: id, progress: Progress::Fresh, owes_cleanup: false };
+        frame.generator = heap.generators.insert(generator);
+        Value::new(Tag::Generator, frame.generator)
+    }
+}
+
+impl Index<u32> for Frames {
+    type Output = Frame;
+
+    #[inline(always)]
+    fn index(&self, id: u32) -> &Frame {
+        &self.all[id as usize]
+    }
+}
+
+impl IndexMut<u32> for Frames {
+    #[inline(always)]
+    fn index_mut(&mut self, id: u32) -> &mut Frame {
+        &mut self.all[id as usize]
+    }
+}

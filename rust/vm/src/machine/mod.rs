@@ -1,0 +1,196 @@
+//! The machine: its state, and one replication from start to end.
+
+mod call;
+mod frame;
+mod general;
+mod interpret;
+mod load;
+mod unwind;
+
+use std::collections::HashMap;
+
+pub use call::Args;
+pub(crate) use interpret::compare_numbers;
+use frame::Frames;
+use simopt_engine::{Sim, Twister};
+
+use crate::error::Res;
+use crate::heap::{Collector, Heap};
+use crate::program::{Datum, Program};
+use crate::report::{Failure, Notices};
+use crate::simulation::Streams;
+use crate::symbol::Symbol;
+use crate::value::{Tag, Value};
+
+/// How deep the interpreter may call itself, through generators, key functions and nested data.
+const NESTING_LIMIT: u32 = 200;
+
+/// One worker's interpreter. It runs replications one after another and reuses their memory.
+pub struct Vm<'p> {
+    pub(crate) program: &'p Program,
+    /// The constants and the model's shared variables, followed by the registers of all frames.
+    pub(crate) memory: Vec<Value>,
+    pub(crate) frames: Frames,
+    pub(crate) heap: Heap,
+    pub(crate) sim: Sim<Value>,
+    pub(crate) collector: Collector,
+    pub(crate) streams: Streams,
+    pub(crate) twister: Option<Box<Twister>>,
+    pub(crate) is_cancelled: Box<dyn FnMut() -> bool + Send>,
+    /// The slots of the model's shared variables.
+    pub(crate) variables: Vec<u32>,
+    pub(crate) nesting: u32,
+    pub(crate) is_running: bool,
+    pub(crate) is_sorting: bool,
+    pub(crate) has_numpy_numbers: bool,
+    pub(crate) cleanups_owed: usize,
+    /// The instructions that an error which the model cannot catch has passed through, innermost first.
+    pub(crate) fatal_places: Vec<u32>,
+    pub(crate) notices: Notices,
+    pub(crate) outputs: Vec<(Value, f64)>,
+    symbol_names: Vec<String>,
+    symbol_numbers: HashMap<String, Symbol>,
+    parameter_names: Vec<Symbol>,
+    arguments: Vec<Value>,
+}
+
+impl<'p> Vm<'p> {
+    /// `is_cancelled` is asked every few microseconds whether to give up.
+    pub fn new(program: &'p Program, is_cancelled: Box<dyn FnMut() -> bool + Send>) -> Result<Self, Failure> {
+        let mut vm = Self {
+            program,
+            memory: Vec::new(),
+            frames: Frames::new(program.codes.len()),
+            heap: Heap::default(),
+            sim: Sim::new(program.instant_limit),
+            collector: Collector::default(),
+            streams: Streams::default(),
+            twister: None,
+            is_cancelled,
+            variables: Vec::new(),
+            nesting: 0,
+            is_running: false,
+            is_sorting: false,
+            has_numpy_numbers: false,
+            cleanups_owed: 0,
+            fatal_places: Vec::new(),
+            notices: Notices::default(),
+            outputs: Vec::new(),
+            symbol_names: program.symbols.clone(),
+            symbol_numbers: program.symbols.iter().cloned().zip(0..=Symbol::MAX).collect(),
+            parameter_names: Vec::new(),
+            arguments: Vec::new(),
+        };
+        match vm.holding(Self::load) {
+            Ok(()) => Ok(vm),
+            Err(error) => Err(vm.explain(*error)),
+        }
+    }
+
+    /// Names the variables whose values `replicate` will be given.
+    pub fn set_variables(&mut self, names: &[String]) -> Result<(), Failure> {
+        let fixed = self.program.fixed.iter().map(|(name, _)| name);
+        let symbols: Res<_> = fixed.chain(names).map(|name| self.intern(name)).collect();
+        self.parameter_names = symbols.map_err(|error| self.explain(*error))?;
+        Ok(())
+    }
+
+    /// Runs one replication. Afterwards `outputs` and `notices` describe it.
+    pub fn replicate(&mut self, point: &[Datum], seed: u64, replication: u64) -> Result<(), Failure> {
+        self.restart(seed, replication);
+        let (mut values, names) = (std::mem::take(&mut self.arguments), std::mem::take(&mut self.parameter_names));
+        values.clear();
+        values.push(Value::ENV);
+        for datum in self.program.fixed.iter().map(|(_, datum)| datum).chain(point) {
+            values.push(self.import(datum));
+        }
+        let called = self.invoke(self.memory[self.program.entry as usize], Args { values: &values, names: &names });
+        (self.arguments, self.parameter_names) = (values, names);
+        let returned = called.and_then(|called| self.finish(called)).and_then(|returned| match self.cleanups_owed {
+            0 => Ok(returned),
+            _ => unsupported!(
+                "a loop that leaves a generator inside its `with` or `try ... finally` block";
+                "Run the generator to its end, or move the block out of it."
+            ),
+        });
+        match returned {
+            Ok(returned) => self.read_outputs(returned),
+            Err(error) => Err(self.explain(*error)),
+        }
+    }
+
+    fn restart(&mut self, seed: u64, replication: u64) {
+        self.heap.slabs().into_iter().for_each(|slab| slab.unmark());
+        if std::mem::take(&mut self.heap.debt) > 1 << 16 {
+            self.give_back_buffers();
+        }
+        self.sim.restart();
+        self.collector.restart();
+        self.streams.restart(seed, replication);
+        self.frames.clear();
+        self.memory.truncate(self.program.constants.len());
+        self.variables.iter().for_each(|&slot| self.memory[slot as usize] = Value::UNBOUND);
+        if let Some(slot) = self.program.random {
+            self.heap.instances[self.memory[slot as usize].index()].fields.clear();
+        }
+        (self.twister, self.nesting, self.cleanups_owed) = (None, 0, 0);
+        (self.is_running, self.is_sorting, self.has_numpy_numbers) = (false, false, self.program.has_numpy_numbers);
+        self.fatal_places.clear();
+        self.notices = Notices::default();
+    }
+
+    /// Guards the native stack, which the interpreter uses when Rust code calls back into it or walks nested data.
+    #[inline]
+    pub(crate) fn nested<T>(&mut self, action: impl FnOnce(&mut Self) -> Res<T>) -> Res<T> {
+        if self.nesting >= NESTING_LIMIT {
+            return unsupported!("generators, special methods or data nested more than {NESTING_LIMIT} deep");
+        }
+        self.nesting += 1;
+        let result = action(self);
+        self.nesting -= 1;
+        result
+    }
+
+    pub(crate) fn name_of(&self, symbol: Symbol) -> &str {
+        &self.symbol_names[symbol as usize]
+    }
+
+    pub(crate) fn intern(&mut self, name: &str) -> Res<Symbol> {
+        if let Some(&symbol) = self.symbol_numbers.get(name) {
+            return Ok(symbol);
+        }
+        if self.symbol_names.len() >= Symbol::MAX as usize {
+            return unsupported!("more than {} attribute names", Symbol::MAX; "Keep such data in a dict.");
+        }
+        let symbol = self.symbol_names.len() as Symbol;
+        self.symbol_names.push(name.into());
+        self.symbol_numbers.insert(name.into(), symbol);
+        Ok(symbol)
+    }
+
+    pub(crate) fn intern_value(&mut self, name: Value) -> Res<Symbol> {
+        let name = self.text(name)?.to_owned();
+        self.intern(&name)
+    }
+
+    pub(crate) fn import(&mut self, datum: &Datum) -> Value {
+        match datum {
+            Datum::Unbound => Value::UNBOUND,
+            Datum::None => Value::NONE,
+            Datum::NotImplemented => Value::NOT_IMPLEMENTED,
+            Datum::Bool(value) => (*value).into(),
+            Datum::Int(value) => (*value).into(),
+            Datum::Float(value) => (*value).into(),
+            Datum::Str(text) => self.heap.text(text),
+            Datum::Constant(slot) => self.memory[*slot as usize],
+            Datum::List(items) | Datum::Tuple(items) => {
+                let seq = self.heap.seq(if matches!(datum, Datum::List(_)) { Tag::List } else { Tag::Tuple }, []);
+                for item in items {
+                    let item = self.import(item);
+                    self.heap.push(seq, item);
+                }
+                seq
+            }
+        }
+    }
+}

@@ -1,0 +1,254 @@
+//! The compiler's output, which arrives as JSON.
+
+use std::collections::BTreeMap;
+
+use serde::Deserialize;
+
+use crate::error::Known;
+use crate::library::Builtin;
+use crate::symbol::Symbol;
+
+/// Twice a slot's number, plus 1 if it counts from the frame. Slots that count from 0 hold the constants, and the
+/// model function's variables that its inner functions share.
+pub type Operand = u32;
+/// An index into `Program::ops`.
+pub type Target = u32;
+/// An index into `Program::operands`, where a run of operands starts.
+pub type Run = u32;
+
+#[derive(Clone, Copy, Debug, Deserialize, PartialEq)]
+pub enum Operator {
+    Add,
+    Sub,
+    Mult,
+    Div,
+    FloorDiv,
+    Mod,
+    Pow,
+    LShift,
+    RShift,
+    BitAnd,
+    BitOr,
+    BitXor,
+}
+
+#[derive(Clone, Copy, Debug, Deserialize, PartialEq)]
+pub enum Unary {
+    USub,
+    UAdd,
+    Invert,
+}
+
+/// Each comparison is the set of outcomes that satisfy it: less 1, equal 2, greater 4, unordered 8.
+#[derive(Clone, Copy, Debug, Deserialize, PartialEq)]
+pub enum Comparison {
+    Lt = 1,
+    Eq = 2,
+    LtE = 3,
+    Gt = 4,
+    GtE = 6,
+    NotEq = 13,
+}
+
+#[derive(Clone, Copy, Debug, Deserialize, PartialEq)]
+pub enum Shape {
+    List,
+    Tuple,
+    Set,
+    Dict,
+    Slice,
+    Text,
+}
+
+/// Where an instruction has a result, its first operand receives it.
+#[derive(Clone, Copy, Debug, Deserialize)]
+pub enum Op {
+    Move(Operand, Operand),
+    /// The flag says that the variable belongs to the running function.
+    CheckBound(Operand, Symbol, bool),
+    NewCell(Operand, Operand),
+    LoadCell(Operand, Operand, Symbol, bool),
+    StoreCell(Operand, Operand),
+
+    /// The flag marks `+=` and its like.
+    Add(Operand, Operand, Operand, bool),
+    Sub(Operand, Operand, Operand, bool),
+    Mult(Operand, Operand, Operand, bool),
+    Div(Operand, Operand, Operand, bool),
+    Binary(Operand, Operand, Operand, bool, Operator),
+    Unary(Operand, Operand, Unary),
+    Not(Operand, Operand),
+    Compare(Operand, Operand, Operand, Comparison),
+    /// The flag negates.
+    Is(Operand, Operand, Operand, bool),
+    In(Operand, Operand, Operand, bool),
+
+    Jump(Target),
+    /// A jump backwards, where the machine may collect garbage or be stopped.
+    Loop(Target),
+    /// These jump when the test comes out as the flag says.
+    JumpIf(Operand, bool, Target),
+    JumpIfNone(Operand, bool, Target),
+    Branch(Operand, Operand, Comparison, bool, Target),
+    /// Fills two neighbouring registers with the state of a loop.
+    Iterate(Operand, Operand),
+    /// Jumps back when there is another item.
+    Next(Operand, Operand, Target),
+
+    Build(Operand, Shape, Run, u16),
+    /// Adds an item, or all the items of an iterable, to a collection under construction.
+    Append(Operand, Operand),
+    Extend(Operand, Operand),
+    /// The last number is 0, or 1 more than the position of the starred target.
+    Unpack(Operand, Run, u16, u16),
+    /// Value, format specification and conversion.
+    Format(Operand, Operand, Operand, u8),
+    GetItem(Operand, Operand, Operand),
+    SetItem(Operand, Operand, Operand),
+    DelItem(Operand, Operand),
+    GetAttr(Operand, Operand, Symbol),
+    SetAttr(Operand, Symbol, Operand),
+    /// Sets a field even if the class is a frozen dataclass.
+    InitAttr(Operand, Symbol, Operand),
+
+    Call(Operand, Operand, Run, u8),
+    Method(Operand, Operand, Symbol, Run, u8),
+    Method0(Operand, Operand, Symbol),
+    Method1(Operand, Operand, Symbol, Operand),
+    /// The last number is an index into `Program::sites`.
+    CallNamed(Operand, Operand, u32),
+    MethodNamed(Operand, Operand, Symbol, u32),
+    /// The run is a list of arguments, then dicts of them.
+    CallSpread(Operand, Operand, Run, u8),
+    /// A code, and its cells followed by its defaults.
+    Function(Operand, u32, Run),
+    /// A site: the name, the base or `None`, then the members.
+    Class(Operand, u32),
+    Return(Operand),
+    Yield(Operand, Operand),
+    /// Stands before the two instructions of `yield env.timeout(delay)`, and replaces them when it can.
+    Sleep(Operand, Operand, Operand),
+    /// `yield from` a generator, going on at the target. Other iterables fall through to a loop.
+    Delegate(Operand, Operand, Target),
+
+    /// An exception and its cause, which may be unbound.
+    Raise(Operand, Operand),
+    Matches(Operand, Operand, Operand),
+    Enter(Operand, Operand),
+    Exit(Operand),
+    /// Leaves a `with` block on an exception. The result says whether to swallow it.
+    ExitWith(Operand, Operand, Operand),
+    Unsupported(Operand),
+}
+
+const _: () = assert!(size_of::<Op>() == 16);
+
+/// Operands of which the last few have names.
+#[derive(Debug, Deserialize)]
+pub struct Site {
+    pub operands: Vec<Operand>,
+    pub names: Vec<Symbol>,
+}
+
+/// A function's registers hold its parameters, `*args`, `**kwargs`, the cells it shares, and then the rest.
+#[derive(Debug, Deserialize)]
+pub struct Code {
+    pub name: String,
+    pub file: String,
+    pub start: Target,
+    pub registers: u32,
+    pub parameters: Vec<Symbol>,
+    pub positional: usize,
+    pub positional_only: usize,
+    pub star_args: bool,
+    pub star_kwargs: bool,
+    /// The number of arguments with which a call needs no binding at all.
+    pub plain_arity: Option<u8>,
+    /// For each parameter, where the function keeps its default.
+    pub defaults: Vec<Option<usize>>,
+    pub cells: usize,
+    pub is_generator: bool,
+    /// Whether it yields inside `with` or `try ... finally`.
+    pub has_cleanup: bool,
+}
+
+/// Plain data, as it passes between Python and the machine.
+#[derive(Clone, Debug, Deserialize, PartialEq)]
+pub enum Datum {
+    Unbound,
+    None,
+    NotImplemented,
+    Bool(bool),
+    Int(i64),
+    Float(#[serde(deserialize_with = "float_from_bits")] f64),
+    Str(String),
+    List(Vec<Datum>),
+    Tuple(Vec<Datum>),
+    Constant(u32),
+}
+
+/// JSON has no infinity and no NaN.
+fn float_from_bits<'de, D: serde::Deserializer<'de>>(source: D) -> Result<f64, D::Error> {
+    u64::deserialize(source).map(f64::from_bits)
+}
+
+#[derive(Clone, Copy, Debug, Default, Deserialize, PartialEq)]
+pub enum ClassKind {
+    #[default]
+    Plain,
+    Exception,
+    NamedTuple,
+    Enum,
+}
+
+#[derive(Debug, Deserialize)]
+pub enum Constant {
+    Datum(Datum),
+    /// A variable of the model function.
+    Variable,
+    Opaque(String),
+    Builtin(Builtin),
+    Range(i64, i64, i64),
+    List(Vec<Datum>),
+    /// Items, and the class of a named tuple.
+    Tuple(Vec<Datum>, Option<u32>),
+    Deque(Vec<Datum>, Option<u32>),
+    Array(Vec<Datum>),
+    Dict(Vec<(Datum, Datum)>),
+    /// Items, and whether it is a `frozenset`.
+    Set(Vec<Datum>, bool),
+    /// A code and its defaults.
+    Function(u32, Vec<Datum>),
+    Bound(Datum, Datum),
+    Property(Datum, Datum),
+    StaticMethod(Datum),
+    ClassMethod(Datum),
+    Class { name: String, base: Option<u32>, kind: ClassKind, members: Vec<(Symbol, Datum)> },
+    Instance { class: u32, fields: Vec<(Symbol, Datum)> },
+}
+
+#[derive(Debug, Deserialize)]
+pub struct Program {
+    pub(crate) ops: Vec<Op>,
+    /// For each instruction: its code and line, and where an exception goes and into which register.
+    pub(crate) lines: Vec<(u32, u32)>,
+    pub(crate) handlers: Vec<Option<(Target, Operand)>>,
+    pub(crate) operands: Vec<Operand>,
+    pub(crate) sites: Vec<Site>,
+    pub(crate) codes: Vec<Code>,
+    pub(crate) constants: Vec<Constant>,
+    pub(crate) symbols: Vec<String>,
+    pub(crate) known: BTreeMap<Known, u32>,
+    /// The constant that is the model function, and its fixed parameters.
+    pub(crate) entry: u32,
+    pub(crate) fixed: Vec<(String, Datum)>,
+    /// The instance behind the functions of the `random` module.
+    pub(crate) random: Option<u32>,
+    /// Some numbers may be NumPy's, which differ from Python's at the edges.
+    pub(crate) has_numpy_numbers: bool,
+    pub(crate) keeps_quantiles: bool,
+    pub(crate) python_minor: u8,
+    pub(crate) recursion_limit: u32,
+    pub(crate) memory_limit: usize,
+    pub(crate) instant_limit: u64,
+}

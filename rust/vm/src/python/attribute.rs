@@ -1,0 +1,165 @@
+//! Reading and writing attributes, and calling methods.
+
+use crate::Vm;
+use crate::error::Res;
+use crate::heap::{NONE, Object};
+use crate::machine::Args;
+use crate::program::ClassKind;
+use crate::symbol::{Symbol, sym};
+use crate::value::{Tag, Value};
+
+/// The methods of built-in values that a model may pass around without calling them.
+fn is_method(tag: Tag, name: Symbol) -> bool {
+    let methods: &[Symbol] = match tag {
+        Tag::List => &[sym::append, sym::extend, sym::pop, sym::remove, sym::index, sym::count],
+        Tag::Deque => &[sym::append, sym::appendleft, sym::pop, sym::popleft],
+        Tag::Dict => &[sym::get, sym::pop],
+        Tag::Set => &[sym::add, sym::discard, sym::remove],
+        Tag::Str => &[sym::format, sym::join],
+        Tag::Env => &[sym::timeout, sym::process, sym::event, sym::all_of, sym::any_of, sym::stream, sym::tally, sym::level],
+        Tag::Stream => return (sym::random..=sym::shuffle).contains(&name),
+        Tag::Tally => &[sym::record],
+        Tag::Level => &[sym::set, sym::add],
+        Tag::Event => &[sym::succeed, sym::fail],
+        Tag::Resource => &[sym::put, sym::get, sym::request, sym::release],
+        _ => &[],
+    };
+    methods.contains(&name)
+}
+
+impl Vm<'_> {
+    /// The value of an attribute or, for a property, a call that has been started.
+    pub(crate) fn attribute(&mut self, source: Value, name: Symbol) -> Res {
+        match self.find_attribute(source, name)? {
+            Some(value) => Ok(value),
+            None => raise!(AttributeError, "'{}' object has no attribute '{}'", self.type_name(source), self.name_of(name)),
+        }
+    }
+
+    /// `None` when it is certain that Python has no such attribute either.
+    pub(crate) fn find_attribute(&mut self, source: Value, name: Symbol) -> Res<Option<Value>> {
+        let (index, class) = (source.index(), self.heap.class_of(source));
+        let found = match (source.tag, self.heap.object_of(source)) {
+            _ if name == sym::__class__ => self.type_of(source),
+            _ if class != NONE => {
+                let own = match source.tag {
+                    Tag::Tuple => self.heap.seqs[index].get(self.heap.classes[class].slot(name)).copied().unwrap_or_default(),
+                    _ => self.heap.field(source, name),
+                };
+                match self.heap.member(class, name) {
+                    _ if own.is_bound() => Some(own),
+                    member if member.is_bound() => Some(self.bind_member(member, source)?),
+                    _ if name == sym::__cause__ && self.is_exception(source) => Some(Value::NONE),
+                    _ if self.heap.classes[class].kind == ClassKind::Plain && !self.name_of(name).starts_with("__") => return Ok(None),
+                    _ => None,
+                }
+            }
+            (Tag::Class | Tag::Builtin, _) if name == sym::__name__ => {
+                self.class_name(source).map(str::to_owned).map(|name| self.heap.text(&name))
+            }
+            (Tag::Class, _) => Some(self.heap.member(index, name)).filter(|member| member.is_bound()).map(|member| self.bind_member(member, source)).transpose()?,
+            (Tag::Function, _) if name == sym::__name__ => Some(self.heap.text(&self.program.codes[self.heap.functions[index].code as usize].name)),
+            (_, Object::Super { class, receiver }) => self.inherited(class, receiver, name)?,
+            (_, Object::Property { .. }) if name == sym::setter => Some(self.heap.object(Object::Method { receiver: source, name })),
+            (Tag::None, _) if !self.name_of(name).starts_with("__") => return Ok(None),
+            (Tag::Deque, _) if name == sym::maxlen => Some(match self.heap.seqs[index].limit {
+                NONE => Value::NONE,
+                limit => (limit as usize).into(),
+            }),
+            (Tag::Array, _) => self.array_attribute(source, name),
+            _ if is_method(source.tag, name) => Some(self.heap.object(Object::Method { receiver: source, name })),
+            _ => self.simulation_attribute(source, name)?,
+        };
+        if found.is_some() { Ok(found) } else { self.refuse(source, &format!("the attribute `{}` of", self.name_of(name))) }
+    }
+
+    pub(crate) fn set_attribute(&mut self, target: Value, name: Symbol, value: Value) -> Res<()> {
+        let is_special = self.name_of(name).starts_with("__") && self.name_of(name).ends_with("__");
+        match target.tag {
+            Tag::Instance if !is_special => {
+                let class = self.heap.class_of(target);
+                if self.heap.classes[class].is_read_only {
+                    return raise!(FrozenInstanceError, "cannot assign to field '{}'", self.name_of(name));
+                }
+                let member = self.heap.member(class, name);
+                match self.heap.object_of(member) {
+                    Object::Property { set, .. } if set.is_given() => self.call(set, &[target, value]).map(drop),
+                    Object::Property { .. } => raise!(AttributeError, "property '{}' has no setter", self.name_of(name)),
+                    _ if member.tag == Tag::Opaque => self.refuse(member, ""),
+                    _ => self.assign_field(target, name, value),
+                }
+            }
+            Tag::Class if !is_special && !matches!(self.heap.object_of(value), Object::Property { .. }) => {
+                self.heap.check_writable(target)?;
+                self.heap.classes[target.index()].set_member(name, value);
+                Ok(())
+            }
+            Tag::Env | Tag::Event | Tag::Resource if self.set_simulation_attribute(target, name, value)? => Ok(()),
+            Tag::None | Tag::Bool | Tag::Int | Tag::Float | Tag::Str | Tag::List | Tag::Tuple if !is_special => {
+                raise!(AttributeError, "can't set attribute '{}' of '{}' object", self.name_of(name), self.type_name(target))
+            }
+            _ => self.refuse(target, &format!("setting the attribute `{}` of", self.name_of(name))),
+        }
+    }
+
+    pub(crate) fn assign_field(&mut self, instance: Value, name: Symbol, value: Value) -> Res<()> {
+        if instance.tag != Tag::Instance {
+            return self.refuse(instance, "setting a field of");
+        }
+        // The generator behind `random` is the one constant that each replication starts afresh.
+        let is_random = self.program.random.is_some_and(|slot| self.memory[slot as usize] == instance);
+        if !is_random || value.is_on_heap() {
+            self.heap.check_writable(instance)?;
+        }
+        self.heap.set_field(instance, name, value);
+        Ok(())
+    }
+
+    /// Starts the call `receiver.name(...)`.
+    pub(crate) fn call_method(&mut self, receiver: Value, name: Symbol, args: Args<'_>) -> Res {
+        let member = self.heap.special(receiver, name);
+        if member.tag == Tag::Function && (receiver.tag != Tag::Instance || !self.heap.field(receiver, name).is_bound()) {
+            return self.invoke_on(member, receiver, args);
+        }
+        let result = match (receiver.tag, self.heap.object_of(receiver)) {
+            (Tag::Env, _) => self.env_method(name, args)?,
+            (Tag::Event, _) => self.event_method(receiver.index(), name, args)?,
+            (Tag::Resource, _) => self.resource_method(receiver.index(), name, args)?,
+            (Tag::Outcome, _) => self.outcome_method(receiver, name, args)?,
+            (Tag::Callbacks, _) if name == sym::append => Some(self.add_callback(receiver.index(), args)?),
+            (Tag::Stream, _) => self.stream_method(receiver.index(), name, args)?,
+            (Tag::Tally | Tag::Level, _) => self.monitor_method(receiver, name, args)?,
+            (Tag::List | Tag::Deque | Tag::Tuple, _) if !member.is_bound() => self.sequence_method(receiver, name, args)?,
+            (Tag::Users | Tag::Puts | Tag::Gets, _) if [sym::index, sym::count, sym::copy].contains(&name) => {
+                let items = self.items(receiver)?;
+                let list = self.heap.seq(Tag::List, items);
+                self.sequence_method(list, name, args)?
+            }
+            (Tag::Array, _) => self.array_method(receiver, name, args)?,
+            (Tag::Dict, _) => self.dict_method(receiver, name, args)?,
+            (Tag::Set, _) => self.set_method(receiver, name, args)?,
+            (Tag::Str, _) => self.text_method(receiver, name, args)?,
+            (Tag::Builtin, _) => self.type_method(receiver, name, args)?,
+            (Tag::Float, _) if name == sym::is_integer => Some(args.take::<0>(0).map(|_| receiver.float().fract() == 0.0)?.into()),
+            (Tag::Int, _) if name == sym::bit_length => Some(args.take::<0>(0).map(|_| 64 - receiver.int().unsigned_abs().leading_zeros() as usize)?.into()),
+            (Tag::Generator, _) if name == sym::send => Some(self.next(receiver, args.take::<1>(1)?[0], Value::UNBOUND)?),
+            (_, Object::Property { get, .. }) if name == sym::setter => {
+                Some(self.heap.object(Object::Property { get, set: args.take::<1>(1)?[0] }))
+            }
+            (_, Object::Super { class, receiver }) if name == sym::__init__ && !self.heap.member(self.heap.classes[class].base, name).is_bound() => {
+                if self.is_exception(receiver) { self.init_exception(receiver, args)? } else { args.take::<0>(0).map(drop)? }
+                Some(Value::NONE)
+            }
+            _ => None,
+        };
+        if let Some(result) = result {
+            return Ok(result);
+        }
+        if is_method(receiver.tag, name) && self.heap.class_of(receiver) == NONE {
+            return self.refuse(receiver, &format!("this call of `{}` on", self.name_of(name)));
+        }
+        let callee = self.attribute(receiver, name)?;
+        let callee = self.holding(|vm| vm.finish(callee))?;
+        self.nested(|vm| vm.invoke(callee, args))
+    }
+}

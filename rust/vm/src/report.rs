@@ -1,0 +1,282 @@
+//! What a replication leaves behind: its outputs, or the reason it has none.
+
+use std::collections::HashMap;
+
+use simopt_engine::{Discipline, EventId, Kind, State};
+
+use crate::Vm;
+use crate::error::Fault;
+use crate::heap::Progress;
+use crate::program::Datum;
+use crate::symbol::{Symbol, sym};
+use crate::value::{Tag, Value};
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Place {
+    pub name: String,
+    pub file: String,
+    pub line: u32,
+}
+
+/// Processes that wait at one place for one kind of thing.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Wait {
+    pub place: Place,
+    pub awaited: String,
+    pub holders: Vec<String>,
+    pub count: usize,
+}
+
+/// Places are listed from the outermost call inwards.
+#[derive(Clone, Debug)]
+pub enum Failure {
+    Exception {
+        /// The constant that is its class or, for a class made inside the model, the nearest base that is one.
+        class: u32,
+        local_class: Option<String>,
+        args: Vec<Datum>,
+        fields: Vec<(String, Datum)>,
+        message: Option<String>,
+        places: Vec<Place>,
+    },
+    Unsupported { reason: String, places: Vec<Place> },
+    Stalled { now: f64, place: Option<Place> },
+    Memory { now: f64, waits: Vec<Wait>, largest: String, places: Vec<Place> },
+    /// The model returned something else than a number or a dict of numbers.
+    Returned(String),
+    Cancelled,
+}
+
+/// What a replication has to say besides its outputs.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Notices {
+    pub printed: String,
+    pub ignored_seed: bool,
+    /// The time, and who was waiting.
+    pub deadlock: Option<(f64, Vec<Wait>)>,
+}
+
+fn kind_name(discipline: Discipline) -> &'static str {
+    match discipline {
+        Discipline::Container => "Container",
+        _ if discipline.has_users() => "Resource",
+        _ => "Store",
+    }
+}
+
+fn with_commas(count: usize) -> String {
+    crate::python::group_digits(&count.to_string(), ',', 3)
+}
+
+impl Vm<'_> {
+    /// The outputs of the last replication, by name.
+    pub fn outputs(&self) -> impl ExactSizeIterator<Item = (&str, f64)> + Clone {
+        let name = |key: Value| if key.tag == Tag::Str { &self.heap.texts[key.index()].text[..] } else { "value" };
+        self.outputs.iter().map(move |&(key, value)| (name(key), value))
+    }
+
+    pub fn take_notices(&mut self) -> Option<Notices> {
+        (self.notices != Notices::default()).then(|| std::mem::take(&mut self.notices))
+    }
+
+    pub(crate) fn read_outputs(&mut self, returned: Value) -> Result<(), Failure> {
+        self.outputs.clear();
+        if let Some(value) = self.heap.plain(returned).as_float() {
+            self.outputs.push((Value::NONE, value));
+            return Ok(());
+        }
+        if returned.tag != Tag::Dict || self.heap.dicts[returned.index()].len == 0 {
+            let what = if returned.tag == Tag::Dict { "an empty dict" } else { self.type_name(returned) };
+            return Err(self.bad_output(returned, what.into()));
+        }
+        for entry in self.heap.dicts[returned.index()].iter() {
+            let key = self.heap.plain(entry.key);
+            match (self.text(key), self.heap.plain(entry.value).as_float()) {
+                (Ok(_), Some(value)) => self.outputs.push((key, value)),
+                (Ok(name), None) => {
+                    return Err(self.bad_output(entry.value, format!("{} for {name:?}", self.type_name(entry.value))));
+                }
+                (Err(_), _) => return Err(self.bad_output(key, format!("a dict with a key of type {}", self.type_name(key)))),
+            }
+        }
+        Ok(())
+    }
+
+    fn bad_output(&self, value: Value, what: String) -> Failure {
+        match value.tag {
+            Tag::Opaque => Failure::Unsupported { reason: self.heap.texts[value.index()].text.clone(), places: Vec::new() },
+            _ => Failure::Returned(what),
+        }
+    }
+
+    pub(crate) fn explain(&mut self, fault: Fault) -> Failure {
+        let now = self.sim.now().value;
+        let places = self.fatal_places.iter().rev().map(|&pc| self.place(pc)).collect();
+        match fault {
+            Fault::Python(..) => {
+                let fault = self.catch(fault.into()).map_or_else(|fatal| *fatal, Fault::Raised);
+                self.explain(fault)
+            }
+            Fault::Raised(exception) => self.export_exception(exception),
+            Fault::Unsupported(reason) => Failure::Unsupported { reason, places },
+            Fault::Stalled(process) => Failure::Stalled { now, place: process.and_then(|id| self.place_of_process(id)) },
+            Fault::Memory => Failure::Memory { now, waits: self.waits(), largest: self.largest_collection(), places },
+            Fault::Cancelled => Failure::Cancelled,
+        }
+    }
+
+    fn place(&self, pc: u32) -> Place {
+        let (code, line) = self.program.lines[pc as usize];
+        let code = &self.program.codes[code as usize];
+        Place { name: code.name.clone(), file: code.file.clone(), line }
+    }
+
+    fn export_exception(&mut self, exception: Value) -> Failure {
+        let own = self.heap.class_of(exception);
+        let mut class = own;
+        while !self.heap.classes.is_frozen(class) && self.heap.classes[class].base != crate::heap::NONE {
+            class = self.heap.classes[class].base;
+        }
+        let slot = self.memory.iter().position(|&constant| constant == Value::new(Tag::Class, class));
+        let list = |vm: &mut Self, name| vm.items(vm.heap.field(exception, name)).unwrap_or_default();
+        let places = list(self, sym::__places__).iter().rev().map(|pc| self.place(pc.index())).collect();
+        let args = list(self, sym::args).into_iter().map(|value| self.export(value, 0)).collect();
+        let mut fields = Vec::new();
+        for name in 0..self.heap.classes[own].slots.len() as Symbol {
+            let field = self.heap.field(exception, name);
+            if field.is_bound() && name != sym::args && !self.name_of(name).starts_with("__") {
+                fields.push((self.name_of(name).to_owned(), self.export(field, 0)));
+            }
+        }
+        Failure::Exception {
+            class: slot.unwrap_or_default() as u32,
+            local_class: (class != own).then(|| self.type_name(exception).to_owned()),
+            message: self.holding(|vm| vm.to_str(exception)).ok(),
+            args,
+            fields,
+            places,
+        }
+    }
+
+    /// Plain data stay what they are; other values become their `repr`.
+    fn export(&mut self, value: Value, depth: u32) -> Datum {
+        match value.tag {
+            Tag::None => Datum::None,
+            Tag::Bool => Datum::Bool(value.bits != 0),
+            Tag::Int => Datum::Int(value.int()),
+            Tag::Float => Datum::Float(value.float()),
+            Tag::Str => Datum::Str(self.heap.texts[value.index()].text.clone()),
+            Tag::List | Tag::Tuple if depth < 3 && self.heap.seqs[value.index()].len() <= 100 => {
+                let items = self.heap.seqs[value.index()].to_vec().into_iter().map(|item| self.export(item, depth + 1)).collect();
+                if value.tag == Tag::List { Datum::List(items) } else { Datum::Tuple(items) }
+            }
+            _ => Datum::Str(self.holding(|vm| vm.to_repr(value)).unwrap_or_else(|_| format!("<{}>", self.type_name(value)))),
+        }
+    }
+
+    pub(crate) fn process_name(&self, process: EventId) -> &str {
+        &self.program.codes[self.heap.generators[self.sim.events[process].owner].code as usize].name
+    }
+
+    /// The instruction that a process is in; for one that has ended or not begun, its first.
+    fn process_pc(&self, process: EventId) -> u32 {
+        let generator = self.heap.generators[self.sim.events[process].owner];
+        match generator.progress {
+            Progress::Suspended => self.frames[generator.top].pc - 1,
+            _ => self.program.codes[generator.code as usize].start,
+        }
+    }
+
+    pub(crate) fn place_of_process(&self, process: EventId) -> Option<Place> {
+        Some(Place { name: self.process_name(process).into(), ..self.place(self.process_pc(process)) })
+    }
+
+    /// The event that holds a process up. In a condition, that is its first pending put or request, if it has one.
+    fn awaited(&self, process: EventId) -> Option<EventId> {
+        let events = &self.sim.events;
+        let target = events[process].target()?;
+        let parts = if events[target].kind == Kind::Condition { self.sim.parts(target) } else { &[] };
+        parts.iter().copied().find(|&part| events[part].kind == Kind::Put && events[part].state == State::Pending).or(Some(target))
+    }
+
+    fn live_processes(&self) -> impl Iterator<Item = EventId> {
+        let events = &self.sim.events;
+        events.live().filter(|&id| events[id].kind == Kind::Process && events[id].state == State::Pending)
+    }
+
+    /// Notes a deadlock if a process still waits to take a resource or to put something down.
+    pub(crate) fn check_for_deadlock(&mut self) {
+        let is_blocked = |process| self.awaited(process).is_some_and(|event| self.sim.events[event].kind == Kind::Put);
+        let is_queued = self.sim.resources.live().any(|id| !self.sim.resources[id].puts.is_empty());
+        if is_queued && self.notices.deadlock.is_none() && self.live_processes().any(is_blocked) {
+            self.notices.deadlock = Some((self.sim.now().value, self.waits()));
+        }
+    }
+
+    fn waits(&self) -> Vec<Wait> {
+        let events = &self.sim.events;
+        let mut groups: HashMap<_, (EventId, usize)> = HashMap::new();
+        for process in self.live_processes().filter(|&process| Some(process) != self.sim.active_process) {
+            let awaited = self.awaited(process).map(|id| &events[id]);
+            let resource = awaited.filter(|event| matches!(event.kind, Kind::Put | Kind::Get)).map(|event| event.owner);
+            groups.entry((self.process_name(process), self.process_pc(process), resource)).or_insert((process, 0)).1 += 1;
+        }
+        groups.into_values().filter_map(|(process, count)| self.describe_wait(process, count)).collect()
+    }
+
+    fn describe_wait(&self, process: EventId, count: usize) -> Option<Wait> {
+        let mut holders = Vec::new();
+        let awaited = match self.awaited(process).map(|id| (id, &self.sim.events[id])) {
+            None => "a timeout".into(),
+            Some((id, event)) => match event.kind {
+                Kind::Timeout => "a timeout".into(),
+                Kind::Process => format!("process '{}'", self.process_name(id)),
+                Kind::Put | Kind::Get => {
+                    let resource = &self.sim.resources[event.owner];
+                    let users = resource.users.iter().filter_map(|&user| self.sim.events[user].process());
+                    holders.extend(users.map(|user| self.process_name(user).to_owned()));
+                    let way = match event.kind {
+                        Kind::Put if resource.discipline.has_users() => "",
+                        Kind::Put => "room in ",
+                        _ => "a get from ",
+                    };
+                    format!("{way}a {}", kind_name(resource.discipline))
+                }
+                _ => "an event".into(),
+            },
+        };
+        holders.sort();
+        holders.dedup();
+        Some(Wait { place: self.place_of_process(process)?, awaited, holders, count })
+    }
+
+    /// The longest queue or store or, if far longer, any other collection.
+    fn largest_collection(&self) -> String {
+        let heap = &self.heap;
+        let mut best = (0, String::new());
+        let mut offer = |weight: usize, count: usize, before: &str, after: &str| {
+            if weight > best.0 {
+                best = (weight, format!("{before} {} {after}", with_commas(count)));
+            }
+        };
+        for resource in self.sim.resources.live().map(|id| &self.sim.resources[id]) {
+            let waiting = resource.puts.len() + resource.gets.len();
+            offer(waiting, waiting, &format!("the queue of a {}, with", kind_name(resource.discipline)), "waiting");
+            if resource.items.tag == Tag::List {
+                let stored = heap.seqs[resource.items.index()].len();
+                offer(stored, stored, "a Store with", "items");
+            }
+        }
+        let longest = [
+            ("a list with", heap.seqs.live().map(|id| heap.seqs[id].len()).max()),
+            ("a dict with", heap.dicts.live().map(|id| heap.dicts[id].len).max()),
+            ("a set with", heap.sets.live().map(|id| heap.sets[id].len).max()),
+            ("the list of scheduled events, with", Some(self.sim.scheduled())),
+        ];
+        for (kind, count) in longest {
+            offer(count.unwrap_or(0) / 2, count.unwrap_or(0), kind, "items");
+        }
+        offer(self.notices.printed.len() / 64, self.notices.printed.len(), "the printed text, with", "characters");
+        best.1
+    }
+}

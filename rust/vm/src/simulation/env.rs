@@ -1,0 +1,135 @@
+//! The environment, and SimPy's classes as a model calls them.
+
+use simopt_engine::{Discipline, Kind, Level, Run, Tally, Until};
+
+use crate::Vm;
+use crate::error::Res;
+use crate::library::Builtin;
+use crate::machine::Args;
+use crate::symbol::{Symbol, sym};
+use crate::value::{Tag, Value};
+
+impl Vm<'_> {
+    pub(super) fn env_attribute(&mut self, name: Symbol) -> Res<Option<Value>> {
+        Ok(match name {
+            sym::now => Some(Value::from_number(self.sim.now())?),
+            sym::active_process => Some(self.sim.active_process.map_or(Value::NONE, Value::event)),
+            _ => None,
+        })
+    }
+
+    pub(crate) fn env_method(&mut self, name: Symbol, args: Args<'_>) -> Res<Option<Value>> {
+        Ok(Some(match name {
+            sym::timeout => {
+                let [delay, value] = args.bind([sym::delay, sym::value], 1)?;
+                Value::event(self.sim.timeout(self.number(delay)?, value.or(Value::NONE))?)
+            }
+            sym::process => match args.bind([sym::generator], 1)? {
+                [body] if body.tag == Tag::Generator => Value::event(self.sim.process(body.index())),
+                [other] if matches!(other.tag, Tag::Opaque | Tag::Instance) => return self.refuse(other, "a process made of"),
+                [other] => return raise!(ValueError, "{} is not a generator.", self.to_str(other)?),
+            },
+            sym::event => args.take::<0>(0).map(|_| Value::event(self.sim.event()))?,
+            sym::all_of | sym::any_of => {
+                let parts = self.items(args.bind([sym::events], 1)?[0])?;
+                if let Some(&other) = parts.iter().find(|part| part.tag != Tag::Event) {
+                    return self.refuse(other, "a condition on");
+                }
+                Value::event(self.sim.condition(name == sym::all_of, parts.iter().map(|part| part.index())))
+            }
+            sym::run => {
+                let until = match args.bind([sym::until], 0)? {
+                    [until] if !until.is_given() => Until::Exhausted,
+                    [until] if until.tag == Tag::Event => Until::Event(until.index()),
+                    [until] if until.tag == Tag::Str => return self.refuse(until, "running until"),
+                    [until] => Until::Time(self.number(until)?),
+                };
+                let result = self.running(|vm| vm.run(until));
+                if self.sim.is_idle() {
+                    self.check_for_deadlock();
+                }
+                result?
+            }
+            sym::step => args.take::<0>(0).and_then(|_| self.running(Self::step)).map(|()| Value::NONE)?,
+            sym::peek => args.take::<0>(0).and_then(|_| self.sim.peek().map_or(Ok(f64::INFINITY.into()), Value::from_number))?,
+            sym::stream => {
+                let name = self.heap.plain(args.bind([sym::name], 1)?[0]);
+                self.text(name)?;
+                self.heap.debt += 64;
+                Value::new(Tag::Stream, self.streams.open(&self.heap.texts[name.index()].text))
+            }
+            sym::tally => args.take::<0>(0).map(|_| Value::new(Tag::Tally, self.sim.tallies.insert(Tally::new(self.program.keeps_quantiles))))?,
+            sym::level => {
+                let initial = self.number(args.bind([sym::initial, sym::name], 0)?[0].or(0i64))?;
+                Value::new(Tag::Level, self.sim.levels.insert(Level::new(self.sim.now().value, initial)?))
+            }
+            sym::reset_statistics => args.take::<0>(0).map(|_| self.sim.reset_statistics()).map(|()| Value::NONE)?,
+            _ => return Ok(None),
+        }))
+    }
+
+    fn running<T>(&mut self, action: impl FnOnce(&mut Self) -> Res<T>) -> Res<T> {
+        if self.is_running || self.collector.holds > 0 {
+            return unsupported!("running the simulation from inside a process, a callback or a built-in function"; "Call env.run in the model function.");
+        }
+        self.is_running = true;
+        let result = action(self);
+        self.is_running = false;
+        result
+    }
+
+    pub(crate) fn call_simpy(&mut self, builtin: Builtin, args: Args<'_>) -> Res {
+        if builtin == Builtin::Environment {
+            return unsupported!("a second environment"; "Use the `env` that the model function is given.");
+        }
+        // The environment comes first, by position or by name.
+        let (mut values, mut names) = (args.values.to_vec(), args.names.to_vec());
+        let position = match names.iter().position(|&name| name == sym::env) {
+            Some(named) if args.positional().is_empty() => { names.remove(named); named }
+            _ if args.positional().is_empty() => return raise!(TypeError, "missing required argument 'env'"),
+            _ => 0,
+        };
+        if values.remove(position) != Value::ENV {
+            return unsupported!("a SimPy object without the model's environment"; "Pass `env` first.");
+        }
+        let args = Args { values: &values, names: &names };
+        let method = match builtin {
+            Builtin::Event => sym::event,
+            Builtin::Timeout => sym::timeout,
+            Builtin::Process => sym::process,
+            Builtin::AllOf => sym::all_of,
+            Builtin::AnyOf => sym::any_of,
+            _ => return self.make_resource(builtin, args),
+        };
+        Ok(self.env_method(method, args)?.unwrap_or(Value::NONE))
+    }
+
+    pub(crate) fn is_simulation_instance(&self, value: Value, class: Builtin) -> Res<bool> {
+        let kind = (value.tag == Tag::Event).then(|| self.sim.events[value.index()].kind);
+        let resource = (value.tag == Tag::Resource).then(|| &self.sim.resources[value.index()]);
+        let is_one_of = |disciplines: &[Discipline]| resource.is_some_and(|resource| disciplines.contains(&resource.discipline));
+        Ok(match class {
+            Builtin::Environment => value.tag == Tag::Env,
+            Builtin::Event => kind.is_some(),
+            Builtin::Timeout => kind == Some(Kind::Timeout),
+            Builtin::Process => kind == Some(Kind::Process),
+            Builtin::Resource => resource.is_some_and(|resource| resource.discipline.has_users()),
+            Builtin::Container => is_one_of(&[Discipline::Container]),
+            Builtin::Store => is_one_of(&[Discipline::Store, Discipline::PriorityStore, Discipline::FilterStore]),
+            _ => return unsupported!("isinstance() with {class:?}"),
+        })
+    }
+
+    /// Says whether the attribute is one that a model may set.
+    pub(crate) fn set_simulation_attribute(&mut self, target: Value, name: Symbol, value: Value) -> Res<bool> {
+        match (target.tag, name) {
+            (Tag::Event, sym::defused) => self.sim.events[target.index()].defused = true,
+            (Tag::Resource, sym::items) if value.tag == Tag::List && self.sim.resources[target.index()].items.tag == Tag::List => {
+                self.heap.check_writable(value)?;
+                self.sim.resources[target.index()].items = value;
+            }
+            _ => return Ok(false),
+        }
+        Ok(true)
+    }
+}

@@ -1,0 +1,53 @@
+//! Names as numbers. The ones that the interpreter knows come first; the compiler numbers the rest after them.
+
+pub type Symbol = u16;
+
+macro_rules! symbols {
+    ($($name:ident)*) => {
+        pub const KNOWN_SYMBOLS: &[&str] = &[$(stringify!($name)),*];
+
+        #[allow(non_camel_case_types)]
+        enum Position { $($name),* }
+
+        #[allow(non_upper_case_globals)]
+        pub mod sym {
+            $(pub const $name: super::Symbol = super::Position::$name as super::Symbol;)*
+        }
+    };
+}
+
+symbols! {
+    // Python's data model
+    __init__ __new__ __eq__ __ne__ __lt__ __le__ __gt__ __ge__ __hash__ __bool__ __len__ __iter__ __next__ __contains__
+    __getitem__ __setitem__ __delitem__ __call__ __enter__ __exit__ __str__ __repr__ __format__ __name__ __class__
+    __cause__ __neg__ __pos__ __invert__
+    __add__ __sub__ __mul__ __truediv__ __floordiv__ __mod__ __pow__ __lshift__ __rshift__ __and__ __or__ __xor__
+    __radd__ __rsub__ __rmul__ __rtruediv__ __rfloordiv__ __rmod__ __rpow__ __rlshift__ __rrshift__ __rand__ __ror__
+    __rxor__
+    __iadd__ __isub__ __imul__ __itruediv__ __ifloordiv__ __imod__ __ipow__ __ilshift__ __irshift__ __iand__ __ior__
+    __ixor__
+    args setter send
+    // Kept by the compiler and the interpreter for themselves
+    __places__ __plain__ __members__ __member_names__ __read_only__ __refusal__ __str_text__ __repr_text__
+    __format_text__ _fields
+    // Collections
+    append appendleft extend extendleft insert pop popleft remove clear copy index count reverse sort rotate maxlen
+    get keys values items setdefault update popitem most_common fromkeys
+    add discard union intersection difference symmetric_difference issubset issuperset isdisjoint
+    shape size ndim tolist sum mean min max
+    // Text
+    join format split strip lstrip rstrip startswith endswith upper lower replace find ljust rjust zfill isdigit
+    is_integer bit_length
+    // Arguments of built-in functions
+    key default start sep end flush iterable ndigits number strict lo hi x a b
+    // SimPy
+    now active_process process timeout event all_of any_of run step peek until delay generator events env
+    succeed fail triggered processed ok defused value callbacks is_alive interrupt cause name todict
+    request release put cancel capacity level users queue put_queue get_queue init priority preempt amount item filter
+    resource proc usage_since time by
+    // Ours
+    stream tally reset_statistics initial record total variance std quantile q set
+    utilization mean_queue set_capacity preemptive
+    random uniform integers exponential normal standard_normal lognormal triangular gamma beta weibull poisson binomial
+    geometric choice permutation shuffle low high endpoint scale loc sigma left mode right lam n p gauss_next
+}

@@ -1,0 +1,197 @@
+//! Values: a tag and 64 bits, which are a number or an index into a slab.
+
+use simopt_engine::{EventId, Number, Payload};
+
+use crate::error::Res;
+
+/// As wide as the payload, so that a value travels as two words and is never read wider than it was written.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[repr(u64)]
+pub enum Tag {
+    /// A variable, field or argument without a value.
+    #[default]
+    Unbound,
+    None,
+    Bool,
+    Int,
+    Float,
+    NotImplemented,
+    Builtin,
+    /// A Python object that the compiler could not translate. The payload is the text that says why.
+    Opaque,
+    Env,
+    Stream,
+    /// The result of a call that has yet to run: the frame that is ready for it.
+    Frame,
+    // The collector follows the tags from here on.
+    Str,
+    List,
+    Tuple,
+    Deque,
+    /// A read-only NumPy array. Its rows are arrays too.
+    Array,
+    Dict,
+    Keys,
+    Values,
+    Items,
+    Set,
+    Instance,
+    Class,
+    Function,
+    Generator,
+    Cell,
+    Object,
+    Event,
+    /// The mapping that a condition yields.
+    Outcome,
+    Callbacks,
+    Resource,
+    Users,
+    Puts,
+    Gets,
+    Tally,
+    Level,
+}
+
+/// `==` on values compares bits. It is Python's `is`, not Python's `==`.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Value {
+    pub tag: Tag,
+    pub bits: u64,
+}
+
+impl Value {
+    pub const UNBOUND: Self = Self::new(Tag::Unbound, 0);
+    pub const NONE: Self = Self::new(Tag::None, 0);
+    pub const NOT_IMPLEMENTED: Self = Self::new(Tag::NotImplemented, 0);
+    pub const ENV: Self = Self::new(Tag::Env, 0);
+
+    #[inline(always)]
+    pub const fn new(tag: Tag, index: u32) -> Self {
+        Self { tag, bits: index as u64 }
+    }
+
+    #[inline(always)]
+    pub const fn event(id: EventId) -> Self {
+        Self::new(Tag::Event, id)
+    }
+
+    #[inline(always)]
+    pub fn index(self) -> u32 {
+        self.bits as u32
+    }
+
+    #[inline(always)]
+    pub fn int(self) -> i64 {
+        self.bits as i64
+    }
+
+    #[inline(always)]
+    pub fn float(self) -> f64 {
+        f64::from_bits(self.bits)
+    }
+
+    #[inline(always)]
+    pub fn is_bound(self) -> bool {
+        self.tag != Tag::Unbound
+    }
+
+    /// Whether an optional argument was passed as something other than `None`.
+    #[inline(always)]
+    pub fn is_given(self) -> bool {
+        !matches!(self.tag, Tag::Unbound | Tag::None)
+    }
+
+    #[inline(always)]
+    pub fn or(self, default: impl Into<Self>) -> Self {
+        if self.is_bound() { self } else { default.into() }
+    }
+
+    #[inline(always)]
+    pub fn is_integer(self) -> bool {
+        matches!(self.tag, Tag::Bool | Tag::Int)
+    }
+
+    #[inline(always)]
+    pub fn is_sequence(self) -> bool {
+        matches!(self.tag, Tag::List | Tag::Tuple | Tag::Deque | Tag::Array)
+    }
+
+    #[inline(always)]
+    pub fn is_on_heap(self) -> bool {
+        self.tag as u64 >= Tag::Str as u64
+    }
+
+    #[inline(always)]
+    pub fn as_float(self) -> Option<f64> {
+        match self.tag {
+            Tag::Float => Some(self.float()),
+            Tag::Int | Tag::Bool => Some(self.int() as f64),
+            _ => None,
+        }
+    }
+
+    /// A float, or an integer that a float holds exactly.
+    #[inline(always)]
+    pub fn as_number(self) -> Option<Number> {
+        match self.tag {
+            Tag::Float => Some(Number::float(self.float())),
+            Tag::Int | Tag::Bool if self.int().unsigned_abs() < Number::INTEGER_LIMIT as u64 => {
+                Some(Number::integer(self.int()))
+            }
+            _ => None,
+        }
+    }
+
+    #[inline(always)]
+    pub fn from_exact(number: Number) -> Option<Self> {
+        if !number.is_integer {
+            return Some(number.value.into());
+        }
+        (number.value < Number::INTEGER_LIMIT as f64 && number.value > -Number::INTEGER_LIMIT as f64)
+            .then(|| (number.value as i64).into())
+    }
+
+    pub fn from_number(number: Number) -> Res<Self> {
+        match Self::from_exact(number) {
+            Some(value) => Ok(value),
+            None => unsupported!("an integer time or amount past 2**53"; "Use floats."),
+        }
+    }
+}
+
+impl From<bool> for Value {
+    #[inline(always)]
+    fn from(value: bool) -> Self {
+        Self::new(Tag::Bool, value.into())
+    }
+}
+
+impl From<i64> for Value {
+    #[inline(always)]
+    fn from(value: i64) -> Self {
+        Self { tag: Tag::Int, bits: value as u64 }
+    }
+}
+
+impl From<usize> for Value {
+    #[inline(always)]
+    fn from(value: usize) -> Self {
+        Self { tag: Tag::Int, bits: value as u64 }
+    }
+}
+
+impl From<f64> for Value {
+    #[inline(always)]
+    fn from(value: f64) -> Self {
+        Self { tag: Tag::Float, bits: value.to_bits() }
+    }
+}
+
+impl Payload for Value {
+    const NONE: Self = Self::NONE;
+
+    fn condition_result(condition: EventId) -> Self {
+        Self::new(Tag::Outcome, condition)
+    }
+}
