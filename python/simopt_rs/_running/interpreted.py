@@ -12,7 +12,7 @@ from simopt_rs._batch import Batch, Outputs
 from simopt_rs._errors import InputError, InputTypeError, unknown_name
 from simopt_rs._running.generators import generators, key_of
 from simopt_rs._running.outputs import as_row
-from simopt_rs.modeling import Model
+from simopt_rs.modeling import Model, lend_global_generators
 
 _MUTABLE = (list, dict, set, np.ndarray)
 
@@ -87,6 +87,10 @@ class SimpyRunner(_RowByRow):
         super().__init__(fixed, stop_on_failure)
         self._model = model
         self._seed = seed
+
+    def run(self, batch: Batch) -> Outputs:
+        with lend_global_generators():
+            return super().run(batch)
 
     def _sources(self, batch: Batch) -> Iterable[Any]:
         return batch.replications.tolist()  # type: ignore[no-any-return]

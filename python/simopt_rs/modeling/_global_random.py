@@ -1,4 +1,4 @@
-"""Lends Python's and NumPy's global generators to one replication, and gives them back as they were."""
+"""Lends Python's and NumPy's global generators to replications, and gives them back as they were."""
 
 import _random
 import contextlib
@@ -14,6 +14,7 @@ import numpy as np
 from simopt_rs import _core
 
 _lock = threading.RLock()
+_python: Any = random.random.__self__  # type: ignore[attr-defined]
 
 
 def _renew_lock() -> None:
@@ -42,25 +43,26 @@ class _LentRandom(random.Random, _SeedIgnored):
 
 
 @contextlib.contextmanager
-def lent(seed: int, replication: int) -> Iterator[None]:
-    generator: Any = random.random.__self__  # type: ignore[attr-defined]
+def lent() -> Iterator[None]:
+    """Saving the generators takes longer than a short replication, so do it once around many."""
+    legacy: Any = np.random
     with _lock:
-        kept = type(generator), generator.getstate(), np.random.get_state(legacy=False), np.random.seed
+        kind, state, seed = type(_python), _python.getstate(), legacy.seed
+        bits, numpy_state = legacy.get_bit_generator(), legacy.get_state(legacy=False)
         try:
-            generator.setstate((3, _core.twister_state(seed, replication, False), None))
-            generator.__class__ = _LentRandom
-            if kept[2]["bit_generator"] == "MT19937":
-                *words, position = _core.twister_state(seed, replication, True)
-                np.random.set_state(("MT19937", words, position))  # type: ignore[arg-type]
-            else:
-                np.random.get_bit_generator().state = type(np.random.get_bit_generator())([seed, replication]).state
-            np.random.seed = warn_of_ignored_seed
+            _python.__class__, legacy.seed = _LentRandom, warn_of_ignored_seed
+            legacy.set_bit_generator(np.random.PCG64(0))
             yield
         finally:
-            generator.__class__, np.random.seed = kept[0], kept[3]
-            generator.setstate(kept[1])
-            state: Any = kept[2]
-            if state["bit_generator"] == "MT19937":
-                # NumPy reads a list five times faster than its own array.
-                state["state"]["key"] = state["state"]["key"].tolist()
-            np.random.set_state(state)
+            _python.__class__, legacy.seed = kind, seed
+            _python.setstate(state)
+            legacy.set_bit_generator(bits)
+            legacy.set_state(numpy_state)
+
+
+def start_replication(seed: int, replication: int) -> None:
+    """Call this inside `lent`."""
+    _python.setstate((3, _core.twister_state(seed, replication), None))
+    stream = _core.Stream(seed, replication, "\0numpy.random")
+    state = {"state": stream.integers(2**62) << 64 | stream.integers(2**62), "inc": stream.integers(2**62) << 1 | 1}
+    np.random.set_state({"bit_generator": "PCG64", "state": state, "has_uint32": 0, "uinteger": 0})

@@ -5,15 +5,19 @@ import inspect
 import os
 import traceback
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any, overload
+from typing import TYPE_CHECKING, Any, overload
 
 import simpy
 
 from simopt_rs._batch import Runner
-from simopt_rs._errors import InputError, InputTypeError, UnsupportedError, unknown_name
+from simopt_rs._errors import InputError, InputTypeError, unknown_name
 from simopt_rs.modeling import _global_random
+from simopt_rs.modeling._compiler import source
 from simopt_rs.modeling._environment import Environment
 from simopt_rs.modeling._limits import Limits, Place, describe_places
+
+if TYPE_CHECKING:
+    from simopt_rs.modeling._compiler.linker import Linker
 
 _ENGINE_FOLDERS = (os.path.dirname(simpy.__file__) + os.sep, os.path.dirname(__file__) + os.sep)
 _BY_NAME = (inspect.Parameter.POSITIONAL_OR_KEYWORD, inspect.Parameter.KEYWORD_ONLY)
@@ -34,9 +38,11 @@ class Model:
         if not parameters or parameters[0].kind > inspect.Parameter.VAR_POSITIONAL:
             raise InputTypeError(f"{function.__name__} must take the environment as its first argument.")
         functools.update_wrapper(self, function)
-        self.function = function
+        self.function: Any = function
         self.name = function.__name__
         self._limits = limits
+        # The file can change before the model is first compiled.
+        self._source = {function.__code__.co_filename: source.read(function)}
 
     def __call__(self, env: Environment, /, *args: Any, **parameters: Any) -> Any:
         return self.function(env, *args, **parameters)
@@ -59,22 +65,39 @@ class Model:
             raise InputError(f"The model {self.name} needs a value for {', '.join(map(repr, missing))}.")
 
     def run_simpy(self, parameters: Mapping[str, Any], seed: int, replication: int) -> Any:
+        """One replication on SimPy. Call it inside `lend_global_generators`."""
         return self._run_in(Environment(seed, replication), parameters)
 
     def _run_in(self, env: Environment, parameters: Mapping[str, Any]) -> Any:
         env._limits = self._limits
-        with _global_random.lent(*env._key):
-            try:
-                outputs = self.function(env, **{name: _own_copy(value) for name, value in parameters.items()})
-                return dict(outputs) if isinstance(outputs, dict) else outputs
-            except Exception as error:
-                _note_places(error)
-                raise
-            finally:
-                env._close()
+        _global_random.start_replication(*env._key)
+        try:
+            outputs = self.function(env, **{name: _own_copy(value) for name, value in parameters.items()})
+            return dict(outputs) if isinstance(outputs, dict) else outputs
+        except Exception as error:
+            _note_places(error)
+            raise
+        finally:
+            env._close()
 
     def native(self, fixed: Mapping[str, Any], seed: int, workers: int, stop_on_failure: bool = False) -> Runner:
-        raise UnsupportedError("The native engine is not built.")
+        """Compile the model, with the values that the names it uses have now."""
+        from simopt_rs.modeling._native import NativeRunner
+
+        return NativeRunner(self.function, self._link, self._limits, fixed, (seed, workers, stop_on_failure))
+
+    def _link(self) -> "Linker":
+        from simopt_rs.modeling._compiler.linker import Linker
+
+        kept = dict(self._source)
+
+        def unwrap(value: object) -> object:
+            if type(value) is not Model:
+                return value
+            kept.update(value._source | kept)
+            return value.function
+
+        return Linker(self.function, kept, unwrap)
 
 
 def _own_copy(value: Any) -> Any:
@@ -88,7 +111,7 @@ def _own_copy(value: Any) -> Any:
 
 def _note_places(error: BaseException) -> None:
     """SimPy re-raises a copy of a process's exception, so the lines at fault are in the causes."""
-    places = []
+    places: list[Place] = []
     cause: BaseException | None = error
     while cause is not None and type(cause) is type(error) and len(places) < 10_000:
         for frame, line in traceback.walk_tb(cause.__traceback__):

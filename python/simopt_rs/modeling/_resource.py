@@ -10,6 +10,7 @@ from simpy.resources.resource import Preempted, PriorityRequest, Release
 
 from simopt_rs import _core
 from simopt_rs._errors import InputError
+from simopt_rs.modeling._environment import Environment
 
 _rank = attrgetter("key")
 
@@ -48,7 +49,8 @@ class Resource(simpy.PriorityResource):
         self._capacity = _checked(capacity)
         self._preemptive = bool(preemptive)
         self._usage = _core.Usage(env.now, capacity)
-        getattr(env, "_monitors", set()).add(self)
+        if isinstance(env, Environment):
+            env._monitors.add(self)
 
     def request(self, priority: int = 0, preempt: bool = True) -> PriorityRequest:
         return _Request(self, priority, preempt)

@@ -14,6 +14,7 @@ from simpy.resources.base import Get, Put
 from simpy.resources.resource import Release, Request
 
 from simopt_rs._errors import InputError, InputTypeError
+from simopt_rs.modeling import _global_random
 from simopt_rs.modeling._environment import Environment, Level
 from simopt_rs.modeling._inspection import place_of
 from simopt_rs.modeling._model import Model
@@ -129,7 +130,8 @@ def trace(
             raise InputError(f"{name} must be an integer from 0 to 2**64 - 1, not {value!r}.")
     model.check_parameters(parameters)
     env = _TracedEnvironment(seed, replication, limit)
-    outputs = model._run_in(env, parameters)
+    with _global_random.lent():
+        outputs = model._run_in(env, parameters)
     columns = {name: np.array(history, dtype=np.float64).T for name, history in env._histories.items()}
     levels = {name: (times, values) for name, (times, values) in columns.items()}
     return Trace(env._events[:limit], levels, outputs, env.now, len(env._events) > limit)

@@ -206,6 +206,8 @@ pub enum Constant {
     Datum(Datum),
     /// A variable of the model function.
     Variable,
+    /// `object()`.
+    Object,
     Opaque(String),
     Builtin(Builtin),
     Range(i64, i64, i64),
@@ -223,8 +225,16 @@ pub enum Constant {
     Property(Datum, Datum),
     StaticMethod(Datum),
     ClassMethod(Datum),
-    Class { name: String, base: Option<u32>, kind: ClassKind, members: Vec<(Symbol, Datum)> },
-    Instance { class: u32, fields: Vec<(Symbol, Datum)> },
+    Class {
+        name: String,
+        base: Option<u32>,
+        kind: ClassKind,
+        members: Vec<(Symbol, Datum)>,
+    },
+    Instance {
+        class: u32,
+        fields: Vec<(Symbol, Datum)>,
+    },
 }
 
 #[derive(Debug, Deserialize)]

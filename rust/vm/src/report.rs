@@ -39,9 +39,20 @@ pub enum Failure {
         message: Option<String>,
         places: Vec<Place>,
     },
-    Unsupported { reason: String, places: Vec<Place> },
-    Stalled { now: f64, place: Option<Place> },
-    Memory { now: f64, waits: Vec<Wait>, largest: String, places: Vec<Place> },
+    Unsupported {
+        reason: String,
+        places: Vec<Place>,
+    },
+    Stalled {
+        now: f64,
+        place: Option<Place>,
+    },
+    Memory {
+        now: f64,
+        waits: Vec<Wait>,
+        largest: String,
+        places: Vec<Place>,
+    },
     /// The model returned something else than a number or a dict of numbers.
     Returned(String),
     Cancelled,
@@ -96,7 +107,9 @@ impl Vm<'_> {
                 (Ok(name), None) => {
                     return Err(self.bad_output(entry.value, format!("{} for {name:?}", self.type_name(entry.value))));
                 }
-                (Err(_), _) => return Err(self.bad_output(key, format!("a dict with a key of type {}", self.type_name(key)))),
+                (Err(_), _) => {
+                    return Err(self.bad_output(key, format!("a dict with a key of type {}", self.type_name(key))));
+                }
             }
         }
         Ok(())
@@ -104,7 +117,9 @@ impl Vm<'_> {
 
     fn bad_output(&self, value: Value, what: String) -> Failure {
         match value.tag {
-            Tag::Opaque => Failure::Unsupported { reason: self.heap.texts[value.index()].text.clone(), places: Vec::new() },
+            Tag::Opaque => {
+                Failure::Unsupported { reason: self.heap.texts[value.index()].text.clone(), places: Vec::new() }
+            }
             _ => Failure::Returned(what),
         }
     }
@@ -119,7 +134,9 @@ impl Vm<'_> {
             }
             Fault::Raised(exception) => self.export_exception(exception),
             Fault::Unsupported(reason) => Failure::Unsupported { reason, places },
-            Fault::Stalled(process) => Failure::Stalled { now, place: process.and_then(|id| self.place_of_process(id)) },
+            Fault::Stalled(process) => {
+                Failure::Stalled { now, place: process.and_then(|id| self.place_of_process(id)) }
+            }
             Fault::Memory => Failure::Memory { now, waits: self.waits(), largest: self.largest_collection(), places },
             Fault::Cancelled => Failure::Cancelled,
         }
@@ -167,10 +184,16 @@ impl Vm<'_> {
             Tag::Float => Datum::Float(value.float()),
             Tag::Str => Datum::Str(self.heap.texts[value.index()].text.clone()),
             Tag::List | Tag::Tuple if depth < 3 && self.heap.seqs[value.index()].len() <= 100 => {
-                let items = self.heap.seqs[value.index()].to_vec().into_iter().map(|item| self.export(item, depth + 1)).collect();
+                let items = self.heap.seqs[value.index()]
+                    .to_vec()
+                    .into_iter()
+                    .map(|item| self.export(item, depth + 1))
+                    .collect();
                 if value.tag == Tag::List { Datum::List(items) } else { Datum::Tuple(items) }
             }
-            _ => Datum::Str(self.holding(|vm| vm.to_repr(value)).unwrap_or_else(|_| format!("<{}>", self.type_name(value)))),
+            _ => Datum::Str(
+                self.holding(|vm| vm.to_repr(value)).unwrap_or_else(|_| format!("<{}>", self.type_name(value))),
+            ),
         }
     }
 
@@ -196,7 +219,11 @@ impl Vm<'_> {
         let events = &self.sim.events;
         let target = events[process].target()?;
         let parts = if events[target].kind == Kind::Condition { self.sim.parts(target) } else { &[] };
-        parts.iter().copied().find(|&part| events[part].kind == Kind::Put && events[part].state == State::Pending).or(Some(target))
+        parts
+            .iter()
+            .copied()
+            .find(|&part| events[part].kind == Kind::Put && events[part].state == State::Pending)
+            .or(Some(target))
     }
 
     fn live_processes(&self) -> impl Iterator<Item = EventId> {
@@ -219,7 +246,8 @@ impl Vm<'_> {
         for process in self.live_processes().filter(|&process| Some(process) != self.sim.active_process) {
             let awaited = self.awaited(process).map(|id| &events[id]);
             let resource = awaited.filter(|event| matches!(event.kind, Kind::Put | Kind::Get)).map(|event| event.owner);
-            groups.entry((self.process_name(process), self.process_pc(process), resource)).or_insert((process, 0)).1 += 1;
+            groups.entry((self.process_name(process), self.process_pc(process), resource)).or_insert((process, 0)).1 +=
+                1;
         }
         groups.into_values().filter_map(|(process, count)| self.describe_wait(process, count)).collect()
     }

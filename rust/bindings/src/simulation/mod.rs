@@ -1,6 +1,8 @@
 //! Python's view of simulation.
 
+mod machine;
 mod monitors;
+mod pool;
 mod stream;
 
 use pyo3::prelude::*;
@@ -12,6 +14,9 @@ fn input_error(error: simopt_engine::Error) -> PyErr {
 }
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    module.add_class::<machine::Machine>()?;
+    module.add_class::<machine::Slot>()?;
+    module.add_function(wrap_pyfunction!(machine::known_symbols, module)?)?;
     module.add_class::<stream::Stream>()?;
     module.add_class::<monitors::Tally>()?;
     module.add_class::<monitors::Level>()?;

@@ -88,7 +88,8 @@ impl Vm<'_> {
         if (self.is_cancelled)() {
             return Err(Fault::Cancelled.into());
         }
-        let in_slabs: usize = self.heap.slabs().into_iter().chain(self.sim.slabs()).map(|slab| slab.allocated_bytes()).sum();
+        let in_slabs: usize =
+            self.heap.slabs().into_iter().chain(self.sim.slabs()).map(|slab| slab.allocated_bytes()).sum();
         let (debt, live, limit) = (self.heap.debt + in_slabs, self.collector.live, self.program.memory_limit);
         // Near the limit, collections come closer together, but never so close that they take all the time.
         if debt > LEAST_GARBAGE.max(live.min((limit - live).max(limit / 8))) {
@@ -127,7 +128,9 @@ impl Vm<'_> {
             match frame.generator {
                 _ if !frame.is_in_use => {}
                 NONE => bytes += self.mark_frame(index, pending),
-                id if self.heap.generators[id].progress == Progress::Running => pending.push(Value::new(Tag::Generator, id)),
+                id if self.heap.generators[id].progress == Progress::Running => {
+                    pending.push(Value::new(Tag::Generator, id))
+                }
                 _ => {}
             }
         }
@@ -137,7 +140,8 @@ impl Vm<'_> {
     fn mark_frame(&mut self, index: u32, pending: &mut Vec<Value>) -> usize {
         let frame = &mut self.frames[index];
         frame.is_marked = true;
-        let registers = &self.memory[frame.base as usize..][..self.program.codes[frame.code as usize].registers as usize];
+        let registers =
+            &self.memory[frame.base as usize..][..self.program.codes[frame.code as usize].registers as usize];
         if frame.instance != NONE {
             pending.push(Value::new(Tag::Instance, frame.instance));
         }
@@ -155,7 +159,8 @@ impl Vm<'_> {
             }
             Tag::Dict | Tag::Keys | Tag::Values | Tag::Items if heap.dicts.mark(index) => {
                 let dict = &heap.dicts[index];
-                pending.extend(dict.iter().flat_map(|entry| [entry.key, entry.value]).filter(|value| value.is_on_heap()));
+                pending
+                    .extend(dict.iter().flat_map(|entry| [entry.key, entry.value]).filter(|value| value.is_on_heap()));
                 if let Missing::Make(factory) = dict.missing {
                     pending.push(factory);
                 }
@@ -186,7 +191,8 @@ impl Vm<'_> {
             Tag::Object if heap.objects.mark(index) => {
                 match heap.objects[index] {
                     Object::Plain | Object::Range { .. } | Object::Counter { .. } => {}
-                    Object::Bound { receiver: first, function: second } | Object::Property { get: first, set: second } => {
+                    Object::Bound { receiver: first, function: second }
+                    | Object::Property { get: first, set: second } => {
                         pending.extend([first, second]);
                     }
                     Object::Super { class: own, receiver } => pending.extend([class(own), receiver]),
@@ -201,7 +207,9 @@ impl Vm<'_> {
                 }
                 0
             }
-            Tag::Event | Tag::Outcome | Tag::Callbacks => self.sim.mark_event(index, |reference| follow(pending, reference)),
+            Tag::Event | Tag::Outcome | Tag::Callbacks => {
+                self.sim.mark_event(index, |reference| follow(pending, reference))
+            }
             Tag::Resource | Tag::Users | Tag::Puts | Tag::Gets => {
                 self.sim.mark_resource(index, |reference| follow(pending, reference));
                 0

@@ -105,22 +105,56 @@ pub struct Generator {
 pub enum Object {
     #[default]
     Plain,
-    Range { start: i64, stop: i64, step: i64 },
+    Range {
+        start: i64,
+        stop: i64,
+        step: i64,
+    },
     /// A tuple of start, stop and step.
     Slice(Value),
-    Bound { receiver: Value, function: Value },
-    Method { receiver: Value, name: Symbol },
-    Property { get: Value, set: Value },
+    Bound {
+        receiver: Value,
+        function: Value,
+    },
+    Method {
+        receiver: Value,
+        name: Symbol,
+    },
+    Property {
+        get: Value,
+        set: Value,
+    },
     StaticMethod(Value),
     ClassMethod(Value),
-    Super { class: u32, receiver: Value },
+    Super {
+        class: u32,
+        receiver: Value,
+    },
     /// Steps through a collection. `stamp` tells whether the collection has changed since.
-    Cursor { source: Value, position: usize, stamp: u32 },
-    Backwards { source: Value, remaining: usize, stamp: u32 },
-    Counter { next: i64, step: i64, remaining: u64 },
-    Enumerate { inner: Value, count: i64 },
+    Cursor {
+        source: Value,
+        position: usize,
+        stamp: u32,
+    },
+    Backwards {
+        source: Value,
+        remaining: usize,
+        stamp: u32,
+    },
+    Counter {
+        next: i64,
+        step: i64,
+        remaining: u64,
+    },
+    Enumerate {
+        inner: Value,
+        count: i64,
+    },
     /// A tuple of iterators.
-    Zip { inner: Value, strict: bool },
+    Zip {
+        inner: Value,
+        strict: bool,
+    },
 }
 
 #[derive(Default)]
@@ -160,7 +194,10 @@ impl Heap {
         let (index, slot) = self.texts.allocate();
         text.clone_into(&mut slot.text);
         // FNV-1a
-        slot.hash = text.bytes().fold(0xcbf2_9ce4_8422_2325_u64, |hash, byte| (hash ^ u64::from(byte)).wrapping_mul(0x100_0000_01b3)) as i64;
+        slot.hash = text
+            .bytes()
+            .fold(0xcbf2_9ce4_8422_2325_u64, |hash, byte| (hash ^ u64::from(byte)).wrapping_mul(0x100_0000_01b3))
+            as i64;
         slot.is_ascii = text.is_ascii();
         self.debt += text.len();
         Value::new(Tag::Str, index)

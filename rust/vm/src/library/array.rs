@@ -84,7 +84,10 @@ impl Vm<'_> {
         self.has_numpy_numbers = true;
         let are_integers = !items.is_empty() && items.iter().all(|item| item.is_integer());
         if are_integers && builtin == Builtin::NumpySum {
-            return items.iter().try_fold(0i64, |sum, item| sum.checked_add(item.int())).map_or_else(too_big, |sum| Ok(sum.into()));
+            return items
+                .iter()
+                .try_fold(0i64, |sum, item| sum.checked_add(item.int()))
+                .map_or_else(too_big, |sum| Ok(sum.into()));
         }
         let total = if are_integers { reals.chunks(BLOCK).map(pairwise).sum() } else { 0.0 + pairwise(&reals) };
         Ok(if builtin == Builtin::NumpySum { total } else { total / reals.len() as f64 }.into())

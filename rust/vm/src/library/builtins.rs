@@ -13,7 +13,9 @@ impl Vm<'_> {
     pub(super) fn call_type(&mut self, builtin: Builtin, args: Args<'_>) -> Res {
         match builtin {
             Builtin::Bool => Ok(self.truth(args.take::<1>(0)?[0].or(false))?.into()),
-            Builtin::Int | Builtin::Float | Builtin::Str if args.values.len() > 1 => unsupported!("{builtin:?} with several arguments"),
+            Builtin::Int | Builtin::Float | Builtin::Str if args.values.len() > 1 => {
+                unsupported!("{builtin:?} with several arguments")
+            }
             Builtin::Int => self.make_int(args.take::<1>(0)?[0].or(0i64)),
             Builtin::Float => self.make_float(args.take::<1>(0)?[0].or(0.0)),
             Builtin::Str => {
@@ -44,13 +46,19 @@ impl Vm<'_> {
             Builtin::Dict => self.make_dict(Missing::Raise, args),
             Builtin::Counter => self.make_dict(Missing::Zero, args),
             Builtin::Defaultdict => match args.positional().first() {
-                Some(&factory) if factory.is_given() && !self.is_callable(factory)? => raise!(TypeError, "first argument must be callable or None"),
+                Some(&factory) if factory.is_given() && !self.is_callable(factory)? => {
+                    raise!(TypeError, "first argument must be callable or None")
+                }
                 Some(&factory) => self.make_dict(Missing::Make(factory), Args { values: &args.values[1..], ..args }),
                 None => self.make_dict(Missing::Make(Value::NONE), args),
             },
             Builtin::Range => {
                 let [first, second, step] = args.take(1)?;
-                let (start, stop) = if second.is_bound() { (self.integer(first)?, self.integer(second)?) } else { (0, self.integer(first)?) };
+                let (start, stop) = if second.is_bound() {
+                    (self.integer(first)?, self.integer(second)?)
+                } else {
+                    (0, self.integer(first)?)
+                };
                 match self.integer(step.or(1i64))? {
                     0 => raise!(ValueError, "range() arg 3 must not be zero"),
                     step => Ok(self.heap.object(Object::Range { start, stop, step })),
@@ -92,7 +100,9 @@ impl Vm<'_> {
             return self.print(args);
         }
         let (required, most) = match builtin {
-            Builtin::Isinstance | Builtin::Issubclass | Builtin::Hasattr | Builtin::Super | Builtin::MakeTuple => (2, 2),
+            Builtin::Isinstance | Builtin::Issubclass | Builtin::Hasattr | Builtin::Super | Builtin::MakeTuple => {
+                (2, 2)
+            }
             Builtin::Getattr => (2, 3),
             Builtin::Setattr => (3, 3),
             Builtin::Format | Builtin::Property => (1, 2),
@@ -104,12 +114,16 @@ impl Vm<'_> {
         let [a, b, c] = args.take(0)?;
         Ok(match builtin {
             Builtin::Isinstance => self.is_instance(a, b)?.into(),
-            Builtin::Issubclass if a.tag == Tag::Class && b.tag == Tag::Class => self.heap.inherits(a.index(), b.index()).into(),
+            Builtin::Issubclass if a.tag == Tag::Class && b.tag == Tag::Class => {
+                self.heap.inherits(a.index(), b.index()).into()
+            }
             Builtin::Callable => self.is_callable(a)?.into(),
             Builtin::Getattr if !c.is_bound() => self.intern_value(b).and_then(|name| self.attribute(a, name))?,
             Builtin::Getattr => self.try_attribute(a, b)?.unwrap_or(c),
             Builtin::Hasattr => self.try_attribute(a, b)?.is_some().into(),
-            Builtin::Setattr => self.intern_value(b).and_then(|name| self.set_attribute(a, name, c)).map(|()| Value::NONE)?,
+            Builtin::Setattr => {
+                self.intern_value(b).and_then(|name| self.set_attribute(a, name, c)).map(|()| Value::NONE)?
+            }
             Builtin::Hash => self.hash(a)?.into(),
             Builtin::Repr => self.format_field(a, Value::UNBOUND, b'r')?,
             Builtin::Format => self.format_field(a, b, 0)?,
@@ -127,7 +141,9 @@ impl Vm<'_> {
                 Ok(letter) => (letter as usize).into(),
                 Err(_) => return raise!(TypeError, "ord() expected a character"),
             },
-            Builtin::MakeTuple if a.tag == Tag::Class && b.tag == Tag::Tuple && !self.heap.seqs.is_frozen(b.index()) => {
+            Builtin::MakeTuple
+                if a.tag == Tag::Class && b.tag == Tag::Tuple && !self.heap.seqs.is_frozen(b.index()) =>
+            {
                 self.heap.seqs[b.index()].class = a.index();
                 b
             }
@@ -140,7 +156,9 @@ impl Vm<'_> {
         let name = self.intern_value(name)?;
         let Some(found) = self.find_attribute(source, name)? else { return Ok(None) };
         match self.holding(|vm| vm.finish(found)) {
-            Err(error) if matches!(*error, Fault::Raised(raised) if self.is_instance_of(raised, Known::AttributeError)) => Ok(None),
+            Err(error) if matches!(*error, Fault::Raised(raised) if self.is_instance_of(raised, Known::AttributeError)) => {
+                Ok(None)
+            }
             result => result.map(Some),
         }
     }
@@ -190,7 +208,9 @@ impl Vm<'_> {
                 Ok(self.heap.object(Object::Zip { inner, strict }))
             }
             Builtin::Any => self.each_until(args.take::<1>(1)?[0], |vm, item| vm.truth(item)).map(Value::from),
-            Builtin::All => self.each_until(args.take::<1>(1)?[0], |vm, item| vm.truth(item).map(|truth| !truth)).map(|failed| (!failed).into()),
+            Builtin::All => self
+                .each_until(args.take::<1>(1)?[0], |vm, item| vm.truth(item).map(|truth| !truth))
+                .map(|failed| (!failed).into()),
             _ => {
                 let [source, start] = args.bind([sym::iterable, sym::start], 1)?;
                 self.sum(source, start.or(0i64))
@@ -202,7 +222,11 @@ impl Vm<'_> {
         let mut returned = Value::NONE;
         let pinned = self.collector.pins.len();
         self.collector.pins.extend([iterator, default]);
-        let item = if iterator.tag == Tag::Generator { self.send(iterator.index(), sent, &mut returned) } else { self.advance(iterator) };
+        let item = if iterator.tag == Tag::Generator {
+            self.send(iterator.index(), sent, &mut returned)
+        } else {
+            self.advance(iterator)
+        };
         self.collector.pins.truncate(pinned);
         match item?.or(default) {
             item if item.is_bound() => Ok(item),
@@ -216,11 +240,16 @@ impl Vm<'_> {
             return raise!(TypeError, "sum() can't sum strings [use ''.join(seq) instead]");
         }
         let (pin, minor) = (self.collector.pins.len(), self.program.python_minor);
-        let (mut total, mut lost, mut compensates) = (start, 0.0_f64, minor >= 12 && matches!(start.tag, Tag::Int | Tag::Float));
-        let settled = |total: Value, lost: f64| if lost != 0.0 && lost.is_finite() { (total.float() + lost).into() } else { total };
+        let (mut total, mut lost, mut compensates) =
+            (start, 0.0_f64, minor >= 12 && matches!(start.tag, Tag::Int | Tag::Float));
+        let settled = |total: Value, lost: f64| {
+            if lost != 0.0 && lost.is_finite() { (total.float() + lost).into() } else { total }
+        };
         self.collector.pins.push(total);
         let walked = self.each_until(source, |vm, item| {
-            if total.tag == Tag::Float && let Some(term) = item.as_float() {
+            if total.tag == Tag::Float
+                && let Some(term) = item.as_float()
+            {
                 let (before, after) = (total.float(), total.float() + term);
                 if compensates && (item.tag == Tag::Float || minor >= 14) {
                     lost += if before.abs() >= term.abs() { (before - after) + term } else { (term - after) + before };

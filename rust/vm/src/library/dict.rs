@@ -32,7 +32,9 @@ impl Vm<'_> {
             _ if is_counter => self.for_each(source, |vm, key| store(vm, key, 1i64.into()))?,
             _ => self.for_each(source, |vm, pair| match vm.items(pair)?[..] {
                 [key, value] => store(vm, key, value),
-                ref other => raise!(ValueError, "dictionary update sequence element has length {}; 2 is required", other.len()),
+                ref other => {
+                    raise!(ValueError, "dictionary update sequence element has length {}; 2 is required", other.len())
+                }
             })?,
         }
         for (name, value) in args.keywords() {
@@ -88,7 +90,8 @@ impl Vm<'_> {
                 }
                 entries.sort_by_key(|entry| std::cmp::Reverse(entry.1.int()));
                 entries.truncate(if limit.is_given() { self.integer(limit)?.max(0) as usize } else { usize::MAX });
-                let pairs: Vec<_> = entries.into_iter().map(|(key, count)| self.heap.seq(Tag::Tuple, [key, count])).collect();
+                let pairs: Vec<_> =
+                    entries.into_iter().map(|(key, count)| self.heap.seq(Tag::Tuple, [key, count])).collect();
                 self.heap.seq(Tag::List, pairs)
             }
             _ => return Ok(None),

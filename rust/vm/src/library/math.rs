@@ -38,14 +38,18 @@ impl Vm<'_> {
     pub(super) fn make_int(&mut self, value: Value) -> Res {
         match self.heap.plain(value) {
             plain if plain.tag == Tag::Float => to_integer(plain.float()),
-            plain if plain.tag == Tag::Str => self.parse(plain, "invalid literal for int() with base 10", |text| text.parse::<i64>().ok().map(Value::from)),
+            plain if plain.tag == Tag::Str => self.parse(plain, "invalid literal for int() with base 10", |text| {
+                text.parse::<i64>().ok().map(Value::from)
+            }),
             plain => self.integer(plain).map(Value::from),
         }
     }
 
     pub(super) fn make_float(&mut self, value: Value) -> Res {
         match self.heap.plain(value) {
-            plain if plain.tag == Tag::Str => self.parse(plain, "could not convert string to float", |text| text.parse::<f64>().ok().map(Value::from)),
+            plain if plain.tag == Tag::Str => {
+                self.parse(plain, "could not convert string to float", |text| text.parse::<f64>().ok().map(Value::from))
+            }
             plain => self.real(plain).map(Value::from),
         }
     }
@@ -68,6 +72,7 @@ impl Vm<'_> {
                 let [number, digits] = args.bind([sym::number, sym::ndigits], 1)?;
                 self.round(self.heap.plain(number), digits)
             }
+            Builtin::Index => self.integer(args.take::<1>(1)?[0]).map(Value::from),
             Builtin::Pow if args.values.len() == 3 => unsupported!("pow() with a modulus"),
             Builtin::Pow => args.take(2).and_then(|[base, exponent]| self.binary(Operator::Pow, base, exponent, false)),
             Builtin::Divmod => {
@@ -93,7 +98,9 @@ impl Vm<'_> {
                 if n < 0 || k < 0 {
                     return raise!(ValueError, "n and k must be non-negative integers");
                 }
-                let step = |ways: i64, taken: i64| i64::try_from(i128::from(ways) * i128::from(n - taken) / i128::from(taken + 1)).ok();
+                let step = |ways: i64, taken: i64| {
+                    i64::try_from(i128::from(ways) * i128::from(n - taken) / i128::from(taken + 1)).ok()
+                };
                 (0..k.min(n - k)).try_fold(i64::from(k <= n), step).map_or_else(too_big, |ways| Ok(ways.into()))
             }
             _ => self.call_on_one_number(builtin, self.heap.plain(args.take::<1>(1)?[0])),
@@ -110,7 +117,9 @@ impl Vm<'_> {
                 ..0 => raise!(ValueError, "factorial() not defined for negative values"),
                 count => (1..=count).try_fold(1, i64::checked_mul).map_or_else(too_big, |product| Ok(product.into())),
             },
-            Builtin::Abs if value.is_integer() => value.int().checked_abs().map_or_else(too_big, |size| Ok(size.into())),
+            Builtin::Abs if value.is_integer() => {
+                value.int().checked_abs().map_or_else(too_big, |size| Ok(size.into()))
+            }
             Builtin::Abs => Ok(real.abs().into()),
             _ if value.is_integer() => Ok(value.int().into()),
             Builtin::Floor => to_integer(real.floor()),
@@ -148,7 +157,11 @@ impl Vm<'_> {
 
     pub(super) fn call_math(&mut self, builtin: Builtin, args: Args<'_>) -> Res {
         let is_binary = matches!(builtin, Builtin::Atan2 | Builtin::Fmod | Builtin::Copysign | Builtin::MathPow);
-        let [first, second] = if is_binary || builtin == Builtin::Log { args.take(1 + usize::from(is_binary))? } else { [args.take::<1>(1)?[0], Value::UNBOUND] };
+        let [first, second] = if is_binary || builtin == Builtin::Log {
+            args.take(1 + usize::from(is_binary))?
+        } else {
+            [args.take::<1>(1)?[0], Value::UNBOUND]
+        };
         let x = self.real(first)?;
         let result = match builtin {
             Builtin::Sqrt => x.sqrt(),
@@ -185,6 +198,7 @@ impl Vm<'_> {
                 return checked(result, &[x, y], x != 0.0).map(Value::from);
             }
         };
-        checked(result, &[x], matches!(builtin, Builtin::Exp | Builtin::Expm1 | Builtin::Sinh | Builtin::Cosh)).map(Value::from)
+        checked(result, &[x], matches!(builtin, Builtin::Exp | Builtin::Expm1 | Builtin::Sinh | Builtin::Cosh))
+            .map(Value::from)
     }
 }

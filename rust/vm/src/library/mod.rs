@@ -39,17 +39,18 @@ macro_rules! builtins {
 }
 
 builtins! {
-    call_type: Bool Int Float Str List Tuple Dict Set Frozenset Range Deque Defaultdict Counter Object NoneType Type Real Integral;
+    call_type: Bool Int Float Str List Tuple Dict Set Frozenset Range Deque Defaultdict Counter Object NoneType Type Real Integral
+        Sequence;
     call_on_objects: Isinstance Issubclass Callable Getattr Setattr Hasattr Hash Repr Format Print Super Property
         Staticmethod Classmethod Chr Ord MakeTuple ShallowCopy;
     call_on_iterables: Len Iter Next Enumerate Zip Reversed Any All Sum;
     call_ordering: Min Max Sorted Heappush Heappop Heapify BisectLeft BisectRight;
-    call_on_numbers: Abs Round Pow Divmod Floor Ceil Trunc Isnan Isinf Isfinite Gcd Factorial Comb;
+    call_on_numbers: Index Abs Round Pow Divmod Floor Ceil Trunc Isnan Isinf Isfinite Gcd Factorial Comb;
     call_math: Sqrt Exp Expm1 Log Log2 Log10 Log1p Sin Cos Tan Asin Acos Atan Sinh Cosh Tanh Fabs Degrees Radians
         Atan2 Fmod Copysign MathPow;
     call_statistics: Fsum Mean Variance Pvariance Stdev Pstdev;
     call_numpy: NumpySum NumpyMean;
-    call_random: Random Getrandbits Seed;
+    call_random: Random Getrandbits Seed NumpySeed;
     call_simpy: Environment Event Timeout Process AllOf AnyOf Resource PriorityResource PreemptiveResource Container
         Store PriorityStore FilterStore MonitoredResource;
 }
@@ -69,7 +70,23 @@ impl Builtin {
 
     /// The name of a built-in type whose values the interpreter has.
     pub fn type_name(self) -> Option<&'static str> {
-        let names = ["bool", "int", "float", "str", "list", "tuple", "dict", "set", "frozenset", "range", "deque", "defaultdict", "Counter", "object", "NoneType"];
+        let names = [
+            "bool",
+            "int",
+            "float",
+            "str",
+            "list",
+            "tuple",
+            "dict",
+            "set",
+            "frozenset",
+            "range",
+            "deque",
+            "defaultdict",
+            "Counter",
+            "object",
+            "NoneType",
+        ];
         names.get(self as usize).copied()
     }
 
@@ -77,7 +94,9 @@ impl Builtin {
     #[inline(always)]
     pub fn quick_unary(callee: Value, a: Value, heap: &Heap, sim: &Sim<Value>) -> Option<Value> {
         match (Self::of(callee), a.tag) {
-            (Self::Len, Tag::List | Tag::Deque | Tag::Tuple) => Some(&heap.seqs[a.index()]).filter(|seq| seq.class == NONE).map(|seq| seq.len().into()),
+            (Self::Len, Tag::List | Tag::Deque | Tag::Tuple) => {
+                Some(&heap.seqs[a.index()]).filter(|seq| seq.class == NONE).map(|seq| seq.len().into())
+            }
             (Self::Len, Tag::Puts) => Some(sim.resources[a.index()].puts.len().into()),
             (Self::Abs, Tag::Float) => Some(a.float().abs().into()),
             (Self::Int | Self::Floor | Self::Ceil, Tag::Float) if a.float().abs() < 1e15 => {

@@ -18,15 +18,23 @@ impl Vm<'_> {
             Builtin::Max => self.extreme(Comparison::Gt, args),
             Builtin::Sorted => {
                 let [source] = Args::new(args.positional()).take(1)?;
-                let source = if source.tag == Tag::Set && args.names.is_empty() { self.iterate_in_any_order(source)? } else { source };
+                let source = if source.tag == Tag::Set && args.names.is_empty() {
+                    self.iterate_in_any_order(source)?
+                } else {
+                    source
+                };
                 let items = self.items(source)?;
                 let sorted = self.sorted(items, args.named())?;
                 Ok(self.heap.seq(Tag::List, sorted))
             }
             Builtin::BisectLeft | Builtin::BisectRight => self.bisect(builtin == Builtin::BisectLeft, args),
-            _ if args.values.first().is_some_and(|heap| heap.tag != Tag::List) => self.mismatch(&args.values[..1], format_args!("heap argument must be a list")),
+            _ if args.values.first().is_some_and(|heap| heap.tag != Tag::List) => {
+                self.mismatch(&args.values[..1], format_args!("heap argument must be a list"))
+            }
             Builtin::Heappush => args.take(2).and_then(|[heap, item]| self.heap_push(heap, item)).map(|()| Value::NONE),
-            Builtin::Heappop => self.heap_pop(args.take::<1>(1)?[0])?.map_or_else(|| raise!(IndexError, "index out of range"), Ok),
+            Builtin::Heappop => {
+                self.heap_pop(args.take::<1>(1)?[0])?.map_or_else(|| raise!(IndexError, "index out of range"), Ok)
+            }
             _ => {
                 let [heap] = args.take(1)?;
                 (0..self.heap.seq_mut(heap)?.len() / 2).rev().try_for_each(|position| self.sink(heap, position))?;
@@ -44,7 +52,9 @@ impl Vm<'_> {
         let source = match *args.positional() {
             [] => return raise!(TypeError, "expected at least 1 argument, got 0"),
             [source] => source,
-            _ if default.is_bound() => return raise!(TypeError, "Cannot specify a default with multiple positional arguments"),
+            _ if default.is_bound() => {
+                return raise!(TypeError, "Cannot specify a default with multiple positional arguments");
+            }
             ref several => self.heap.seq(Tag::List, several.iter().copied()),
         };
         let (pin, mut best) = (self.collector.pins.len(), None::<Keyed>);
@@ -60,7 +70,9 @@ impl Vm<'_> {
         self.collector.pins.truncate(pin);
         match walked.map(|_| best.map_or(default, |best| best.1))? {
             found if found.is_bound() => Ok(found),
-            _ => raise!(ValueError, "{}() arg is an empty sequence", if beats == Comparison::Lt { "min" } else { "max" }),
+            _ => {
+                raise!(ValueError, "{}() arg is an empty sequence", if beats == Comparison::Lt { "min" } else { "max" })
+            }
         }
     }
 
@@ -68,7 +80,8 @@ impl Vm<'_> {
     pub(super) fn sorted(&mut self, items: Vec<Value>, options: Args<'_>) -> Res<Vec<Value>> {
         let [key, reverse] = options.bind([sym::key, sym::reverse], 0)?;
         let is_reversed = self.integer(reverse.or(false))? != 0;
-        let mut keyed = items.into_iter().map(|item| Ok((self.key_of(key, item)?, item))).collect::<Res<Vec<Keyed>>>()?;
+        let mut keyed =
+            items.into_iter().map(|item| Ok((self.key_of(key, item)?, item))).collect::<Res<Vec<Keyed>>>()?;
         self.spend(keyed.len() * 16);
         // Reversing before and after keeps equal items in their first order.
         if is_reversed {
@@ -100,7 +113,9 @@ impl Vm<'_> {
         let (mut right, mut filled) = (middle, 0);
         for left in smallvec::SmallVec::<[Keyed; 8]>::from_slice(&items[..middle]) {
             self.tick()?;
-            while right < items.len() && self.compare(items[right].0, left.0, Comparison::Lt).and_then(|answer| self.truth(answer))? {
+            while right < items.len()
+                && self.compare(items[right].0, left.0, Comparison::Lt).and_then(|answer| self.truth(answer))?
+            {
                 items[filled] = items[right];
                 (right, filled) = (right + 1, filled + 1);
             }
@@ -115,7 +130,9 @@ impl Vm<'_> {
         if !source.is_sequence() {
             return self.refuse(source, "bisecting");
         }
-        let Ok(mut low) = usize::try_from(self.integer(low.or(0i64))?) else { return raise!(ValueError, "lo must be non-negative") };
+        let Ok(mut low) = usize::try_from(self.integer(low.or(0i64))?) else {
+            return raise!(ValueError, "lo must be non-negative");
+        };
         let mut high = match if high.is_given() { self.integer(high)? } else { -1 } {
             -1 => self.length(source)?,
             high => high.max(0) as usize,
@@ -124,7 +141,11 @@ impl Vm<'_> {
             let middle = low.midpoint(high);
             let Some(item) = self.element(source, middle) else { return raise!(IndexError, "index out of range") };
             let item = self.key_of(key, item)?;
-            let goes_right = if is_left { self.holds(item, wanted, Comparison::Lt)? } else { !self.holds(wanted, item, Comparison::Lt)? };
+            let goes_right = if is_left {
+                self.holds(item, wanted, Comparison::Lt)?
+            } else {
+                !self.holds(wanted, item, Comparison::Lt)?
+            };
             (low, high) = if goes_right { (middle + 1, high) } else { (low, middle) };
         }
         Ok(low.into())
@@ -150,7 +171,11 @@ impl Vm<'_> {
         let items = &self.heap.seqs[heap.index()];
         let length = items.len();
         let answer = self.holds(items[a], items[b], Comparison::Lt)?;
-        if self.heap.seqs[heap.index()].len() == length { Ok(answer) } else { raise!(RuntimeError, "list changed size during iteration") }
+        if self.heap.seqs[heap.index()].len() == length {
+            Ok(answer)
+        } else {
+            raise!(RuntimeError, "list changed size during iteration")
+        }
     }
 
     fn rise(&mut self, heap: Value, mut position: usize, top: usize) -> Res<()> {

@@ -31,7 +31,7 @@ impl Vm<'_> {
             },
             _ => {
                 self.notices.ignored_seed = true;
-                if let Some(slot) = self.program.random {
+                if let Some(slot) = self.program.random.filter(|_| builtin == Builtin::Seed) {
                     self.heap.set_field(self.memory[slot as usize], sym::gauss_next, Value::NONE);
                 }
                 Ok(Value::NONE)

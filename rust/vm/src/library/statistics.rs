@@ -42,7 +42,9 @@ impl Exact {
                 term
             });
         }
-        let shifted = groups.into_iter().map(|(exponent, (small, big))| (big + small) << ((exponent - self.least_exponent) as u32 * power));
+        let shifted = groups
+            .into_iter()
+            .map(|(exponent, (small, big))| (big + small) << ((exponent - self.least_exponent) as u32 * power));
         BigRational::new(shifted.sum(), BigInt::from(1) << (-self.least_exponent as u32 * power))
     }
 }
@@ -75,7 +77,12 @@ impl Vm<'_> {
         }
         let spent = usize::from(matches!(builtin, Builtin::Variance | Builtin::Stdev));
         if builtin != Builtin::Fsum && values.len() <= spent {
-            return raise!(StatisticsError, "{} requires at least {}", format!("{builtin:?}").to_lowercase(), ["one data point", "two data points"][spent]);
+            return raise!(
+                StatisticsError,
+                "{} requires at least {}",
+                format!("{builtin:?}").to_lowercase(),
+                ["one data point", "two data points"][spent]
+            );
         }
         let (exact, count) = (Exact::new(&values), BigInt::from(values.len()));
         let total = exact.sum(1);

@@ -23,7 +23,12 @@ impl Vm<'_> {
             (sym::upper, []) => text.to_uppercase(),
             (sym::lower, []) => text.to_lowercase(),
             (sym::strip | sym::lstrip | sym::rstrip, [] | [_]) => {
-                let letters = args.values.first().filter(|letters| letters.is_given()).map(|&letters| self.text(letters)).transpose()?;
+                let letters = args
+                    .values
+                    .first()
+                    .filter(|letters| letters.is_given())
+                    .map(|&letters| self.text(letters))
+                    .transpose()?;
                 let is_stripped = |letter| letters.map_or_else(|| is_space(letter), |letters| letters.contains(letter));
                 let rest = if name == sym::rstrip { &text } else { text.trim_start_matches(is_stripped) };
                 if name == sym::lstrip { rest } else { rest.trim_end_matches(is_stripped) }.to_owned()
@@ -57,7 +62,11 @@ impl Vm<'_> {
             },
             (sym::startswith | sym::endswith, &[ends]) => {
                 for end in if ends.tag == Tag::Tuple { self.items(ends)? } else { vec![ends] } {
-                    if if name == sym::startswith { text.starts_with(self.text(end)?) } else { text.ends_with(self.text(end)?) } {
+                    if if name == sym::startswith {
+                        text.starts_with(self.text(end)?)
+                    } else {
+                        text.ends_with(self.text(end)?)
+                    } {
                         return Ok(Some(true.into()));
                     }
                 }

@@ -61,7 +61,9 @@ impl<'a> Args<'a> {
         for (name, value) in self.keywords() {
             match names.iter().position(|&known| known == name) {
                 Some(position) if !bound[position].is_bound() => bound[position] = value,
-                Some(_) => return raise!(TypeError, "got multiple values for argument '{}'", KNOWN_SYMBOLS[name as usize]),
+                Some(_) => {
+                    return raise!(TypeError, "got multiple values for argument '{}'", KNOWN_SYMBOLS[name as usize]);
+                }
                 None => {
                     let known: Vec<_> = names.iter().map(|&name| KNOWN_SYMBOLS[name as usize]).collect();
                     return unsupported!("a keyword argument here other than: {}", known.join(", "));
@@ -69,7 +71,9 @@ impl<'a> Args<'a> {
             }
         }
         match bound[..required].iter().position(|value| !value.is_bound()) {
-            Some(missing) => raise!(TypeError, "missing required argument '{}'", KNOWN_SYMBOLS[names[missing] as usize]),
+            Some(missing) => {
+                raise!(TypeError, "missing required argument '{}'", KNOWN_SYMBOLS[names[missing] as usize])
+            }
             None => Ok(bound),
         }
     }
@@ -100,7 +104,11 @@ impl Vm<'_> {
         values.push(receiver);
         values.extend_from_slice(args.values);
         let args = Args { values: &values, names: args.names };
-        if function.tag == Tag::Function { self.enter(function, args) } else { self.nested(|vm| vm.invoke(function, args)) }
+        if function.tag == Tag::Function {
+            self.enter(function, args)
+        } else {
+            self.nested(|vm| vm.invoke(function, args))
+        }
     }
 
     /// Starts a call of something that was found in the class of `receiver`.
@@ -131,7 +139,8 @@ impl Vm<'_> {
         if !method.is_bound() {
             return Ok(None);
         }
-        self.holding(|vm| vm.invoke_member(method, receiver, Args::new(values)).and_then(|called| vm.finish(called))).map(Some)
+        self.holding(|vm| vm.invoke_member(method, receiver, Args::new(values)).and_then(|called| vm.finish(called)))
+            .map(Some)
     }
 
     fn enter(&mut self, function: Value, args: Args<'_>) -> Res {
@@ -146,7 +155,11 @@ impl Vm<'_> {
             self.frames.release(frame);
             return Err(error);
         }
-        Ok(if code.is_generator { self.frames.make_generator(frame, &mut self.heap) } else { Value::new(Tag::Frame, frame) })
+        Ok(if code.is_generator {
+            self.frames.make_generator(frame, &mut self.heap)
+        } else {
+            Value::new(Tag::Frame, frame)
+        })
     }
 
     fn bind_arguments(&mut self, function: Value, base: usize, args: Args<'_>) -> Res<()> {
@@ -157,7 +170,12 @@ impl Vm<'_> {
         if code.star_args {
             self.memory[base + count] = self.heap.seq(Tag::Tuple, extra.iter().copied());
         } else if !extra.is_empty() {
-            return raise!(TypeError, "{own}() takes {} positional arguments but {} were given", plain.len(), given.len());
+            return raise!(
+                TypeError,
+                "{own}() takes {} positional arguments but {} were given",
+                plain.len(),
+                given.len()
+            );
         }
         let others = base + count + usize::from(code.star_args);
         if code.star_kwargs {
@@ -166,18 +184,26 @@ impl Vm<'_> {
         for (name, value) in args.keywords() {
             match code.parameters.iter().position(|&known| known == name).filter(|&at| at >= code.positional_only) {
                 Some(position) if !self.memory[base + position].is_bound() => self.memory[base + position] = value,
-                Some(_) => return raise!(TypeError, "{own}() got multiple values for argument '{}'", self.name_of(name)),
+                Some(_) => {
+                    return raise!(TypeError, "{own}() got multiple values for argument '{}'", self.name_of(name));
+                }
                 None if code.star_kwargs => {
                     let key = self.heap.text(&self.symbol_names[name as usize]);
                     self.dict_set(self.memory[others], key, value)?;
                 }
-                None => return raise!(TypeError, "{own}() got an unexpected keyword argument '{}'", self.name_of(name)),
+                None => {
+                    return raise!(TypeError, "{own}() got an unexpected keyword argument '{}'", self.name_of(name));
+                }
             }
         }
         for position in plain.len()..count {
             if !self.memory[base + position].is_bound() {
                 let Some(default) = code.defaults[position] else {
-                    return raise!(TypeError, "{own}() missing required argument '{}'", self.name_of(code.parameters[position]));
+                    return raise!(
+                        TypeError,
+                        "{own}() missing required argument '{}'",
+                        self.name_of(code.parameters[position])
+                    );
                 };
                 self.memory[base + position] = self.heap.functions[function.index()].values[default];
             }

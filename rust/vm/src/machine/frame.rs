@@ -70,7 +70,14 @@ impl Frames {
 
     /// Takes a free frame and returns it with its base. The caller fills the first `arguments` registers.
     #[inline(always)]
-    pub fn take(&mut self, index: u32, code: &Code, arguments: usize, cells: &[Value], memory: &mut [Value]) -> (u32, usize) {
+    pub fn take(
+        &mut self,
+        index: u32,
+        code: &Code,
+        arguments: usize,
+        cells: &[Value],
+        memory: &mut [Value],
+    ) -> (u32, usize) {
         let id = self.free[index as usize];
         let frame = &mut self.all[id as usize];
         self.free[index as usize] = frame.caller;
@@ -97,7 +104,8 @@ impl Frames {
     #[inline(always)]
     pub fn make_generator(&mut self, id: u32, heap: &mut Heap) -> Value {
         let frame = &mut self[id];
-        let generator = Generator { code: frame.code, frame: id, top: id, progress: Progress::Fresh, owes_cleanup: false };
+        let generator =
+            Generator { code: frame.code, frame: id, top: id, progress: Progress::Fresh, owes_cleanup: false };
         frame.generator = heap.generators.insert(generator);
         Value::new(Tag::Generator, frame.generator)
     }

@@ -53,7 +53,9 @@ impl<'p> Vm<'p> {
 
             Op::Loop(target) => jump_if!(true, target),
             Op::JumpIf(a, when, target) => jump_if!(self.truth(at!(a))? == when, target),
-            Op::Branch(a, b, comparison, when, target) => jump_if!(self.holds(at!(a), at!(b), comparison)? == when, target),
+            Op::Branch(a, b, comparison, when, target) => {
+                jump_if!(self.holds(at!(a), at!(b), comparison)? == when, target)
+            }
             Op::Iterate(state, source) => no_result!((at!(state), at!(state + 2)) = self.start_loop(at!(source))?),
             // The loop takes its own cases once `tick` has given it fuel.
             Op::Next(_, state, _) if matches!(at!(state).tag, Tag::Int | Tag::List | Tag::Tuple) => {
@@ -115,7 +117,9 @@ impl<'p> Vm<'p> {
                 let site = &program.sites[site as usize];
                 (to, self.make_class(Args { values: &self.gather(&site.operands, base), names: &site.names })?)
             }
-            Op::Return(result) => return raise!(TypeError, "__init__() should return None, not '{}'", self.type_name(at!(result))),
+            Op::Return(result) => {
+                return raise!(TypeError, "__init__() should return None, not '{}'", self.type_name(at!(result)));
+            }
             Op::Delegate(to, source, target) => return self.delegate(frame, at!(source), address(to, base), target),
 
             Op::Raise(exception, cause) => {
@@ -190,9 +194,15 @@ impl<'p> Vm<'p> {
     fn unbound<T>(&self, name: Symbol, is_own: bool) -> Res<T> {
         let name = self.name_of(name);
         if is_own {
-            return raise!(UnboundLocalError, "cannot access local variable '{name}' where it is not associated with a value");
+            return raise!(
+                UnboundLocalError,
+                "cannot access local variable '{name}' where it is not associated with a value"
+            );
         }
-        raise!(NameError, "cannot access free variable '{name}' where it is not associated with a value in enclosing scope")
+        raise!(
+            NameError,
+            "cannot access free variable '{name}' where it is not associated with a value in enclosing scope"
+        )
     }
 
     fn build(&mut self, shape: Shape, items: &[Value]) -> Res {

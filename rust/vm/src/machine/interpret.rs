@@ -12,14 +12,27 @@ use crate::symbol::sym;
 use crate::value::{Tag, Value};
 
 #[inline(always)]
-fn arithmetic(a: Value, b: Value, ints: impl Fn(i64, i64) -> Option<i64>, floats: impl Fn(f64, f64) -> f64) -> Option<Value> {
+fn arithmetic(
+    a: Value,
+    b: Value,
+    ints: impl Fn(i64, i64) -> Option<i64>,
+    floats: impl Fn(f64, f64) -> f64,
+) -> Option<Value> {
     if a.tag == Tag::Float {
-        return if b.tag == Tag::Float { Some(floats(a.float(), b.float()).into()) } else { (b.tag == Tag::Int).then(|| floats(a.float(), b.int() as f64).into()) };
+        return if b.tag == Tag::Float {
+            Some(floats(a.float(), b.float()).into())
+        } else {
+            (b.tag == Tag::Int).then(|| floats(a.float(), b.int() as f64).into())
+        };
     }
     if a.tag != Tag::Int {
         return None;
     }
-    if b.tag == Tag::Int { ints(a.int(), b.int()).map(Value::from) } else { (b.tag == Tag::Float).then(|| floats(a.int() as f64, b.float()).into()) }
+    if b.tag == Tag::Int {
+        ints(a.int(), b.int()).map(Value::from)
+    } else {
+        (b.tag == Tag::Float).then(|| floats(a.int() as f64, b.float()).into())
+    }
 }
 
 #[inline(always)]
@@ -69,7 +82,8 @@ impl Vm<'_> {
             /// Calls a function whose arguments need no binding: `$first`, if there is one, then the operands.
             macro_rules! enter {
                 ($destination:expr, $function:expr, $first:expr, $operands:expr) => {{
-                    let (function, first, operands): (_, Option<Value>, &[u32]) = (&self.heap.functions[$function.index()], $first, $operands);
+                    let (function, first, operands): (_, Option<Value>, &[u32]) =
+                        (&self.heap.functions[$function.index()], $first, $operands);
                     let (code, skipped) = (&program.codes[function.code as usize], usize::from(first.is_some()));
                     let depth = self.frames[frame].depth + 1;
                     if code.plain_arity.map(usize::from) == Some(skipped + operands.len())
@@ -78,7 +92,8 @@ impl Vm<'_> {
                         && self.collector.fuel > 0
                     {
                         self.collector.fuel -= 1;
-                        let (callee, start) = self.frames.take(function.code, code, skipped + operands.len(), &function.values, memory);
+                        let (callee, start) =
+                            self.frames.take(function.code, code, skipped + operands.len(), &function.values, memory);
                         if let Some(first) = first {
                             memory[start] = first;
                         }
@@ -131,7 +146,9 @@ impl Vm<'_> {
                 match *op {
                     Op::Move(to, from) => give!(to, Some(at!(from))),
                     Op::CheckBound(variable, ..) if at!(variable).is_bound() => continue,
-                    Op::LoadCell(to, cell, ..) => give!(to, Some(self.heap.cells[at!(cell).index()]).filter(|value| value.is_bound())),
+                    Op::LoadCell(to, cell, ..) => {
+                        give!(to, Some(self.heap.cells[at!(cell).index()]).filter(|value| value.is_bound()))
+                    }
                     Op::StoreCell(cell, from) => {
                         self.heap.cells[at!(cell).index()] = at!(from);
                         continue;
@@ -149,7 +166,11 @@ impl Vm<'_> {
                         let (a, b) = (at!(a), at!(b));
                         if a.tag == Tag::Int && b.tag == Tag::Int && (a.bits | b.bits) >> 32 == 0 {
                             let (a, b) = (a.index(), b.index());
-                            give!(to, if operator == Operator::Mod { a.checked_rem(b) } else { a.checked_div(b) }.map(i64::from));
+                            give!(
+                                to,
+                                if operator == Operator::Mod { a.checked_rem(b) } else { a.checked_div(b) }
+                                    .map(i64::from)
+                            );
                         }
                     }
                     Op::Not(to, a) => give!(to, self.heap.quick_truth(at!(a)).map(|truth| !truth)),
@@ -174,7 +195,9 @@ impl Vm<'_> {
                         let (source, position) = (at!(state), at!(state + 2));
                         let item = match source.tag {
                             Tag::Int => Some(position).filter(|position| position.int() < source.int()),
-                            Tag::List | Tag::Tuple => self.heap.seqs[source.index()].get(position.bits as usize).copied(),
+                            Tag::List | Tag::Tuple => {
+                                self.heap.seqs[source.index()].get(position.bits as usize).copied()
+                            }
                             _ => break None,
                         };
                         if let Some(item) = item {
@@ -186,8 +209,12 @@ impl Vm<'_> {
                     }
 
                     Op::Build(to, shape @ (Shape::List | Shape::Tuple), run, count) => {
-                        let items = program.operands[run as usize..][..count as usize].iter().map(|&operand| at!(operand));
-                        give!(to, Some(self.heap.seq(if shape == Shape::List { Tag::List } else { Tag::Tuple }, items)));
+                        let items =
+                            program.operands[run as usize..][..count as usize].iter().map(|&operand| at!(operand));
+                        give!(
+                            to,
+                            Some(self.heap.seq(if shape == Shape::List { Tag::List } else { Tag::Tuple }, items))
+                        );
                     }
                     Op::Append(list, item) if at!(list).tag == Tag::List => {
                         self.heap.push(at!(list), at!(item));
@@ -216,7 +243,9 @@ impl Vm<'_> {
                         }
                         shortcut!(to, self.quick_attribute(source, name));
                     }
-                    Op::SetAttr(target, name, from) | Op::InitAttr(target, name, from) if at!(target).tag == Tag::Instance => {
+                    Op::SetAttr(target, name, from) | Op::InitAttr(target, name, from)
+                        if at!(target).tag == Tag::Instance =>
+                    {
                         let index = at!(target).index();
                         let is_frozen = self.heap.instances.is_frozen(index);
                         let instance = &mut self.heap.instances[index];
@@ -295,12 +324,19 @@ impl Vm<'_> {
                     }
 
                     Op::Enter(to, manager) if at!(manager).tag == Tag::Event => {
-                        give!(to, Some(at!(manager)).filter(|event| matches!(self.sim.events[event.index()].kind, Kind::Put | Kind::Get)));
+                        give!(
+                            to,
+                            Some(at!(manager))
+                                .filter(|event| matches!(self.sim.events[event.index()].kind, Kind::Put | Kind::Get))
+                        );
                     }
                     Op::Exit(manager) if at!(manager).tag == Tag::Event => {
                         let id = at!(manager).index();
                         let event = &self.sim.events[id];
-                        if event.state != State::Pending && event.kind == Kind::Put && self.sim.resources[event.owner].discipline.has_users() {
+                        if event.state != State::Pending
+                            && event.kind == Kind::Put
+                            && self.sim.resources[event.owner].discipline.has_users()
+                        {
                             self.sim.release_unseen(event.owner, id);
                             continue;
                         }

@@ -44,9 +44,11 @@ impl Vm<'_> {
             Constant::Dict(_) => self.heap.dict(),
             Constant::Set(_, is_frozenset) => self.heap.set(is_frozenset),
             Constant::Function(code, _) => self.heap.function(code, []),
-            Constant::Bound(..) | Constant::Property(..) | Constant::StaticMethod(_) | Constant::ClassMethod(_) => {
-                self.heap.object(Object::Plain)
-            }
+            Constant::Object
+            | Constant::Bound(..)
+            | Constant::Property(..)
+            | Constant::StaticMethod(_)
+            | Constant::ClassMethod(_) => self.heap.object(Object::Plain),
             Constant::Class { ref name, kind, .. } => {
                 let name = self.heap.text(name);
                 self.heap.class(name, NONE, kind)
@@ -74,7 +76,8 @@ impl Vm<'_> {
             }
             Constant::Function(_, defaults) => self.heap.functions[index].values = self.import_all(defaults),
             Constant::Bound(receiver, function) => {
-                self.heap.objects[index] = Object::Bound { receiver: self.import(receiver), function: self.import(function) };
+                self.heap.objects[index] =
+                    Object::Bound { receiver: self.import(receiver), function: self.import(function) };
             }
             Constant::Property(get, set) => {
                 self.heap.objects[index] = Object::Property { get: self.import(get), set: self.import(set) };

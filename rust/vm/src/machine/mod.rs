@@ -10,8 +10,8 @@ mod unwind;
 use std::collections::HashMap;
 
 pub use call::Args;
-pub(crate) use interpret::compare_numbers;
 use frame::Frames;
+pub(crate) use interpret::compare_numbers;
 use simopt_engine::{Sim, Twister};
 
 use crate::error::Res;

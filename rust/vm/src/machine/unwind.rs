@@ -153,7 +153,10 @@ impl Vm<'_> {
     pub(crate) fn matches(&mut self, exception: Value, pattern: Value) -> Res<bool> {
         let classes = if pattern.tag == Tag::Tuple { self.items(pattern)? } else { vec![pattern] };
         if !classes.iter().all(|class| class.tag == Tag::Class && self.is_exception_class(class.index())) {
-            return self.mismatch(&classes, format_args!("catching classes that do not inherit from BaseException is not allowed"));
+            return self.mismatch(
+                &classes,
+                format_args!("catching classes that do not inherit from BaseException is not allowed"),
+            );
         }
         Ok(classes.iter().any(|class| self.heap.inherits(self.heap.class_of(exception), class.index())))
     }

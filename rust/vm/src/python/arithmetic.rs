@@ -26,10 +26,14 @@ fn integers(operator: Operator, a: i64, b: i64) -> Res {
         Operator::Sub => checked(a.checked_sub(b)),
         Operator::Mult => checked(a.checked_mul(b)),
         Operator::Div if b == 0 => raise!(ZeroDivisionError, "division by zero"),
-        Operator::Div if a == 0 || a.unsigned_abs().max(b.unsigned_abs()) <= 1 << 53 => Ok((a as f64 / b as f64).into()),
+        Operator::Div if a == 0 || a.unsigned_abs().max(b.unsigned_abs()) <= 1 << 53 => {
+            Ok((a as f64 / b as f64).into())
+        }
         Operator::Div => Ok(BigRational::new(a.into(), b.into()).to_f64().unwrap_or(f64::NAN).into()),
         Operator::FloorDiv if b == 0 => raise!(ZeroDivisionError, "integer division or modulo by zero"),
-        Operator::FloorDiv => checked(a.checked_div(b).map(|whole| whole - i64::from(a % b != 0 && (a < 0) != (b < 0)))),
+        Operator::FloorDiv => {
+            checked(a.checked_div(b).map(|whole| whole - i64::from(a % b != 0 && (a < 0) != (b < 0))))
+        }
         Operator::Mod if b == 0 => raise!(ZeroDivisionError, "integer modulo by zero"),
         Operator::Mod => {
             let rest = a.wrapping_rem(b);
@@ -91,7 +95,11 @@ impl Vm<'_> {
         if a.is_integer() && b.is_integer() {
             let result = integers(operator, a.int(), b.int())?;
             let is_logical = matches!(operator, Operator::BitAnd | Operator::BitOr | Operator::BitXor);
-            return Ok(if is_logical && a.tag == Tag::Bool && b.tag == Tag::Bool { (result.bits != 0).into() } else { result });
+            return Ok(if is_logical && a.tag == Tag::Bool && b.tag == Tag::Bool {
+                (result.bits != 0).into()
+            } else {
+                result
+            });
         }
         if let (Some(a), Some(b)) = (a.as_float(), b.as_float())
             && let Some(result) = floats(operator, a, b)?
@@ -101,7 +109,8 @@ impl Vm<'_> {
         if let Some(result) = self.overloaded(operator, a, b, in_place)? {
             return Ok(result);
         }
-        let (a, b) = (self.heap.plain(a), if a.tag == Tag::Str && operator == Operator::Mod { b } else { self.heap.plain(b) });
+        let (a, b) =
+            (self.heap.plain(a), if a.tag == Tag::Str && operator == Operator::Mod { b } else { self.heap.plain(b) });
         match (operator, a.tag, b.tag) {
             (Operator::BitOr | Operator::BitAnd, Tag::Event, Tag::Event) => {
                 Ok(Value::event(self.sim.condition(operator == Operator::BitAnd, [a.index(), b.index()])))
@@ -112,18 +121,24 @@ impl Vm<'_> {
                 let result = self.heap.seq(a.tag, []);
                 self.extend(result, a).and_then(|()| self.extend(result, b)).map(|()| result)
             }
-            (Operator::Mult, Tag::Str | Tag::List | Tag::Tuple, Tag::Int | Tag::Bool) => self.repeat(a, b.int(), in_place),
+            (Operator::Mult, Tag::Str | Tag::List | Tag::Tuple, Tag::Int | Tag::Bool) => {
+                self.repeat(a, b.int(), in_place)
+            }
             (Operator::Mult, Tag::Int | Tag::Bool, Tag::Str | Tag::List | Tag::Tuple) => self.repeat(b, a.int(), false),
             (Operator::Mod, Tag::Str, _) => self.percent_format(a, b),
             (Operator::BitOr | Operator::BitAnd | Operator::BitXor | Operator::Sub, Tag::Set, Tag::Set) => {
                 self.combine_sets(operator, a, b, in_place && !self.heap.sets[a.index()].is_frozenset)
             }
-            (Operator::BitOr, Tag::Dict, Tag::Dict) if [a, b].iter().all(|dict| self.heap.dicts[dict.index()].missing == Missing::Raise) => {
+            (Operator::BitOr, Tag::Dict, Tag::Dict)
+                if [a, b].iter().all(|dict| self.heap.dicts[dict.index()].missing == Missing::Raise) =>
+            {
                 let result = if in_place { a } else { self.copy_dict(a) };
                 self.merge_mapping(result, b).map(|()| result)
             }
             (Operator::BitOr, Tag::Dict, _) if in_place => unsupported!("|= of a dict and a {}", self.type_name(b)),
-            (Operator::BitOr | Operator::BitAnd, Tag::Event, _) => unsupported!("combining an event with a {}", self.type_name(b)),
+            (Operator::BitOr | Operator::BitAnd, Tag::Event, _) => {
+                unsupported!("combining an event with a {}", self.type_name(b))
+            }
             _ => {
                 let (sign, left, right) = (SIGNS[operator as usize], self.type_name(a), self.type_name(b));
                 self.mismatch(&[a, b], format_args!("unsupported operand type(s) for {sign}: '{left}' and '{right}'"))
@@ -140,7 +155,9 @@ impl Vm<'_> {
         let attempts = [(a, sym::__iadd__ + offset, b), (a, sym::__add__ + offset, b), (b, sym::__radd__ + offset, a)];
         let is_same_class = self.heap.class_of(a) == self.heap.class_of(b);
         for &(receiver, name, other) in &attempts[usize::from(!in_place)..3 - usize::from(is_same_class)] {
-            if let Some(result) = self.call_special(receiver, name, &[other])?.filter(|result| result.tag != Tag::NotImplemented) {
+            if let Some(result) =
+                self.call_special(receiver, name, &[other])?.filter(|result| result.tag != Tag::NotImplemented)
+            {
                 return Ok(Some(result));
             }
         }
@@ -180,7 +197,10 @@ impl Vm<'_> {
             (Unary::UAdd, Tag::Int | Tag::Bool) => Ok(operand.int().into()),
             (Unary::Invert, Tag::Bool) if self.has_numpy_numbers => unsupported!("~ of a truth value"; "Use `not`."),
             (Unary::Invert, Tag::Int | Tag::Bool) => Ok((!operand.int()).into()),
-            _ => self.mismatch(&[operand], format_args!("bad operand type for a unary operator: '{}'", self.type_name(operand))),
+            _ => self.mismatch(
+                &[operand],
+                format_args!("bad operand type for a unary operator: '{}'", self.type_name(operand)),
+            ),
         }
     }
 
@@ -197,7 +217,10 @@ impl Vm<'_> {
     pub(crate) fn integer(&self, value: Value) -> Res<i64> {
         match self.heap.plain(value) {
             plain if plain.is_integer() => Ok(plain.int()),
-            _ => self.mismatch(&[value], format_args!("'{}' object cannot be interpreted as an integer", self.type_name(value))),
+            _ => self.mismatch(
+                &[value],
+                format_args!("'{}' object cannot be interpreted as an integer", self.type_name(value)),
+            ),
         }
     }
 }

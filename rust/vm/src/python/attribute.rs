@@ -16,7 +16,9 @@ fn is_method(tag: Tag, name: Symbol) -> bool {
         Tag::Dict => &[sym::get, sym::pop],
         Tag::Set => &[sym::add, sym::discard, sym::remove],
         Tag::Str => &[sym::format, sym::join],
-        Tag::Env => &[sym::timeout, sym::process, sym::event, sym::all_of, sym::any_of, sym::stream, sym::tally, sym::level],
+        Tag::Env => {
+            &[sym::timeout, sym::process, sym::event, sym::all_of, sym::any_of, sym::stream, sym::tally, sym::level]
+        }
         Tag::Stream => return (sym::random..=sym::shuffle).contains(&name),
         Tag::Tally => &[sym::record],
         Tag::Level => &[sym::set, sym::add],
@@ -32,7 +34,9 @@ impl Vm<'_> {
     pub(crate) fn attribute(&mut self, source: Value, name: Symbol) -> Res {
         match self.find_attribute(source, name)? {
             Some(value) => Ok(value),
-            None => raise!(AttributeError, "'{}' object has no attribute '{}'", self.type_name(source), self.name_of(name)),
+            None => {
+                raise!(AttributeError, "'{}' object has no attribute '{}'", self.type_name(source), self.name_of(name))
+            }
         }
     }
 
@@ -43,24 +47,35 @@ impl Vm<'_> {
             _ if name == sym::__class__ => self.type_of(source),
             _ if class != NONE => {
                 let own = match source.tag {
-                    Tag::Tuple => self.heap.seqs[index].get(self.heap.classes[class].slot(name)).copied().unwrap_or_default(),
+                    Tag::Tuple => {
+                        self.heap.seqs[index].get(self.heap.classes[class].slot(name)).copied().unwrap_or_default()
+                    }
                     _ => self.heap.field(source, name),
                 };
                 match self.heap.member(class, name) {
                     _ if own.is_bound() => Some(own),
                     member if member.is_bound() => Some(self.bind_member(member, source)?),
                     _ if name == sym::__cause__ && self.is_exception(source) => Some(Value::NONE),
-                    _ if self.heap.classes[class].kind == ClassKind::Plain && !self.name_of(name).starts_with("__") => return Ok(None),
+                    _ if self.heap.classes[class].kind == ClassKind::Plain && !self.name_of(name).starts_with("__") => {
+                        return Ok(None);
+                    }
                     _ => None,
                 }
             }
             (Tag::Class | Tag::Builtin, _) if name == sym::__name__ => {
                 self.class_name(source).map(str::to_owned).map(|name| self.heap.text(&name))
             }
-            (Tag::Class, _) => Some(self.heap.member(index, name)).filter(|member| member.is_bound()).map(|member| self.bind_member(member, source)).transpose()?,
-            (Tag::Function, _) if name == sym::__name__ => Some(self.heap.text(&self.program.codes[self.heap.functions[index].code as usize].name)),
+            (Tag::Class, _) => Some(self.heap.member(index, name))
+                .filter(|member| member.is_bound())
+                .map(|member| self.bind_member(member, source))
+                .transpose()?,
+            (Tag::Function, _) if name == sym::__name__ => {
+                Some(self.heap.text(&self.program.codes[self.heap.functions[index].code as usize].name))
+            }
             (_, Object::Super { class, receiver }) => self.inherited(class, receiver, name)?,
-            (_, Object::Property { .. }) if name == sym::setter => Some(self.heap.object(Object::Method { receiver: source, name })),
+            (_, Object::Property { .. }) if name == sym::setter => {
+                Some(self.heap.object(Object::Method { receiver: source, name }))
+            }
             (Tag::None, _) if !self.name_of(name).starts_with("__") => return Ok(None),
             (Tag::Deque, _) if name == sym::maxlen => Some(match self.heap.seqs[index].limit {
                 NONE => Value::NONE,
@@ -70,7 +85,11 @@ impl Vm<'_> {
             _ if is_method(source.tag, name) => Some(self.heap.object(Object::Method { receiver: source, name })),
             _ => self.simulation_attribute(source, name)?,
         };
-        if found.is_some() { Ok(found) } else { self.refuse(source, &format!("the attribute `{}` of", self.name_of(name))) }
+        if found.is_some() {
+            Ok(found)
+        } else {
+            self.refuse(source, &format!("the attribute `{}` of", self.name_of(name)))
+        }
     }
 
     pub(crate) fn set_attribute(&mut self, target: Value, name: Symbol, value: Value) -> Res<()> {
@@ -84,7 +103,9 @@ impl Vm<'_> {
                 let member = self.heap.member(class, name);
                 match self.heap.object_of(member) {
                     Object::Property { set, .. } if set.is_given() => self.call(set, &[target, value]).map(drop),
-                    Object::Property { .. } => raise!(AttributeError, "property '{}' has no setter", self.name_of(name)),
+                    Object::Property { .. } => {
+                        raise!(AttributeError, "property '{}' has no setter", self.name_of(name))
+                    }
                     _ if member.tag == Tag::Opaque => self.refuse(member, ""),
                     _ => self.assign_field(target, name, value),
                 }
@@ -96,7 +117,12 @@ impl Vm<'_> {
             }
             Tag::Env | Tag::Event | Tag::Resource if self.set_simulation_attribute(target, name, value)? => Ok(()),
             Tag::None | Tag::Bool | Tag::Int | Tag::Float | Tag::Str | Tag::List | Tag::Tuple if !is_special => {
-                raise!(AttributeError, "can't set attribute '{}' of '{}' object", self.name_of(name), self.type_name(target))
+                raise!(
+                    AttributeError,
+                    "can't set attribute '{}' of '{}' object",
+                    self.name_of(name),
+                    self.type_name(target)
+                )
             }
             _ => self.refuse(target, &format!("setting the attribute `{}` of", self.name_of(name))),
         }
@@ -118,7 +144,8 @@ impl Vm<'_> {
     /// Starts the call `receiver.name(...)`.
     pub(crate) fn call_method(&mut self, receiver: Value, name: Symbol, args: Args<'_>) -> Res {
         let member = self.heap.special(receiver, name);
-        if member.tag == Tag::Function && (receiver.tag != Tag::Instance || !self.heap.field(receiver, name).is_bound()) {
+        if member.tag == Tag::Function && (receiver.tag != Tag::Instance || !self.heap.field(receiver, name).is_bound())
+        {
             return self.invoke_on(member, receiver, args);
         }
         let result = match (receiver.tag, self.heap.object_of(receiver)) {
@@ -129,7 +156,9 @@ impl Vm<'_> {
             (Tag::Callbacks, _) if name == sym::append => Some(self.add_callback(receiver.index(), args)?),
             (Tag::Stream, _) => self.stream_method(receiver.index(), name, args)?,
             (Tag::Tally | Tag::Level, _) => self.monitor_method(receiver, name, args)?,
-            (Tag::List | Tag::Deque | Tag::Tuple, _) if !member.is_bound() => self.sequence_method(receiver, name, args)?,
+            (Tag::List | Tag::Deque | Tag::Tuple, _) if !member.is_bound() => {
+                self.sequence_method(receiver, name, args)?
+            }
             (Tag::Users | Tag::Puts | Tag::Gets, _) if [sym::index, sym::count, sym::copy].contains(&name) => {
                 let items = self.items(receiver)?;
                 let list = self.heap.seq(Tag::List, items);
@@ -140,14 +169,26 @@ impl Vm<'_> {
             (Tag::Set, _) => self.set_method(receiver, name, args)?,
             (Tag::Str, _) => self.text_method(receiver, name, args)?,
             (Tag::Builtin, _) => self.type_method(receiver, name, args)?,
-            (Tag::Float, _) if name == sym::is_integer => Some(args.take::<0>(0).map(|_| receiver.float().fract() == 0.0)?.into()),
-            (Tag::Int, _) if name == sym::bit_length => Some(args.take::<0>(0).map(|_| 64 - receiver.int().unsigned_abs().leading_zeros() as usize)?.into()),
-            (Tag::Generator, _) if name == sym::send => Some(self.next(receiver, args.take::<1>(1)?[0], Value::UNBOUND)?),
+            (Tag::Float, _) if name == sym::is_integer => {
+                Some(args.take::<0>(0).map(|_| receiver.float().fract() == 0.0)?.into())
+            }
+            (Tag::Int, _) if name == sym::bit_length => {
+                Some(args.take::<0>(0).map(|_| 64 - receiver.int().unsigned_abs().leading_zeros() as usize)?.into())
+            }
+            (Tag::Generator, _) if name == sym::send => {
+                Some(self.next(receiver, args.take::<1>(1)?[0], Value::UNBOUND)?)
+            }
             (_, Object::Property { get, .. }) if name == sym::setter => {
                 Some(self.heap.object(Object::Property { get, set: args.take::<1>(1)?[0] }))
             }
-            (_, Object::Super { class, receiver }) if name == sym::__init__ && !self.heap.member(self.heap.classes[class].base, name).is_bound() => {
-                if self.is_exception(receiver) { self.init_exception(receiver, args)? } else { args.take::<0>(0).map(drop)? }
+            (_, Object::Super { class, receiver })
+                if name == sym::__init__ && !self.heap.member(self.heap.classes[class].base, name).is_bound() =>
+            {
+                if self.is_exception(receiver) {
+                    self.init_exception(receiver, args)?
+                } else {
+                    args.take::<0>(0).map(drop)?
+                }
                 Some(Value::NONE)
             }
             _ => None,

@@ -73,7 +73,14 @@ impl Vm<'_> {
     fn is_fully_known(&self, value: Value) -> bool {
         match value.tag {
             Tag::None | Tag::Bool | Tag::Int | Tag::Float | Tag::Str | Tag::List | Tag::Tuple | Tag::Set => true,
-            Tag::Function | Tag::Generator | Tag::Env | Tag::Event | Tag::Resource | Tag::Stream | Tag::Tally | Tag::Level => true,
+            Tag::Function
+            | Tag::Generator
+            | Tag::Env
+            | Tag::Event
+            | Tag::Resource
+            | Tag::Stream
+            | Tag::Tally
+            | Tag::Level => true,
             Tag::Dict => self.heap.dicts[value.index()].missing == Missing::Raise,
             Tag::Instance => self.heap.plain(value) == value,
             _ => false,
@@ -102,10 +109,14 @@ impl Vm<'_> {
     pub(crate) fn make_class(&mut self, args: Args<'_>) -> Res {
         let [name, base] = Args::new(args.positional()).take(2)?;
         let (base, kind) = match base.tag {
-            Tag::Class if self.heap.classes[base.index()].kind != ClassKind::Enum => (base.index(), self.heap.classes[base.index()].kind),
+            Tag::Class if self.heap.classes[base.index()].kind != ClassKind::Enum => {
+                (base.index(), self.heap.classes[base.index()].kind)
+            }
             Tag::None => (NONE, ClassKind::Plain),
             Tag::Builtin if Builtin::of(base) == Builtin::Object => (NONE, ClassKind::Plain),
-            Tag::Builtin => return unsupported!("a subclass of a built-in or SimPy class"; "Keep an instance of it in an attribute instead."),
+            Tag::Builtin => {
+                return unsupported!("a subclass of a built-in or SimPy class"; "Keep an instance of it in an attribute instead.");
+            }
             _ => return self.refuse(base, "a class derived from"),
         };
         let class = self.heap.class(name, base, kind);
@@ -132,10 +143,10 @@ impl Vm<'_> {
         Ok(())
     }
 
-    /// The compiler marks the classes that it could not translate in full.
+    /// The compiler marks the classes that can be named but not called.
     pub(crate) fn check_usable(&self, class: u32) -> Res<()> {
         let refusal = self.heap.member(class, sym::__refusal__);
-        if refusal.is_bound() { unsupported!("{}", self.text(refusal)?) } else { Ok(()) }
+        if refusal.is_given() { unsupported!("{}", self.text(refusal)?) } else { Ok(()) }
     }
 
     pub(crate) fn enum_members(&self, class: Value) -> Option<Value> {
@@ -157,11 +168,10 @@ impl Vm<'_> {
             return self.refuse(value, "");
         }
         match class.tag {
-            Tag::Class => {
-                self.check_usable(class.index())?;
-                Ok(self.heap.inherits(self.heap.class_of(value), class.index()))
+            Tag::Class => Ok(self.heap.inherits(self.heap.class_of(value), class.index())),
+            Tag::Tuple => {
+                self.holding(|vm| vm.each_until(class, |vm, class| vm.nested(|vm| vm.is_instance(value, class))))
             }
-            Tag::Tuple => self.holding(|vm| vm.each_until(class, |vm, class| vm.nested(|vm| vm.is_instance(value, class)))),
             Tag::Builtin => {
                 let (builtin, plain) = (Builtin::of(class), self.heap.plain(value));
                 match builtin {
@@ -170,10 +180,13 @@ impl Vm<'_> {
                         unsupported!("asking whether a number is an int, in a model with NumPy numbers"; "Convert arrays with .tolist().")
                     }
                     Builtin::Int | Builtin::Integral => Ok(plain.is_integer()),
+                    Builtin::Sequence => Ok(self.is_indexed(plain) && plain.tag != Tag::Array),
                     Builtin::Real => Ok(plain.as_float().is_some()),
                     Builtin::Tuple => Ok(plain.tag == Tag::Tuple),
                     Builtin::Dict => Ok(plain.tag == Tag::Dict),
-                    Builtin::List => Ok(matches!(plain.tag, Tag::List | Tag::Users | Tag::Puts | Tag::Gets | Tag::Callbacks)),
+                    Builtin::List => {
+                        Ok(matches!(plain.tag, Tag::List | Tag::Users | Tag::Puts | Tag::Gets | Tag::Callbacks))
+                    }
                     _ if builtin.type_name().is_some() => Ok(self.type_of(plain) == Some(class)),
                     _ => self.is_simulation_instance(value, builtin),
                 }

@@ -2,10 +2,10 @@
 
 use std::cmp::Ordering;
 
-use crate::machine::compare_numbers;
 use crate::Vm;
 use crate::error::Res;
 use crate::heap::{Heap, Missing, NONE, Object};
+use crate::machine::compare_numbers;
 use crate::program::{ClassKind, Comparison};
 use crate::symbol::{Symbol, sym};
 use crate::value::{Tag, Value};
@@ -58,7 +58,11 @@ impl Heap {
     /// Equality of strings, and of objects that have no `__eq__`.
     #[inline]
     pub fn quick_equality(&self, a: Value, b: Value, comparison: Comparison) -> Option<bool> {
-        let is_plain = |value| !self.special(value, sym::__eq__).is_bound() && !self.special(value, sym::__ne__).is_bound() && self.plain(value) == value;
+        let is_plain = |value| {
+            !self.special(value, sym::__eq__).is_bound()
+                && !self.special(value, sym::__ne__).is_bound()
+                && self.plain(value) == value
+        };
         let are_equal = match (a.tag, b.tag) {
             _ if !comparison.is_equality() => return None,
             (Tag::Str, Tag::Str) => {
@@ -97,10 +101,16 @@ impl Vm<'_> {
         let is_open = match (a.tag, b.tag) {
             (Tag::Int, Tag::Int) => a == b && !(-5..=256).contains(&a.int()),
             (Tag::Float, Tag::Float) => a == b,
-            (Tag::Str, Tag::Str) | (Tag::Tuple, Tag::Tuple) => a != b && self.heap.class_of(a) == NONE && self.same(a, b)?,
+            (Tag::Str, Tag::Str) | (Tag::Tuple, Tag::Tuple) => {
+                a != b && self.heap.class_of(a) == NONE && self.same(a, b)?
+            }
             _ => false,
         };
-        if is_open { unsupported!("`is` between equal values of type {}", self.type_name(a); "Use ==.") } else { Ok(a == b) }
+        if is_open {
+            unsupported!("`is` between equal values of type {}", self.type_name(a); "Use ==.")
+        } else {
+            Ok(a == b)
+        }
     }
 
     /// Equality as containers use it: an object equals itself.
@@ -147,15 +157,20 @@ impl Vm<'_> {
             (Tag::List, Tag::List) | (Tag::Tuple, Tag::Tuple) | (Tag::Deque, Tag::Deque) => {
                 return self.nested(|vm| vm.compare_sequences(a, b, comparison));
             }
-            (Tag::Set, Tag::Set) if !self.is_sorting || comparison.is_equality() => match (self.is_subset(a, b)?, self.is_subset(b, a)?) {
-                (false, false) => None,
-                (within, around) => Some(around.cmp(&within)),
-            },
+            (Tag::Set, Tag::Set) if !self.is_sorting || comparison.is_equality() => {
+                match (self.is_subset(a, b)?, self.is_subset(b, a)?) {
+                    (false, false) => None,
+                    (within, around) => Some(around.cmp(&within)),
+                }
+            }
             (Tag::Set, Tag::Set) => return unsupported!("sorting sets"),
             _ if comparison.is_equality() => self.nested(|vm| vm.objects_are_equal(a, b))?.then_some(Ordering::Equal),
             _ => {
                 let (left, right) = (self.type_name(a), self.type_name(b));
-                return self.mismatch(&[a, b], format_args!("'{sign}' not supported between instances of '{left}' and '{right}'"));
+                return self.mismatch(
+                    &[a, b],
+                    format_args!("'{sign}' not supported between instances of '{left}' and '{right}'"),
+                );
             }
         };
         if order.is_none() && self.is_sorting && !comparison.is_equality() {
@@ -167,9 +182,10 @@ impl Vm<'_> {
     /// The answer of a comparison method, unless there is none or it declines.
     fn ask(&mut self, receiver: Value, name: Symbol, other: Value) -> Res<Option<Value>> {
         match self.call_special(receiver, name, &[other])? {
-            None if name == sym::__ne__ && receiver.tag == Tag::Instance => {
-                self.ask(receiver, sym::__eq__, other)?.map(|answer| self.truth(answer).map(|truth| (!truth).into())).transpose()
-            }
+            None if name == sym::__ne__ && receiver.tag == Tag::Instance => self
+                .ask(receiver, sym::__eq__, other)?
+                .map(|answer| self.truth(answer).map(|truth| (!truth).into()))
+                .transpose(),
             answer => Ok(answer.filter(|answer| answer.tag != Tag::NotImplemented)),
         }
     }
@@ -180,7 +196,9 @@ impl Vm<'_> {
             return Ok((comparison == Comparison::NotEq).into());
         }
         let mut position = 0;
-        while let (Some(&left), Some(&right)) = (self.heap.seqs[a.index()].get(position), self.heap.seqs[b.index()].get(position)) {
+        while let (Some(&left), Some(&right)) =
+            (self.heap.seqs[a.index()].get(position), self.heap.seqs[b.index()].get(position))
+        {
             if left.is_on_heap() {
                 self.holding(Self::tick)?;
             }
@@ -237,17 +255,25 @@ impl Vm<'_> {
             return self.truth(answer);
         }
         match (container.tag, self.heap.object_of(container)) {
-            (Tag::Outcome, _) if item.tag == Tag::Event => Ok(self.sim.fired(container.index()).contains(&item.index())),
+            (Tag::Outcome, _) if item.tag == Tag::Event => {
+                Ok(self.sim.fired(container.index()).contains(&item.index()))
+            }
             (Tag::Dict | Tag::Keys, _) => Ok(self.dict_get(container, item)?.is_some()),
             (Tag::Set, _) => self.set_contains(container, item),
             (Tag::List | Tag::Tuple | Tag::Deque, _) => Ok(self.position_of(container, item, 0..usize::MAX)?.is_some()),
             (Tag::Str, _) => Ok(self.text(container)?.contains(self.text(item)?)),
             (Tag::Items, _) => self.refuse(container, "`in` on"),
-            (Tag::Class, _) if item.tag != Tag::Instance || self.heap.classes[container.index()].kind != ClassKind::Enum => {
+            (Tag::Class, _)
+                if item.tag != Tag::Instance || self.heap.classes[container.index()].kind != ClassKind::Enum =>
+            {
                 self.refuse(container, "`in` on")
             }
             (_, Object::Range { start, stop, step }) if item.is_integer() => {
-                let is_inside = if step > 0 { start <= item.int() && item.int() < stop } else { stop < item.int() && item.int() <= start };
+                let is_inside = if step > 0 {
+                    start <= item.int() && item.int() < stop
+                } else {
+                    stop < item.int() && item.int() <= start
+                };
                 Ok(is_inside && (i128::from(item.int()) - i128::from(start)) % i128::from(step) == 0)
             }
             _ => self.holding(|vm| vm.each_until(container, |vm, other| vm.same(other, item))),

@@ -64,8 +64,11 @@ impl Spec {
     }
 
     fn text(&self, text: &str) -> Option<String> {
-        let is_valid = self.kind.is_none_or(|kind| kind == 's') && self.sign.or(self.separator).is_none() && self.align != Some('=');
-        is_valid.then(|| self.pad("", &text.chars().take(self.precision.unwrap_or(usize::MAX)).collect::<String>(), '<'))
+        let is_valid = self.kind.is_none_or(|kind| kind == 's')
+            && self.sign.or(self.separator).is_none()
+            && self.align != Some('=');
+        is_valid
+            .then(|| self.pad("", &text.chars().take(self.precision.unwrap_or(usize::MAX)).collect::<String>(), '<'))
     }
 
     /// Adds the sign, the separators and the padding to the digits of a magnitude.
@@ -78,8 +81,10 @@ impl Spec {
         };
         let default_align = if self.is_zero_padded { '=' } else { '>' };
         let Some(separator) = self.separator else { return Some(self.pad(sign, digits, default_align)) };
-        let (whole, rest) = digits.split_at(digits.find(|letter: char| !letter.is_ascii_digit()).unwrap_or(digits.len()));
-        (!self.is_zero_padded && self.fill != Some('0')).then(|| self.pad(sign, &(group_digits(whole, separator, 3) + rest), default_align))
+        let (whole, rest) =
+            digits.split_at(digits.find(|letter: char| !letter.is_ascii_digit()).unwrap_or(digits.len()));
+        (!self.is_zero_padded && self.fill != Some('0'))
+            .then(|| self.pad(sign, &(group_digits(whole, separator, 3) + rest), default_align))
     }
 
     fn integer(&self, value: i64) -> Option<String> {
@@ -119,7 +124,9 @@ impl Spec {
 
 /// The `g` format. Without a type letter, Python keeps one decimal and turns to an exponent one digit sooner.
 fn general(magnitude: f64, significant: usize, keeps_point: bool) -> String {
-    let trimmed = |digits: &str| if digits.contains('.') { digits.trim_end_matches('0').trim_end_matches('.') } else { digits }.to_owned();
+    let trimmed = |digits: &str| {
+        if digits.contains('.') { digits.trim_end_matches('0').trim_end_matches('.') } else { digits }.to_owned()
+    };
     let decimals = significant.max(1) - 1;
     let scientific = format!("{magnitude:.decimals$e}");
     let (digits, exponent) = scientific.split_once('e').unwrap_or_default();
@@ -181,7 +188,12 @@ impl Vm<'_> {
             Tag::Str => spec.and_then(|spec| spec.text(&self.heap.texts[value.index()].text)),
             Tag::Int | Tag::Bool => spec.and_then(|spec| spec.integer(value.int())),
             Tag::Float => spec.and_then(|spec| spec.float(value.float())),
-            _ => return self.mismatch(&[value], format_args!("unsupported format string passed to {}.__format__", self.type_name(value))),
+            _ => {
+                return self.mismatch(
+                    &[value],
+                    format_args!("unsupported format string passed to {}.__format__", self.type_name(value)),
+                );
+            }
         };
         formatted.map_or_else(|| unsupported!("the format '{text}' for a value of type {}", self.type_name(value)), Ok)
     }
@@ -197,11 +209,14 @@ impl Vm<'_> {
                 rest = after;
                 continue;
             }
-            let Some((field, after)) = after.split_once('}').filter(|(field, _)| brace == "{" && !field.contains('{')) else {
+            let Some((field, after)) = after.split_once('}').filter(|(field, _)| brace == "{" && !field.contains('{'))
+            else {
                 return unsupported!("this format template"; "Use an f-string.");
             };
             let (field, spec) = field.split_once(':').unwrap_or((field, ""));
-            let (name, conversion) = field.split_once('!').map_or((field, 0), |(name, letter)| (name, if letter.len() == 1 { letter.as_bytes()[0] } else { b'?' }));
+            let (name, conversion) = field.split_once('!').map_or((field, 0), |(name, letter)| {
+                (name, if letter.len() == 1 { letter.as_bytes()[0] } else { b'?' })
+            });
             let value = if name.is_empty() {
                 automatic += 1;
                 args.positional().get(automatic - 1).copied()
@@ -259,10 +274,15 @@ impl Vm<'_> {
         Ok(match spec.kind {
             Some(kind @ ('s' | 'r')) => {
                 let text = if kind == 's' { self.to_str(value)? } else { self.to_repr(value)? };
-                Spec { align: spec.align.or(Some('>')), sign: None, is_zero_padded: false, kind: None, ..spec }.text(&text)
+                Spec { align: spec.align.or(Some('>')), sign: None, is_zero_padded: false, kind: None, ..spec }
+                    .text(&text)
             }
             Some('d' | 'i') => {
-                let whole = if value.tag == Tag::Float { crate::library::to_integer(value.float())?.int() } else { self.integer(value)? };
+                let whole = if value.tag == Tag::Float {
+                    crate::library::to_integer(value.float())?.int()
+                } else {
+                    self.integer(value)?
+                };
                 Spec { kind: None, ..spec }.integer(whole)
             }
             _ => spec.float(self.real(value)?),

@@ -28,7 +28,8 @@ pub fn range_length(start: i64, stop: i64, step: i64) -> u64 {
 /// Negative indices count from the end.
 #[inline(always)]
 fn resolve(index: i64, length: usize) -> Option<usize> {
-    Some(if index < 0 { index.wrapping_add(length as i64) } else { index } as usize).filter(|&position| position < length)
+    Some(if index < 0 { index.wrapping_add(length as i64) } else { index } as usize)
+        .filter(|&position| position < length)
 }
 
 impl Heap {
@@ -60,7 +61,8 @@ impl Heap {
             let seq = &mut self.seqs[target.index()];
             return resolve(key.int(), seq.len()).map(|position| &mut seq[position]);
         }
-        let position = (target.tag == Tag::Dict && !self.dicts.is_frozen(target.index())).then(|| self.quick_entry(target, key))??;
+        let position = (target.tag == Tag::Dict && !self.dicts.is_frozen(target.index()))
+            .then(|| self.quick_entry(target, key))??;
         Some(&mut self.dicts[target.index()].entries[position].value)
     }
 }
@@ -69,7 +71,9 @@ impl Vm<'_> {
     /// The length of a value that has one.
     pub(crate) fn size(&mut self, value: Value) -> Res<Option<usize>> {
         if let Some(answer) = self.call_special(value, sym::__len__, &[])? {
-            return usize::try_from(self.integer(answer)?).map(Some).or_else(|_| raise!(ValueError, "__len__() should return >= 0"));
+            return usize::try_from(self.integer(answer)?)
+                .map(Some)
+                .or_else(|_| raise!(ValueError, "__len__() should return >= 0"));
         }
         let value = self.enum_members(value).unwrap_or(self.heap.plain(value));
         let index = value.index();
@@ -110,16 +114,19 @@ impl Vm<'_> {
         match (source.tag, self.heap.object_of(source)) {
             (Tag::Str, _) => {
                 let text = &self.heap.texts[index];
-                let letter = if text.is_ascii { text.text.as_bytes().get(position).map(|&byte| byte.into()) } else { text.text.chars().nth(position) };
+                let letter = if text.is_ascii {
+                    text.text.as_bytes().get(position).map(|&byte| byte.into())
+                } else {
+                    text.text.chars().nth(position)
+                };
                 letter.map(|letter: char| self.heap.text(letter.encode_utf8(&mut [0; 4])))
             }
             (Tag::Users, _) => self.sim.resources[index].users.get(position).copied().map(Value::event),
             (Tag::Puts, _) => self.sim.resources[index].puts.get(position).copied().map(Value::event),
             (Tag::Gets, _) => self.sim.resources[index].gets.get(position).copied().map(Value::event),
             (Tag::Outcome, _) => self.sim.fired(index).get(position).copied().map(Value::event),
-            (_, Object::Range { start, stop, step }) => {
-                ((position as u64) < range_length(start, stop, step)).then(|| start.wrapping_add(step.wrapping_mul(position as i64)).into())
-            }
+            (_, Object::Range { start, stop, step }) => ((position as u64) < range_length(start, stop, step))
+                .then(|| start.wrapping_add(step.wrapping_mul(position as i64)).into()),
             _ => self.heap.seqs[index].get(position).copied(),
         }
     }
@@ -145,11 +152,16 @@ impl Vm<'_> {
             (Tag::Class, _) if self.enum_members(source).is_some() => {
                 self.dict_item(self.heap.member(source.index(), sym::__member_names__), key)
             }
-            (Tag::Str | Tag::List | Tag::Tuple | Tag::Array | Tag::Users | Tag::Puts | Tag::Gets, Object::Slice(bounds)) => self.slice(source, bounds),
-            (Tag::Array, _) if key.tag == Tag::Tuple => self.items(key)?.into_iter().try_fold(source, |array, key| match (array.tag, key.tag) {
-                (Tag::Array, Tag::Int) => self.get_item(array, key),
-                _ => self.refuse(source, "this kind of index into"),
-            }),
+            (
+                Tag::Str | Tag::List | Tag::Tuple | Tag::Array | Tag::Users | Tag::Puts | Tag::Gets,
+                Object::Slice(bounds),
+            ) => self.slice(source, bounds),
+            (Tag::Array, _) if key.tag == Tag::Tuple => {
+                self.items(key)?.into_iter().try_fold(source, |array, key| match (array.tag, key.tag) {
+                    (Tag::Array, Tag::Int) => self.get_item(array, key),
+                    _ => self.refuse(source, "this kind of index into"),
+                })
+            }
             (Tag::Array, _) if self.heap.plain(key).tag != Tag::Int => self.refuse(source, "this kind of index into"),
             _ if self.is_indexed(source) => {
                 let position = self.position(source, key)?;
@@ -161,7 +173,12 @@ impl Vm<'_> {
 
     fn stride(&mut self, source: Value, bounds: Value) -> Res<Stride> {
         let length = self.length(source)? as i64;
-        let bound = |part: usize| Some(self.heap.seqs[bounds.index()][part]).filter(|bound| bound.is_given()).map(|bound| self.integer(bound)).transpose();
+        let bound = |part: usize| {
+            Some(self.heap.seqs[bounds.index()][part])
+                .filter(|bound| bound.is_given())
+                .map(|bound| self.integer(bound))
+                .transpose()
+        };
         let step = bound(2)?.unwrap_or(1);
         if step == 0 {
             return raise!(ValueError, "slice step cannot be zero");
@@ -199,7 +216,12 @@ impl Vm<'_> {
                 } else if items.len() == stride.count {
                     stride.positions().zip(items).for_each(|(position, item)| list[position] = item);
                 } else {
-                    return raise!(ValueError, "attempt to assign sequence of size {} to extended slice of size {}", items.len(), stride.count);
+                    return raise!(
+                        ValueError,
+                        "attempt to assign sequence of size {} to extended slice of size {}",
+                        items.len(),
+                        stride.count
+                    );
                 }
             }
             (Tag::List | Tag::Deque, _) => {
@@ -208,7 +230,12 @@ impl Vm<'_> {
                 self.heap.seqs[target.index()][position] = item;
             }
             _ if self.call_special(target, sym::__setitem__, &[key, item])?.is_some() => {}
-            _ => return self.mismatch(&[target], format_args!("'{}' object does not support item assignment", self.type_name(target))),
+            _ => {
+                return self.mismatch(
+                    &[target],
+                    format_args!("'{}' object does not support item assignment", self.type_name(target)),
+                );
+            }
         }
         Ok(())
     }
@@ -216,7 +243,8 @@ impl Vm<'_> {
     pub(crate) fn delete_item(&mut self, target: Value, key: Value) -> Res<()> {
         match (target.tag, self.heap.object_of(key)) {
             (Tag::Dict, _) => {
-                if self.dict_remove(target, key)?.is_none() && self.heap.dicts[target.index()].missing != Missing::Zero {
+                if self.dict_remove(target, key)?.is_none() && self.heap.dicts[target.index()].missing != Missing::Zero
+                {
                     return self.throw(Known::KeyError, &[key]);
                 }
             }
@@ -232,7 +260,12 @@ impl Vm<'_> {
                 self.heap.seq_mut(target)?.remove(position);
             }
             _ if self.call_special(target, sym::__delitem__, &[key])?.is_some() => {}
-            _ => return self.mismatch(&[target], format_args!("'{}' object doesn't support item deletion", self.type_name(target))),
+            _ => {
+                return self.mismatch(
+                    &[target],
+                    format_args!("'{}' object doesn't support item deletion", self.type_name(target)),
+                );
+            }
         }
         Ok(())
     }

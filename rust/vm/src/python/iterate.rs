@@ -21,7 +21,10 @@ impl Vm<'_> {
     pub(crate) fn is_iterator(&self, value: Value) -> bool {
         use Object::*;
         value.tag == Tag::Generator
-            || matches!(self.heap.object_of(value), Cursor { .. } | Backwards { .. } | Counter { .. } | Enumerate { .. } | Zip { .. })
+            || matches!(
+                self.heap.object_of(value),
+                Cursor { .. } | Backwards { .. } | Counter { .. } | Enumerate { .. } | Zip { .. }
+            )
     }
 
     pub(crate) fn iterate(&mut self, source: Value) -> Res {
@@ -51,14 +54,18 @@ impl Vm<'_> {
         }
         let source = self.enum_members(source).unwrap_or(self.heap.plain(source));
         let iterator = match (source.tag, self.heap.object_of(source)) {
-            (_, Object::Range { start, stop, step }) => Object::Counter { next: start, step, remaining: range_length(start, stop, step) },
+            (_, Object::Range { start, stop, step }) => {
+                Object::Counter { next: start, step, remaining: range_length(start, stop, step) }
+            }
             (Tag::Dict | Tag::Keys | Tag::Values | Tag::Items, _) => {
                 Object::Cursor { source, position: self.heap.dicts[source.index()].first, stamp: self.stamp(source) }
             }
             _ if self.is_indexed(source) || matches!(source.tag, Tag::Set | Tag::Outcome) => {
                 Object::Cursor { source, position: 0, stamp: self.stamp(source) }
             }
-            _ if self.heap.special(source, sym::__getitem__).is_bound() => return self.refuse(source, "a loop by __getitem__ over"),
+            _ if self.heap.special(source, sym::__getitem__).is_bound() => {
+                return self.refuse(source, "a loop by __getitem__ over");
+            }
             _ => return self.mismatch(&[source], format_args!("'{}' object is not iterable", self.type_name(source))),
         };
         Ok(self.heap.object(iterator))
@@ -93,7 +100,9 @@ impl Vm<'_> {
             (0, _) => Ok(()),
             (_, Tag::Deque) => raise!(RuntimeError, "deque mutated during iteration"),
             (_, Tag::Set) => raise!(RuntimeError, "Set changed size during iteration"),
-            (difference, _) if difference & 0xffff != 0 => raise!(RuntimeError, "dictionary changed size during iteration"),
+            (difference, _) if difference & 0xffff != 0 => {
+                raise!(RuntimeError, "dictionary changed size during iteration")
+            }
             _ => unsupported!("changing the keys of a dict during a loop over it"; "Loop over list(...) of it."),
         }
     }
@@ -118,8 +127,12 @@ impl Vm<'_> {
                 (self.element(source, remaining - 1), Object::Backwards { source, remaining: remaining - 1, stamp })
             }
             Object::Enumerate { inner, count } => {
-                let (item, next) = (self.nested(|vm| vm.advance(inner))?, count.checked_add(1).map_or_else(super::too_big, Ok)?);
-                (item.is_bound().then(|| self.heap.seq(Tag::Tuple, [count.into(), item])), Object::Enumerate { inner, count: next })
+                let (item, next) =
+                    (self.nested(|vm| vm.advance(inner))?, count.checked_add(1).map_or_else(super::too_big, Ok)?);
+                (
+                    item.is_bound().then(|| self.heap.seq(Tag::Tuple, [count.into(), item])),
+                    Object::Enumerate { inner, count: next },
+                )
             }
             Object::Zip { inner, strict } => return self.holding(|vm| vm.nested(|vm| vm.advance_zip(inner, strict))),
             _ => return self.advance_instance(iterator),
@@ -158,20 +171,31 @@ impl Vm<'_> {
         for position in 0..count {
             let item = self.advance(self.heap.seqs[iterators.index()][position])?;
             if strict && items.first().is_some_and(|first| first.is_bound() != item.is_bound()) {
-                return raise!(ValueError, "zip() argument {} is {} than argument 1", position + 1, if item.is_bound() { "longer" } else { "shorter" });
+                return raise!(
+                    ValueError,
+                    "zip() argument {} is {} than argument 1",
+                    position + 1,
+                    if item.is_bound() { "longer" } else { "shorter" }
+                );
             }
             if !strict && !item.is_bound() {
                 return Ok(item);
             }
             items.push(item);
         }
-        Ok(if items.first().is_some_and(|first| first.is_bound()) { self.heap.seq(Tag::Tuple, items) } else { Value::UNBOUND })
+        Ok(if items.first().is_some_and(|first| first.is_bound()) {
+            self.heap.seq(Tag::Tuple, items)
+        } else {
+            Value::UNBOUND
+        })
     }
 
     fn advance_instance(&mut self, iterator: Value) -> Res {
         match self.call_special(iterator, sym::__next__, &[]) {
             Ok(Some(item)) => Ok(item),
-            Ok(None) => self.mismatch(&[iterator], format_args!("'{}' object is not an iterator", self.type_name(iterator))),
+            Ok(None) => {
+                self.mismatch(&[iterator], format_args!("'{}' object is not an iterator", self.type_name(iterator)))
+            }
             Err(error) => match *error {
                 Fault::Raised(exception) if self.is_instance_of(exception, Known::StopIteration) => Ok(Value::UNBOUND),
                 _ => Err(error),
@@ -180,14 +204,22 @@ impl Vm<'_> {
     }
 
     /// Visits items until `visit` returns true, and says whether it did. The collector may run between visits.
-    pub(crate) fn each_until(&mut self, source: Value, mut visit: impl FnMut(&mut Self, Value) -> Res<bool>) -> Res<bool> {
+    pub(crate) fn each_until(
+        &mut self,
+        source: Value,
+        mut visit: impl FnMut(&mut Self, Value) -> Res<bool>,
+    ) -> Res<bool> {
         let is_list = source.tag == Tag::List;
         let iterator = if is_list { source } else { self.iterate(source)? };
         self.collector.pins.push(iterator);
         let mut walk = |vm: &mut Self| {
             for position in 0.. {
                 vm.tick()?;
-                let item = if is_list { vm.heap.seqs[source.index()].get(position).copied().unwrap_or_default() } else { vm.advance(iterator)? };
+                let item = if is_list {
+                    vm.heap.seqs[source.index()].get(position).copied().unwrap_or_default()
+                } else {
+                    vm.advance(iterator)?
+                };
                 if !item.is_bound() {
                     break;
                 }
@@ -252,7 +284,12 @@ impl Vm<'_> {
         };
         let mut items = self.items(source)?;
         let Some(spare) = (items.len() + 1).checked_sub(count) else {
-            return raise!(ValueError, "not enough values to unpack (expected at least {}, got {})", count - 1, items.len());
+            return raise!(
+                ValueError,
+                "not enough values to unpack (expected at least {}, got {})",
+                count - 1,
+                items.len()
+            );
         };
         let rest = self.heap.seq(Tag::List, items.drain(star..star + spare));
         items.insert(star, rest);

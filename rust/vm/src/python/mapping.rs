@@ -53,9 +53,13 @@ impl Vm<'_> {
             Tag::Class => self.heap.classes.serial(index).into(),
             Tag::Function => self.heap.functions.serial(index).into(),
             Tag::Object if self.heap.objects[index] == Object::Plain => self.heap.objects.serial(index).into(),
-            Tag::Event | Tag::Resource | Tag::Tally | Tag::Level | Tag::Stream | Tag::Env | Tag::Builtin => index.into(),
+            Tag::Event | Tag::Resource | Tag::Tally | Tag::Level | Tag::Stream | Tag::Env | Tag::Builtin => {
+                index.into()
+            }
             Tag::Set if self.heap.sets[index].is_frozenset => return self.refuse(value, "hashing"),
-            Tag::List | Tag::Dict | Tag::Set | Tag::Deque => return raise!(TypeError, "unhashable type: '{}'", self.type_name(value)),
+            Tag::List | Tag::Dict | Tag::Set | Tag::Deque => {
+                return raise!(TypeError, "unhashable type: '{}'", self.type_name(value));
+            }
             _ => return self.refuse(value, "hashing this"),
         })
     }
@@ -177,7 +181,11 @@ impl Vm<'_> {
 
     /// The slot to search a set for.
     pub(crate) fn wanted(&mut self, key: Value) -> Res<Slot> {
-        if key.tag == Tag::Set { self.refuse(key, "looking in a set for") } else { Ok(Slot { hash: self.hash(key)?, key }) }
+        if key.tag == Tag::Set {
+            self.refuse(key, "looking in a set for")
+        } else {
+            Ok(Slot { hash: self.hash(key)?, key })
+        }
     }
 
     pub(crate) fn set_contains(&mut self, set: Value, key: Value) -> Res<bool> {

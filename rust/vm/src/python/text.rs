@@ -13,7 +13,11 @@ pub fn float_repr(value: f64) -> String {
     if !value.is_finite() {
         return value.to_string().to_lowercase();
     }
-    if value == 0.0 || (1e-4..1e16).contains(&value.abs()) { format!("{value:?}") } else { with_python_exponent(&format!("{value:e}")) }
+    if value == 0.0 || (1e-4..1e16).contains(&value.abs()) {
+        format!("{value:?}")
+    } else {
+        with_python_exponent(&format!("{value:e}"))
+    }
 }
 
 /// Python writes an exponent with a sign and at least two digits.
@@ -50,7 +54,9 @@ impl Vm<'_> {
     }
 
     pub(crate) fn join(&mut self, separator: &str, parts: &[Value]) -> Res {
-        let length = parts.iter().try_fold(0, |length, &part| self.text(part).map(|text| length + text.len() + separator.len()))?;
+        let length = parts
+            .iter()
+            .try_fold(0, |length, &part| self.text(part).map(|text| length + text.len() + separator.len()))?;
         self.reserve(length, 1)?;
         let mut joined = String::with_capacity(length);
         for (position, &part) in parts.iter().enumerate() {

@@ -26,7 +26,9 @@ impl Vm<'_> {
             }
             sym::process => match args.bind([sym::generator], 1)? {
                 [body] if body.tag == Tag::Generator => Value::event(self.sim.process(body.index())),
-                [other] if matches!(other.tag, Tag::Opaque | Tag::Instance) => return self.refuse(other, "a process made of"),
+                [other] if matches!(other.tag, Tag::Opaque | Tag::Instance) => {
+                    return self.refuse(other, "a process made of");
+                }
                 [other] => return raise!(ValueError, "{} is not a generator.", self.to_str(other)?),
             },
             sym::event => args.take::<0>(0).map(|_| Value::event(self.sim.event()))?,
@@ -51,14 +53,18 @@ impl Vm<'_> {
                 result?
             }
             sym::step => args.take::<0>(0).and_then(|_| self.running(Self::step)).map(|()| Value::NONE)?,
-            sym::peek => args.take::<0>(0).and_then(|_| self.sim.peek().map_or(Ok(f64::INFINITY.into()), Value::from_number))?,
+            sym::peek => {
+                args.take::<0>(0).and_then(|_| self.sim.peek().map_or(Ok(f64::INFINITY.into()), Value::from_number))?
+            }
             sym::stream => {
                 let name = self.heap.plain(args.bind([sym::name], 1)?[0]);
                 self.text(name)?;
                 self.heap.debt += 64;
                 Value::new(Tag::Stream, self.streams.open(&self.heap.texts[name.index()].text))
             }
-            sym::tally => args.take::<0>(0).map(|_| Value::new(Tag::Tally, self.sim.tallies.insert(Tally::new(self.program.keeps_quantiles))))?,
+            sym::tally => args
+                .take::<0>(0)
+                .map(|_| Value::new(Tag::Tally, self.sim.tallies.insert(Tally::new(self.program.keeps_quantiles))))?,
             sym::level => {
                 let initial = self.number(args.bind([sym::initial, sym::name], 0)?[0].or(0i64))?;
                 Value::new(Tag::Level, self.sim.levels.insert(Level::new(self.sim.now().value, initial)?))
@@ -85,7 +91,10 @@ impl Vm<'_> {
         // The environment comes first, by position or by name.
         let (mut values, mut names) = (args.values.to_vec(), args.names.to_vec());
         let position = match names.iter().position(|&name| name == sym::env) {
-            Some(named) if args.positional().is_empty() => { names.remove(named); named }
+            Some(named) if args.positional().is_empty() => {
+                names.remove(named);
+                named
+            }
             _ if args.positional().is_empty() => return raise!(TypeError, "missing required argument 'env'"),
             _ => 0,
         };
@@ -107,7 +116,8 @@ impl Vm<'_> {
     pub(crate) fn is_simulation_instance(&self, value: Value, class: Builtin) -> Res<bool> {
         let kind = (value.tag == Tag::Event).then(|| self.sim.events[value.index()].kind);
         let resource = (value.tag == Tag::Resource).then(|| &self.sim.resources[value.index()]);
-        let is_one_of = |disciplines: &[Discipline]| resource.is_some_and(|resource| disciplines.contains(&resource.discipline));
+        let is_one_of =
+            |disciplines: &[Discipline]| resource.is_some_and(|resource| disciplines.contains(&resource.discipline));
         Ok(match class {
             Builtin::Environment => value.tag == Tag::Env,
             Builtin::Event => kind.is_some(),
@@ -124,7 +134,9 @@ impl Vm<'_> {
     pub(crate) fn set_simulation_attribute(&mut self, target: Value, name: Symbol, value: Value) -> Res<bool> {
         match (target.tag, name) {
             (Tag::Event, sym::defused) => self.sim.events[target.index()].defused = true,
-            (Tag::Resource, sym::items) if value.tag == Tag::List && self.sim.resources[target.index()].items.tag == Tag::List => {
+            (Tag::Resource, sym::items)
+                if value.tag == Tag::List && self.sim.resources[target.index()].items.tag == Tag::List =>
+            {
                 self.heap.check_writable(value)?;
                 self.sim.resources[target.index()].items = value;
             }

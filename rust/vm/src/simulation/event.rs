@@ -16,7 +16,9 @@ impl Vm<'_> {
             (sym::triggered, _) => (!is_pending).into(),
             (sym::processed, _) => (event.state == State::Processed).into(),
             (sym::defused, _) => event.defused.into(),
-            (sym::ok | sym::value, _) if is_pending => return raise!(AttributeError, "The event's {} is not yet available", self.name_of(name)),
+            (sym::ok | sym::value, _) if is_pending => {
+                return raise!(AttributeError, "The event's {} is not yet available", self.name_of(name));
+            }
             (sym::ok, _) => event.ok.into(),
             (sym::value, _) => event.value,
             (sym::env, _) => Value::ENV,
@@ -34,11 +36,15 @@ impl Vm<'_> {
                 let is_ranked = is_put && matches!(discipline, Discipline::Priority | Discipline::Preemptive);
                 match name {
                     sym::amount if discipline == Discipline::Container => event.argument,
-                    sym::item if is_put && discipline != Discipline::Container && !discipline.has_users() => event.argument,
+                    sym::item if is_put && discipline != Discipline::Container && !discipline.has_users() => {
+                        event.argument
+                    }
                     sym::priority if is_ranked => event.argument,
                     sym::preempt if is_ranked => event.preempt.into(),
                     sym::time if is_ranked => Value::from_number(event.asked_at)?,
-                    sym::usage_since if is_put && discipline.has_users() => event.usage_since().map_or(Ok(Value::NONE), Value::from_number)?,
+                    sym::usage_since if is_put && discipline.has_users() => {
+                        event.usage_since().map_or(Ok(Value::NONE), Value::from_number)?
+                    }
                     _ => return Ok(None),
                 }
             }
@@ -52,7 +58,10 @@ impl Vm<'_> {
             (sym::fail, _) => {
                 let [exception] = args.take(1)?;
                 if self.sim.events[id].state == State::Pending && !self.is_exception(exception) {
-                    return self.mismatch(&[exception], format_args!("a value of type {} is not an exception.", self.type_name(exception)));
+                    return self.mismatch(
+                        &[exception],
+                        format_args!("a value of type {} is not an exception.", self.type_name(exception)),
+                    );
                 }
                 self.sim.trigger(id, false, exception)?;
             }

@@ -44,7 +44,8 @@ impl Vm<'_> {
                 return Ok(Some(self.sim.tallies[id].quantile(share)?.into()));
             }
             (Tag::Level, sym::set | sym::add) => {
-                let given = self.number(if name == sym::set { args.bind([sym::value], 1)? } else { args.take(1)? }[0])?;
+                let given =
+                    self.number(if name == sym::set { args.bind([sym::value], 1)? } else { args.take(1)? }[0])?;
                 let (now, level) = (self.sim.now().value, &mut self.sim.levels[id]);
                 level.set(now, if name == sym::set { given } else { level.value + given })?;
             }

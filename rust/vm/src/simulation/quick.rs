@@ -21,7 +21,9 @@ impl Vm<'_> {
                 let tuple = &self.heap.seqs[index];
                 tuple.get(self.heap.classes[tuple.class].slot(name)).copied().unwrap_or_default()
             }
-            (Tag::Class, _) => Some(self.heap.member(index, name)).filter(|member| member.tag != Tag::Object).unwrap_or_default(),
+            (Tag::Class, _) => {
+                Some(self.heap.member(index, name)).filter(|member| member.tag != Tag::Object).unwrap_or_default()
+            }
             _ => Value::UNBOUND,
         })
     }
@@ -48,10 +50,16 @@ impl Vm<'_> {
     pub(crate) fn quick_method1(&mut self, receiver: Value, name: Symbol, argument: Value) -> Res {
         let index = receiver.index();
         Ok(match (receiver.tag, name, argument.as_number()) {
-            (Tag::Stream, sym::exponential, Some(scale)) => self.streams.open[index as usize].exponential(scale.value)?.into(),
-            (Tag::Env, sym::process, _) if argument.tag == Tag::Generator => Value::event(self.sim.process(argument.index())),
+            (Tag::Stream, sym::exponential, Some(scale)) => {
+                self.streams.open[index as usize].exponential(scale.value)?.into()
+            }
+            (Tag::Env, sym::process, _) if argument.tag == Tag::Generator => {
+                Value::event(self.sim.process(argument.index()))
+            }
             (Tag::Env, sym::timeout, Some(delay)) => Value::event(self.sim.timeout(delay, Value::NONE)?),
-            (Tag::Tally, sym::record, Some(value)) => self.sim.tallies[index].record(value.value).map(|()| Value::NONE)?,
+            (Tag::Tally, sym::record, Some(value)) => {
+                self.sim.tallies[index].record(value.value).map(|()| Value::NONE)?
+            }
             (Tag::Level, sym::set | sym::add, Some(given)) => {
                 let (now, level) = (self.sim.now().value, &mut self.sim.levels[index]);
                 level.set(now, if name == sym::set { given } else { level.value + given }).map(|()| Value::NONE)?
@@ -61,11 +69,19 @@ impl Vm<'_> {
                 self.heap.push(receiver, argument);
                 Value::NONE
             }
-            (Tag::List, sym::pop, _) if argument == 0i64.into() => self.heap.seq_mut(receiver)?.pop_front().unwrap_or_default(),
+            (Tag::List, sym::pop, _) if argument == 0i64.into() => {
+                self.heap.seq_mut(receiver)?.pop_front().unwrap_or_default()
+            }
             (Tag::Resource, sym::put | sym::get, amount) => match (self.sim.resources[index].discipline, amount) {
-                (Discipline::Container, Some(amount)) if amount.value > 0.0 && name == sym::put => Value::event(self.put(index, argument, amount)?),
-                (Discipline::Container, Some(amount)) if amount.value > 0.0 => Value::event(self.get(index, argument, amount)?),
-                (Discipline::Store, _) if name == sym::put => Value::event(self.put(index, argument, Number::default())?),
+                (Discipline::Container, Some(amount)) if amount.value > 0.0 && name == sym::put => {
+                    Value::event(self.put(index, argument, amount)?)
+                }
+                (Discipline::Container, Some(amount)) if amount.value > 0.0 => {
+                    Value::event(self.get(index, argument, amount)?)
+                }
+                (Discipline::Store, _) if name == sym::put => {
+                    Value::event(self.put(index, argument, Number::default())?)
+                }
                 _ => Value::UNBOUND,
             },
             _ => Value::UNBOUND,

@@ -31,7 +31,11 @@ impl Vm<'_> {
                     Builtin::FilterStore => Discipline::FilterStore,
                     _ => Discipline::Store,
                 };
-                let (default, items) = if discipline.has_users() { (1i64.into(), Value::NONE) } else { (Value::from(f64::INFINITY), self.heap.seq(Tag::List, [])) };
+                let (default, items) = if discipline.has_users() {
+                    (1i64.into(), Value::NONE)
+                } else {
+                    (Value::from(f64::INFINITY), self.heap.seq(Tag::List, []))
+                };
                 self.sim.resource(discipline, self.number(args.bind([sym::capacity], 0)?[0].or(default))?, items)?
             }
         };
@@ -66,7 +70,9 @@ impl Vm<'_> {
     pub(crate) fn resource_method(&mut self, id: ResourceId, name: Symbol, args: Args<'_>) -> Res<Option<Value>> {
         let (discipline, nothing) = (self.sim.resources[id].discipline, Number::default());
         let event = match (name, discipline) {
-            (sym::request, Discipline::Fifo) => args.take::<0>(0).and_then(|_| self.request(id, Value::NONE, nothing, true))?,
+            (sym::request, Discipline::Fifo) => {
+                args.take::<0>(0).and_then(|_| self.request(id, Value::NONE, nothing, true))?
+            }
             (sym::request, Discipline::Priority | Discipline::Preemptive) => {
                 let [priority, preempt] = args.bind([sym::priority, sym::preempt], 0)?;
                 let priority = priority.or(0i64);
@@ -77,7 +83,9 @@ impl Vm<'_> {
                 self.request(id, priority, rank, preempt)?
             }
             (sym::release, _) if discipline.has_users() => match args.bind([sym::request], 1)? {
-                [request] if request.tag == Tag::Event && self.sim.events[request.index()].kind == Kind::Put => self.sim.release(id, request.index(), request),
+                [request] if request.tag == Tag::Event && self.sim.events[request.index()].kind == Kind::Put => {
+                    self.sim.release(id, request.index(), request)
+                }
                 [other] => return self.refuse(other, "releasing"),
             },
             (sym::set_capacity, _) if self.sim.resources[id].usage.is_some() => {
@@ -90,7 +98,9 @@ impl Vm<'_> {
                 let [given] = args.bind([sym::amount], 1)?;
                 let amount = self.number(given)?;
                 match name {
-                    _ if amount.value <= 0.0 => return raise!(ValueError, "amount(={}) must be > 0.", self.to_str(given)?),
+                    _ if amount.value <= 0.0 => {
+                        return raise!(ValueError, "amount(={}) must be > 0.", self.to_str(given)?);
+                    }
                     _ if amount.value.is_nan() => return unsupported!("an amount that is NaN"),
                     sym::put => self.put(id, given, amount)?,
                     _ => self.get(id, given, amount)?,

@@ -84,7 +84,8 @@ impl Vm<'_> {
             }
             sym::integers if args.positional().len() <= 3 => {
                 let [low, high, size, endpoint] = args.bind([sym::low, sym::high, sym::size, sym::endpoint], 1)?;
-                let (low, high) = if high.is_given() { (self.integer(low)?, self.integer(high)?) } else { (0, self.integer(low)?) };
+                let (low, high) =
+                    if high.is_given() { (self.integer(low)?, self.integer(high)?) } else { (0, self.integer(low)?) };
                 let endpoint = self.flag(endpoint.or(false))?;
                 self.draw(id, size, |stream| stream.integers(low, high, endpoint))?
             }
@@ -97,14 +98,22 @@ impl Vm<'_> {
                 let count = self.count_options(source)?;
                 let order = self.streams.open[id as usize].permutation(count)?;
                 let items = self.options_at(source, order);
-                if name == sym::shuffle { self.heap.seq_mut(source).map(|list| list.assign(items)).map(|()| Value::NONE)? } else { self.heap.seq(Tag::List, items) }
+                if name == sym::shuffle {
+                    self.heap.seq_mut(source).map(|list| list.assign(items)).map(|()| Value::NONE)?
+                } else {
+                    self.heap.seq(Tag::List, items)
+                }
             }
             _ => return Ok(None),
         }))
     }
 
     fn flag(&self, value: Value) -> Res<bool> {
-        if value.tag == Tag::Bool { Ok(value.bits != 0) } else { self.mismatch(&[value], format_args!("expected True or False")) }
+        if value.tag == Tag::Bool {
+            Ok(value.bits != 0)
+        } else {
+            self.mismatch(&[value], format_args!("expected True or False"))
+        }
     }
 
     #[inline(always)]
@@ -115,7 +124,8 @@ impl Vm<'_> {
         let size = Stream::check_size(self.integer(size)?)?;
         self.reserve(size, size_of::<Value>())?;
         self.has_numpy_numbers = true;
-        let values: Result<Vec<Value>, Error> = (0..size).map(|_| one(&mut self.streams.open[id as usize]).map(T::into)).collect();
+        let values: Result<Vec<Value>, Error> =
+            (0..size).map(|_| one(&mut self.streams.open[id as usize]).map(T::into)).collect();
         Ok(self.heap.seq(Tag::Array, values?))
     }
 
@@ -129,7 +139,11 @@ impl Vm<'_> {
     }
 
     fn option_at(&mut self, source: Value, position: i64) -> Value {
-        if source.tag == Tag::Int { position.into() } else { self.element(source, position as usize).unwrap_or(Value::NONE) }
+        if source.tag == Tag::Int {
+            position.into()
+        } else {
+            self.element(source, position as usize).unwrap_or(Value::NONE)
+        }
     }
 
     fn options_at(&mut self, source: Value, positions: Vec<i64>) -> Vec<Value> {
@@ -141,12 +155,15 @@ impl Vm<'_> {
         let [source, size, replace, chances] = args.bind([sym::a, sym::size, sym::replace, sym::p], 1)?;
         let mut weights = smallvec::SmallVec::<[f64; 16]>::new();
         if chances.is_sequence() {
-            self.heap.seqs[chances.index()].iter().try_for_each(|&chance| self.real(chance).map(|chance| weights.push(chance)))?;
+            self.heap.seqs[chances.index()]
+                .iter()
+                .try_for_each(|&chance| self.real(chance).map(|chance| weights.push(chance)))?;
             self.spend(weights.len());
         } else if chances.is_given() {
             return self.refuse(chances, "probabilities in");
         }
-        let (count, replace, weights) = (self.count_options(source)?, self.flag(replace.or(true))?, chances.is_given().then_some(&weights[..]));
+        let (count, replace, weights) =
+            (self.count_options(source)?, self.flag(replace.or(true))?, chances.is_given().then_some(&weights[..]));
         if !size.is_given() {
             let position = self.streams.open[id as usize].choice(count, weights)?;
             return Ok(self.option_at(source, position));

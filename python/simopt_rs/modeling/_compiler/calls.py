@@ -1,0 +1,90 @@
+"""Calls."""
+
+import ast
+from types import FunctionType, MethodType
+
+from simopt_rs.modeling._compiler import library, prelude
+from simopt_rs.modeling._compiler.expressions import Expressions
+from simopt_rs.modeling._compiler.image import UNBOUND, Operand, Refusal
+
+_MOST_ARGUMENTS = 250
+
+
+def _is_among(value: object, options: tuple[object, ...]) -> bool:
+    return any(value is option for option in options)
+
+
+class Calls(Expressions):
+    def _Call(self, node: ast.Call, into: Operand | None) -> Operand:
+        known = self.static_value(node.func)
+        is_spread = any(isinstance(each, ast.Starred) for each in node.args) or not all(
+            each.arg for each in node.keywords
+        )
+        if is_spread or len(node.args) > _MOST_ARGUMENTS:
+            return self._spread(node, into)
+        if not node.keywords and (special := self._special(node, known, into)) is not None:
+            return special
+        names = [str(keyword.arg) for keyword in node.keywords]
+        arguments = [*node.args, *(keyword.value for keyword in node.keywords)]
+        if known is UNBOUND and isinstance(node.func, ast.Attribute):
+            receiver, *operands = self.values([node.func.value, *arguments])
+            method = self.attribute(node.func)
+            if names:
+                return self.result(into, "MethodNamed", receiver, method, self.image.site(operands, names))
+            if len(operands) < 2:
+                return self.result(into, f"Method{len(operands)}", receiver, method, *operands)
+            return self.result(into, "Method", receiver, method, self.image.run(operands), len(operands))
+        if isinstance(known, MethodType) and self._is_plain(known):
+            callee, operands = self.constant(known.__func__), [self.constant(known.__self__), *self.values(arguments)]
+        else:
+            callee, *operands = self.values([node.func, *arguments])
+        if names:
+            return self.result(into, "CallNamed", callee, self.image.site(operands, names))
+        return self.result(into, "Call", callee, self.image.run(operands), len(operands))
+
+    @staticmethod
+    def _is_plain(method: MethodType) -> bool:
+        function = method.__func__
+        return (
+            library.translate(method) is method and isinstance(function, FunctionType) and library.is_compiled(function)
+        )
+
+    def _spread(self, node: ast.Call, into: Operand | None) -> Operand:
+        callee = self.copy(self.value(node.func))
+        parts = [self.collect("List", node.args, None)]
+        for keyword in node.keywords:
+            value = self.value(keyword.value)
+            parts.append(
+                self.build(None, "Dict", [self.constant(keyword.arg), value]) if keyword.arg else self.copy(value)
+            )
+        if len(parts) > _MOST_ARGUMENTS:
+            raise Refusal(f"a call with more than {_MOST_ARGUMENTS} keyword arguments")
+        return self.result(into, "CallSpread", callee, self.image.run(parts), len(parts))
+
+    def _special(self, node: ast.Call, known: object, into: Operand | None) -> Operand | None:
+        """The calls whose meaning depends on where they stand, or that can do without some of their work."""
+        match node.args:
+            case [] if known is super and self.parameters:
+                return self.call(into, super, self.load("__class__"), self.load(self.parameters[0].name))
+            case [ast.Constant(str(what))] if known is prelude.refuse:
+                raise Refusal(what)
+            case [_, ast.Constant(str(name)), *_] if _is_among(known, (getattr, setattr, hasattr)):
+                self.image.attribute(name)
+                # Named like this, the function does not make the linker take every attribute.
+                builtin = library.Builtin(known.__name__.capitalize())  # type: ignore[attr-defined]
+                return self.call(into, builtin, *self.values(node.args))
+            case [target, ast.Constant(str(name)), value] if self._is_object_setattr(node.func):
+                instance, operand = self.values([target, value])
+                self.emit("InitAttr", instance, self.image.attribute(name), operand)
+                return self.constant(None)
+            case [ast.GeneratorExp() as items] if _is_among(known, (any, all, sum, min, max, list, tuple, sorted)):
+                # The generator starts at once, so it can take the iterable as it is.
+                return self.call(into, known, self.generator(items, self.searched(items.generators[0].iter), None))
+            case [ast.Constant("inf" | "-inf" as text)] if known is float:
+                return self.constant(float(text))
+        return None
+
+    def _is_object_setattr(self, node: ast.expr) -> bool:
+        return (
+            isinstance(node, ast.Attribute) and node.attr == "__setattr__" and self.static_value(node.value) is object
+        )

@@ -1,0 +1,63 @@
+"""The program under construction, in the form that the interpreter reads."""
+
+import struct
+from abc import ABC, abstractmethod
+from typing import Any
+
+from simopt_rs import _core
+
+Operand = int
+
+UNBOUND = object()
+"""Stands for the absence of a value."""
+
+
+class Refusal(Exception):
+    """`what` completes "cannot run ...". `rewrite` is advice."""
+
+    def __init__(self, what: str, rewrite: str = "") -> None:
+        super().__init__(f"{what}\n{rewrite}".strip())
+
+
+def float_datum(value: float) -> dict[str, int]:
+    return {"Float": struct.unpack("Q", struct.pack("d", value))[0]}
+
+
+class Image(ABC):
+    def __init__(self) -> None:
+        self.ops: list[dict[str, Any]] = []
+        self.lines: list[tuple[int, int]] = []
+        self.handlers: list[tuple[int, Operand] | None] = []
+        self.operands: list[Operand] = []
+        self.sites: list[dict[str, list[int]]] = []
+        self.codes: list[dict[str, Any]] = []
+        self.constants: list[Any] = []
+        self.symbols = {name: number for number, name in enumerate(_core.known_symbols())}
+
+    @abstractmethod
+    def slot(self, value: object) -> int:
+        """The constant that holds a Python object."""
+
+    @abstractmethod
+    def attribute(self, name: str) -> int:
+        """The symbol of an attribute that the program reads or writes. Only those are taken from captured objects."""
+
+    def constant(self, value: object) -> Operand:
+        return self.slot(value) << 1
+
+    def add_constant(self, constant: Any) -> int:
+        self.constants.append(constant)
+        return len(self.constants) - 1
+
+    def symbol(self, name: str) -> int:
+        if name not in self.symbols and len(self.symbols) >= 60_000:
+            raise Refusal("a program with more than 60,000 names")
+        return self.symbols.setdefault(name, len(self.symbols))
+
+    def run(self, operands: list[Operand]) -> int:
+        self.operands += operands
+        return len(self.operands) - len(operands)
+
+    def site(self, operands: list[Operand], names: list[str]) -> int:
+        self.sites.append({"operands": operands, "names": [self.symbol(name) for name in names]})
+        return len(self.sites) - 1

@@ -1,0 +1,298 @@
+"""Which variable each name means, and which variables inner functions share."""
+
+import ast
+import builtins
+import collections
+import dataclasses
+import enum
+import typing
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from types import ModuleType
+from typing import Any
+
+from simopt_rs.modeling._compiler import records, source
+from simopt_rs.modeling._compiler.image import UNBOUND, Refusal
+from simopt_rs.modeling._compiler.library import INTRINSICS
+
+Comprehension = ast.ListComp | ast.SetComp | ast.DictComp
+ITERABLE = ".iterable"
+"""The parameter of a generator expression."""
+
+
+@dataclass(eq=False)
+class Variable:
+    name: str
+    scope: "Scope"
+    bindings: list[ast.AST] = field(default_factory=list)
+    is_captured: bool = False
+    is_deleted: bool = False
+    is_written_unseen: bool = False
+    """By an inner function or by `:=`: in the middle of an expression that reads it."""
+    constant: Any = UNBOUND
+    """The module or the class that it always holds, when that is known while compiling."""
+    record: records.Record | None = None
+
+
+@dataclass(eq=False)
+class Scope:
+    """Comprehensions and class bodies run in the frame of the function around them, which owns their variables."""
+
+    node: ast.AST
+    parent: "Scope | None"
+    class_name: str
+    variables: dict[str, Variable] = field(default_factory=dict)
+    outer_names: dict[str, bool] = field(default_factory=dict)
+    """Names declared `global` (True) or `nonlocal` (False)."""
+    owned: list[Variable] = field(default_factory=list)
+    free: dict[Variable, None] = field(default_factory=dict)
+    is_generator: bool = False
+
+    @property
+    def function(self) -> "Scope":
+        is_inline = isinstance(self.node, Comprehension | ast.ClassDef)
+        return self.parent.function if is_inline and self.parent else self
+
+    def mangled(self, name: str) -> str:
+        is_private = name.startswith("__") and not name.endswith("__") and self.class_name.strip("_")
+        return f"_{self.class_name.lstrip('_')}{name}" if is_private else name
+
+    def lookup(self, name: str) -> Variable | None:
+        name = self.mangled(name)
+        scope: Scope | None = self
+        while scope and not scope.outer_names.get(name):
+            is_visible = scope is self or not isinstance(scope.node, ast.ClassDef) or name == "__class__"
+            if is_visible and name in scope.variables:
+                return scope.variables[name]
+            scope = scope.parent
+        return None
+
+    def declare(self, name: str, binding: ast.AST) -> Variable:
+        name = self.mangled(name)
+        if name not in self.variables:
+            self.variables[name] = Variable(name, self)
+            self.function.owned.append(self.variables[name])
+        self.variables[name].bindings.append(binding)
+        return self.variables[name]
+
+
+def parameters_of(node: ast.AST) -> list[str]:
+    """In the order of their registers."""
+    if not isinstance(node, source.Function):
+        return [ITERABLE]
+    given = node.args
+    return [
+        each.arg for each in (*given.posonlyargs, *given.args, *given.kwonlyargs, given.vararg, given.kwarg) if each
+    ]
+
+
+def _bound_names(node: ast.AST) -> list[str]:
+    if isinstance(node, ast.Name):
+        return [] if isinstance(node.ctx, ast.Load) else [node.id]
+    if isinstance(node, ast.Import | ast.ImportFrom):
+        return [alias.asname or alias.name.partition(".")[0] for alias in node.names]
+    if isinstance(
+        node, ast.FunctionDef | ast.AsyncFunctionDef | ast.ClassDef | ast.ExceptHandler | ast.MatchAs | ast.MatchStar
+    ):
+        return [node.name] if node.name else []
+    return []
+
+
+def _outside(node: ast.AST) -> list[ast.AST] | None:
+    """The parts of a definition that run in the scope around it; None for a node that opens no scope."""
+    if isinstance(node, source.Function | ast.AsyncFunctionDef):
+        defaults = [default for default in (*node.args.defaults, *node.args.kw_defaults) if default]
+        return [*getattr(node, "decorator_list", ()), *defaults]
+    if isinstance(node, ast.ClassDef):
+        return [*node.decorator_list, *node.bases]
+    if isinstance(node, Comprehension | ast.GeneratorExp):
+        return [node.generators[0].iter]
+    return None
+
+
+class Scopes:
+    """The scopes of one function of the user's and of everything defined inside it."""
+
+    def __init__(self, definition: source.Definition, cells: Mapping[str, Any], module: dict[str, Any]) -> None:
+        self.cells = cells
+        self.of: dict[ast.AST, Scope] = {}
+        self.class_bodies: dict[ast.ClassDef, list[ast.stmt]] = {}
+        """Bodies in which `@dataclass`, the last decorator, has been written out."""
+        self.settled: dict[ast.AST, Refusal | None] = {}
+        """Statements that were carried out while compiling, or that failed then."""
+        self._module = module
+        self.root = self._open(definition.node, None, definition.class_name)
+
+    def outer_value(self, name: str) -> Any:
+        for names in (INTRINSICS, self.cells, self._module, vars(builtins)):
+            if name in names:
+                return names[name]
+        return UNBOUND
+
+    def static_value(self, node: ast.expr, scope: Scope) -> Any:
+        """What a global name, or an attribute of a module, holds now; otherwise `UNBOUND`."""
+        if isinstance(node, ast.Name):
+            variable = scope.lookup(node.id)
+            return variable.constant if variable else self.outer_value(scope.mangled(node.id))
+        if isinstance(node, ast.Attribute) and isinstance(module := self.static_value(node.value, scope), ModuleType):
+            return getattr(module, node.attr, UNBOUND)
+        return UNBOUND
+
+    def _open(self, node: ast.AST, parent: Scope | None, class_name: str) -> Scope:
+        scope = self.of[node] = Scope(node, parent, node.name if isinstance(node, ast.ClassDef) else class_name)
+        inside: list[ast.AST]
+        if isinstance(node, ast.ClassDef):
+            inside = [*self.class_bodies.get(node, node.body)]
+            scope.declare("__class__", node)
+        elif isinstance(node, source.Function):
+            inside = [*node.body] if isinstance(node.body, list) else [node.body]
+        else:
+            assert isinstance(node, Comprehension | ast.GeneratorExp)
+            first, *others = node.generators
+            results = [node.key, node.value] if isinstance(node, ast.DictComp) else [node.elt]
+            inside = [first.target, *first.ifs, *others, *results]
+        if scope.function is scope:
+            scope.is_generator = isinstance(node, ast.GeneratorExp)
+            for name in parameters_of(node):
+                scope.declare(name, node)
+        nodes = self._own_nodes(inside)
+        self._declare(nodes, scope)
+        for each in nodes:
+            self._settle(each, scope)
+        for each in nodes:
+            self._resolve(each, scope)
+        return scope
+
+    @staticmethod
+    def _own_nodes(inside: Iterable[ast.AST]) -> list[ast.AST]:
+        """In the order of the source, without the insides of inner scopes and without annotations."""
+        nodes, pending = [], list(inside)[::-1]
+        while pending:
+            nodes.append(node := pending.pop())
+            if isinstance(node, ast.Name | ast.Constant):
+                continue
+            children = _outside(node)
+            if children is None:
+                skipped = getattr(node, "annotation", None)
+                children = [child for child in ast.iter_child_nodes(node) if child is not skipped]
+            pending += children[::-1]
+        return nodes
+
+    def _declare(self, nodes: list[ast.AST], scope: Scope) -> None:
+        is_comprehension = isinstance(scope.node, Comprehension | ast.GeneratorExp)
+        # `:=` in a comprehension binds in the function around it.
+        escaping = {node.target for node in nodes if isinstance(node, ast.NamedExpr)} if is_comprehension else set()
+        for node in nodes:
+            if isinstance(node, ast.Global | ast.Nonlocal):
+                scope.outer_names |= {scope.mangled(name): isinstance(node, ast.Global) for name in node.names}
+            names = [] if node in escaping else _bound_names(node)
+            if isinstance(node, Comprehension | ast.GeneratorExp) and not is_comprehension:
+                names = [inner.target.id for inner in ast.walk(node) if isinstance(inner, ast.NamedExpr)]
+            for name in names:
+                if scope.mangled(name) not in scope.outer_names:
+                    scope.declare(name, node)
+
+    def _resolve(self, node: ast.AST, scope: Scope) -> None:
+        if node in self.settled:
+            return
+        if isinstance(node, ast.Name):
+            self._use(node.id, scope)
+            if node.id == "super":
+                self._use("__class__", scope)
+        elif isinstance(node, ast.Yield | ast.YieldFrom):
+            scope.function.is_generator = True
+        elif isinstance(node, ast.NamedExpr) and (target := scope.lookup(node.target.id)):
+            target.is_written_unseen = True
+        elif _outside(node) is not None and not isinstance(node, ast.AsyncFunctionDef):
+            self._open(node, scope, scope.class_name)
+        for name in _bound_names(node):
+            if variable := self._use(name, scope):
+                variable.is_written_unseen |= variable.scope.function is not scope.function
+                variable.is_deleted |= isinstance(node, ast.ExceptHandler) or isinstance(
+                    getattr(node, "ctx", 0), ast.Del
+                )
+
+    def _use(self, name: str, scope: Scope) -> Variable | None:
+        variable, function = scope.lookup(name), scope.function
+        while variable and variable.constant is UNBOUND and function is not variable.scope.function and function.parent:
+            variable.is_captured = True
+            function.free[variable] = None
+            function = function.parent.function
+        return variable
+
+    def _settle(self, node: ast.AST, scope: Scope) -> None:
+        """Carry out imports and the definitions of enums and named tuples now, and write dataclasses out."""
+        try:
+            values = self._static_bindings(node, scope)
+            for name, value in values.items():
+                variable = scope.lookup(name)
+                if not variable or isinstance(scope.node, ast.ClassDef) or not _binds_once(variable):
+                    raise Refusal(f"binding {name} in this way and in another", "Move it to the top of the module.")
+                variable.constant = value
+            if values:
+                self.settled[node] = None
+        except Refusal as refusal:
+            self.settled[node] = refusal
+        except Exception as error:
+            self.settled[node] = Refusal(f"this statement, which raises {error!r}")
+
+    def _static_bindings(self, node: ast.AST, scope: Scope) -> dict[str, Any]:
+        if isinstance(node, ast.Import | ast.ImportFrom):
+            return self._execute(node, _bound_names(node), scope)
+        if isinstance(node, ast.Assign) and isinstance(node.value, ast.Call) and isinstance(node.targets[0], ast.Name):
+            if _makes_fixed_classes(self.static_value(node.value.func, scope)):
+                return self._execute(node, [node.targets[0].id], scope)
+        if isinstance(node, ast.ClassDef):
+            if any(_makes_fixed_classes(self.static_value(base, scope)) for base in node.bases):
+                return self._execute(node, [node.name], scope)
+            self._expand_dataclass(node, scope)
+        return {}
+
+    def _execute(self, node: ast.stmt, names: list[str], scope: Scope) -> dict[str, Any]:
+        known = {**self._module, **self.cells}
+        mentioned = {inner.id for inner in ast.walk(node) if isinstance(inner, ast.Name)}
+        own = {inner.arg for inner in ast.walk(node) if isinstance(inner, ast.arg)}
+        own.update(name for inner in ast.walk(node) for name in _bound_names(inner))
+        for name in mentioned:
+            if (variable := scope.lookup(name)) and variable.constant is not UNBOUND:
+                known[name] = variable.constant
+            elif variable and name not in own:
+                raise Refusal(f"an enum or a named tuple that uses the variable {name}", "Use a dataclass or a dict.")
+            elif variable:
+                known.pop(name, None)
+        known = source.execute(f"from __future__ import annotations\n{ast.unparse(node)}\n", known)
+        return {name: known[name] for name in names}
+
+    def _expand_dataclass(self, node: ast.ClassDef, scope: Scope) -> None:
+        inherited: records.Record | None = records.Record({}, False)
+        for base in node.bases[:1]:
+            value, variable = self.static_value(base, scope), isinstance(base, ast.Name) and scope.lookup(base.id)
+            inherited = records.record_of(value) if isinstance(value, type) else variable.record if variable else None
+        decorator = node.decorator_list[-1] if node.decorator_list else None
+        if decorator and self.static_value(getattr(decorator, "func", decorator), scope) is dataclasses.dataclass:
+            if inherited is None:
+                raise Refusal("a dataclass whose base is computed")
+            calls = (statement.value for statement in node.body if isinstance(statement, ast.AnnAssign))
+            field_calls: set[ast.expr] = {
+                call
+                for call in calls
+                if isinstance(call, ast.Call) and self.static_value(call.func, scope) is dataclasses.field
+            }
+            self.class_bodies[node], inherited = records.expand(node, decorator, inherited, field_calls)
+        elif inherited and any(getattr(statement, "name", "") == "__post_init__" for statement in node.body):
+            inherited = inherited._replace(has_post_init=True)
+        if (own := scope.lookup(node.name)) and len(own.bindings) == 1:
+            own.record = inherited
+
+
+def _binds_once(variable: Variable) -> bool:
+    """`import a.b` and `import a.c` both bind `a`, to the same module."""
+    return len(variable.bindings) == 1 or all(
+        isinstance(node, ast.Import) and not any(alias.asname == variable.name for alias in node.names)
+        for node in variable.bindings
+    )
+
+
+def _makes_fixed_classes(value: object) -> bool:
+    is_enum_base = isinstance(value, enum.EnumType) and len(value) == 0
+    return is_enum_base or value is typing.NamedTuple or value is collections.namedtuple

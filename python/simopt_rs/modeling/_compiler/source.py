@@ -1,0 +1,120 @@
+"""Finds the syntax tree of a function, and makes sure that it is the code that Python would run."""
+
+import ast
+import functools
+import hashlib
+import linecache
+import sys
+import warnings
+from collections.abc import Iterator
+from importlib.machinery import SourceFileLoader
+from types import CodeType, FunctionType
+from typing import Any, NamedTuple
+
+from simopt_rs.modeling._compiler.image import Refusal
+
+Function = ast.FunctionDef | ast.Lambda
+
+
+class Definition(NamedTuple):
+    node: Function
+    class_name: str
+    """The innermost class around it, which decides what `__private` names stand for."""
+
+
+def read(function: FunctionType) -> str:
+    """The text of the function's file or notebook cell as it is now; empty if there is none."""
+    linecache.checkcache(function.__code__.co_filename)
+    return "".join(linecache.getlines(function.__code__.co_filename, function.__globals__))
+
+
+def execute(text: str, names: dict[str, Any]) -> dict[str, Any]:
+    """Run generated code so that its functions can be read again."""
+    file = f"<generated {hashlib.sha1(text.encode(), usedforsecurity=False).hexdigest()[:8]}>"
+    linecache.cache[file] = (len(text), None, text.splitlines(keepends=True), file)
+    exec(compile(text, file, "exec"), names)
+    return names
+
+
+def is_standard(module: str | None) -> bool:
+    """Whether a module is part of Python, and not a user's file that took such a name."""
+    top = (module or "").partition(".")[0]
+    file = getattr(sys.modules.get(top), "__file__", None)
+    return top in sys.stdlib_module_names and (file is None or file.startswith(_STANDARD_FOLDER))
+
+
+_STANDARD_FOLDER = linecache.__file__.removesuffix("c").removesuffix("linecache.py")
+
+
+def find(function: FunctionType, kept: dict[str, str]) -> Definition:
+    """`kept` holds the files that were read when a model in them was decorated."""
+    code = function.__code__
+    for text in _texts(function, kept):
+        candidates = _definitions(text).get((code.co_firstlineno, code.co_name), [])
+        if len(candidates) > 1:
+            candidates = [each for each in candidates if _covers(each.node, code)][-1:]
+        if candidates and (not _can_be_checked(function) or code in _codes(text)):
+            return candidates[0]
+    if read(function):
+        raise Refusal(f"{function.__qualname__}, whose file is not the one that Python ran", "Restart, or reload it.")
+    raise Refusal(f"{function.__qualname__}, whose source cannot be read", "Define it in a file or a notebook cell.")
+
+
+def _texts(function: FunctionType, kept: dict[str, str]) -> Iterator[str]:
+    yield kept.get(function.__code__.co_filename, "")
+    yield read(function)
+
+
+def _can_be_checked(function: FunctionType) -> bool:
+    """A notebook cell never changes, and a loader that rewrites code, as pytest's does, leaves nothing to compare."""
+    entry = linecache.cache.get(function.__code__.co_filename, ())
+    is_cell = len(entry) == 4 and entry[1] is None
+    loader = function.__globals__.get("__loader__")
+    is_plain = loader is None or type(loader) is SourceFileLoader
+    return is_plain and not is_cell and not is_standard(function.__module__)
+
+
+def _compile(text: str, flags: int) -> Any:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # Python has warned of this text before.
+        try:
+            return compile(text, "<model>", "exec", flags | ast.PyCF_ALLOW_TOP_LEVEL_AWAIT, dont_inherit=True)
+        except (SyntaxError, ValueError):
+            return compile("", "<model>", "exec", flags)
+
+
+@functools.lru_cache(maxsize=64)
+def _codes(text: str) -> set[CodeType]:
+    codes = [_compile(text, 0)]
+    for code in codes:
+        codes += [constant for constant in code.co_consts if isinstance(constant, CodeType)]
+    return set(codes)
+
+
+@functools.lru_cache(maxsize=64)
+def _definitions(text: str) -> dict[tuple[int, str], list[Definition]]:
+    """Functions by first line and name; an outer one comes before those inside it."""
+    found: dict[tuple[int, str], list[Definition]] = {}
+    has_lambda = "lambda" in text
+    pending: list[tuple[ast.AST, str]] = [(_compile(text, ast.PyCF_ONLY_AST), "")]
+    for node, class_name in pending:
+        if isinstance(node, ast.FunctionDef):
+            first_line = min([node.lineno, *(decorator.lineno for decorator in node.decorator_list)])
+            found.setdefault((first_line, node.name), []).append(Definition(node, class_name))
+        elif isinstance(node, ast.Lambda):
+            found.setdefault((node.lineno, "<lambda>"), []).append(Definition(node, class_name))
+        elif isinstance(node, ast.ClassDef):
+            class_name = node.name
+        children = ast.iter_child_nodes(node)
+        pending += [(child, class_name) for child in children if has_lambda or not isinstance(child, ast.expr)]
+    return found
+
+
+def _covers(node: Function, code: CodeType) -> bool:
+    """Tells lambdas on one line apart: the instructions of each come from its own body."""
+    body: Any = node.body
+    spans = [(line, last, start, end) for line, last, start, end in code.co_positions() if end]
+    return bool(spans) and all(
+        (body.lineno, body.col_offset) <= (line, start) and (last, end) <= (body.end_lineno, body.end_col_offset)
+        for line, last, start, end in spans
+    )
