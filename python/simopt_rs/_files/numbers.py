@@ -155,6 +155,8 @@ def _header_and_body(path: PathLike, rows: list[Row], column: str | None) -> tup
             return rows[at][1], rows[at + 1 :]
     if first == len(rows):
         raise InputError(f"{path} holds no numbers.")
+    if first and column is None and re.match(r"[-+]?[0-9]", rows[first - 1][1][0]):
+        first -= 1  # A mistyped first value is no header.
     return rows[first - 1][1] if first else [], rows[first:]
 
 

@@ -1,5 +1,6 @@
 """Chooses how a model runs, falls back to SimPy, and reports failing replications."""
 
+import contextlib
 import os
 import reprlib
 import sys
@@ -164,6 +165,6 @@ class _ModelRunner:
 
 def _depth_of_user_code() -> int:
     frame, depth = sys._getframe(1), 1
-    while frame.f_back and frame.f_code.co_filename.startswith(_PACKAGE):
+    while frame.f_back and frame.f_code.co_filename.startswith((_PACKAGE, contextlib.__file__)):
         frame, depth = frame.f_back, depth + 1
     return depth

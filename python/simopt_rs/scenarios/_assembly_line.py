@@ -11,6 +11,7 @@ import simpy
 
 import simopt_rs as so
 from simopt_rs.scenarios import _checks
+from simopt_rs.scenarios._checks import Each
 
 DOCK = 0
 """The stop where pallets are loaded and unloaded. The stations follow it round the loop, from 1."""
@@ -164,9 +165,9 @@ def assembly_line(
     lots = _checks.records("batches", batches, Batch)
     _checks.whole(1, 10_000, stations=stations, pallets=pallets, feeders=feeders)
     _checks.whole(0, 10_000, buffer=buffer)
-    _checks.whole(1, 10**6, units=[lot.units for lot in lots])
-    _checks.whole(1, stations, stations=[step.station for route in steps.values() for step in route])
-    _checks.not_negative(seconds=[step.seconds for route in steps.values() for step in route])
+    _checks.whole(1, 10**6, units=Each(lot.units for lot in lots))
+    _checks.whole(1, stations, stations=Each(step.station for route in steps.values() for step in route))
+    _checks.not_negative(seconds=Each(step.seconds for route in steps.values() for step in route))
     _checks.not_negative(gate_seconds=gate_seconds, variation=variation)
     _checks.positive(hop_seconds=hop_seconds, longest_interval=longest_interval)
     for lot in lots:

@@ -10,9 +10,13 @@ import simopt_rs as so
 _Record = TypeVar("_Record")
 
 
+class Each(list[Any]):
+    """Marks a list whose items are to be checked. Any other list is a mistake where a number is due."""
+
+
 def _require(values: Mapping[str, Any], kind: type, allowed: Callable[[Any], bool], wording: str) -> None:
     for name, value in values.items():
-        several = isinstance(value, list | tuple)
+        several = isinstance(value, Each)
         for each in value if several else [value]:
             if isinstance(each, bool) or not isinstance(each, kind) or not allowed(each):
                 raise so.InputError(f"{'Each of ' if several else ''}{name} must be {wording}, not {each!r}.")

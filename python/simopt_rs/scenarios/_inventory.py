@@ -6,6 +6,7 @@ from typing import Any
 
 import simopt_rs as so
 from simopt_rs.scenarios import _checks
+from simopt_rs.scenarios._checks import Each
 
 
 @so.model
@@ -86,7 +87,7 @@ def inventory(
     shortest, longest = _checks.listed("lead_hours", lead_hours, 2)
     _checks.positive(customers_per_hour=customers_per_hour, hours_per_day=hours_per_day, days=days)
     _checks.whole(0, 10**9, largest_demand=largest_demand, initial_stock=initial_stock)
-    _checks.not_negative(lead_hours=[shortest, longest], service_target=service_target)
+    _checks.not_negative(lead_hours=Each([shortest, longest]), service_target=service_target)
     _checks.not_negative(service_penalty=service_penalty, holding_cost=holding_cost, order_cost=order_cost)
     if shortest > longest:
         raise so.InputError(f"lead_hours must give the least first, not {lead_hours!r}.")

@@ -10,6 +10,7 @@ import simpy
 
 import simopt_rs as so
 from simopt_rs.scenarios import _checks
+from simopt_rs.scenarios._checks import Each
 
 CLOSED = "closed"
 
@@ -282,10 +283,14 @@ def terminal(
         tank_sizes = TANK_SIZES[1::2] if small else TANK_SIZES
     kinds, fleet = _checks.records("crudes", crudes, Crude), _checks.records("ships", ships, Ship)
     berths, sizes = _checks.records("pier_types", pier_types, Pier), _checks.listed("tank_sizes", tank_sizes)
-    _checks.positive(tank_sizes=sizes, arrival_hours=arrival_hours, demand_per_day=demand_per_day, days=days)
-    _checks.positive(ships=[n for ship in fleet for n in ship[:2]], pier_types=[n for pier in berths for n in pier[:2]])
-    _checks.positive(crudes=[crude.share for crude in kinds])
-    _checks.not_negative(crudes=[c[2] for c in kinds], ships=[s[2] for s in fleet], pier_types=[p[2] for p in berths])
+    _checks.positive(tank_sizes=Each(sizes), arrival_hours=arrival_hours, demand_per_day=demand_per_day, days=days)
+    _checks.positive(
+        ships=Each(n for ship in fleet for n in ship[:2]), pier_types=Each(n for pier in berths for n in pier[:2])
+    )
+    _checks.positive(crudes=Each(crude.share for crude in kinds))
+    _checks.not_negative(
+        crudes=Each(c[2] for c in kinds), ships=Each(s[2] for s in fleet), pier_types=Each(p[2] for p in berths)
+    )
     _checks.not_negative(berthing_hours=berthing_hours, laytime_hours=laytime_hours, patience_hours=patience_hours)
     _checks.not_negative(settling_hours=settling_hours, variation=variation, shortage_cost=shortage_cost)
     _checks.not_negative(tank_cost=tank_cost, tank_size_cost=tank_size_cost, holding_cost=holding_cost)

@@ -8,6 +8,7 @@ import simpy
 
 import simopt_rs as so
 from simopt_rs.scenarios import _checks
+from simopt_rs.scenarios._checks import Each
 
 JUNCTIONS = "PBCD"
 """In the ring's direction: Paarl, Bellville, Cape Town, Durbanville, and Paarl again."""
@@ -243,14 +244,14 @@ def traffic(
     """
     outside, inside = _checks.listed("outside_lanes", outside_lanes, 4), _checks.listed("ring_lanes", ring_lanes, 4)
     metres = _checks.listed("link_metres", link_metres, 4)
-    _checks.whole(1, 100, outside_lanes=outside, ring_lanes=inside)
+    _checks.whole(1, 100, outside_lanes=Each(outside), ring_lanes=Each(inside))
     _checks.whole(2 * LEAST_GREEN, 255, least_cycle=least_cycle)
-    _checks.positive(link_metres=metres, vehicle_metres=vehicle_metres, duration=duration)
+    _checks.positive(link_metres=Each(metres), vehicle_metres=vehicle_metres, duration=duration)
     _checks.positive(first_seconds=first_seconds, next_seconds=next_seconds)
     _checks.not_negative(clearance=clearance, warm_up=warm_up)
     if not isinstance(flows, Mapping) or not all(route and str(route) in JUNCTIONS * 2 for route in flows):
         raise so.InputError(f"flows must be a dict of rates by routes that follow the ring, like 'DPB', not {flows!r}.")
-    _checks.not_negative(flows=list(flows.values()))
+    _checks.not_negative(flows=Each(flows.values()))
     if min(metres) < vehicle_metres:
         raise so.InputError("Each of link_metres must be at least vehicle_metres.")
     places = [lanes * int(length // vehicle_metres) for lanes, length in zip(inside, metres, strict=True)]
