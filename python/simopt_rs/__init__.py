@@ -3,6 +3,8 @@
 import importlib as _importlib
 import typing as _typing
 
+from simopt_rs import allocation
+from simopt_rs._comparison import compare_solvers
 from simopt_rs._errors import (
     DeadlockWarning,
     FallbackWarning,
@@ -13,19 +15,17 @@ from simopt_rs._errors import (
     UnsupportedError,
 )
 from simopt_rs._experiments.compare import compare
+from simopt_rs._experiments.levels import plot_level, plot_warmup
+from simopt_rs._experiments.select import select_best
 from simopt_rs._experiments.simulate import simulate
 from simopt_rs._files.numbers import read_column
 from simopt_rs._problem import Binary, Choice, Integer, Permutation, Problem, Real, Subset, formula, mean
 from simopt_rs._results import Result, Runs, StopReason
 from simopt_rs._results.comparison import Comparison
 from simopt_rs._results.loading import load
+from simopt_rs._results.selection import Selection
+from simopt_rs._results.solver_comparison import SolverComparison
 from simopt_rs._running.vectorized import vectorized
-from simopt_rs._statistics.estimates import Estimate
-from simopt_rs.modeling import ArrivalRates, Empirical, Environment, Resource, model, trace
-
-if _typing.TYPE_CHECKING:
-    from simopt_rs import scenarios
-from simopt_rs import allocation
 from simopt_rs._search import (
     DPSO,
     GA,
@@ -42,6 +42,11 @@ from simopt_rs._search import (
     SwapSequence,
     optimize,
 )
+from simopt_rs._statistics.estimates import Estimate
+from simopt_rs.modeling import ArrivalRates, Empirical, Environment, Resource, model, trace
+
+if _typing.TYPE_CHECKING:
+    from simopt_rs import scenarios
 
 __all__ = [
     "DPSO",
@@ -75,20 +80,26 @@ __all__ = [
     "Result",
     "Runs",
     "Search",
+    "Selection",
     "SimoptError",
+    "SolverComparison",
     "StopReason",
     "Subset",
     "SwapSequence",
     "UnsupportedError",
     "allocation",
     "compare",
+    "compare_solvers",
     "formula",
     "load",
     "mean",
     "model",
     "optimize",
+    "plot_level",
+    "plot_warmup",
     "read_column",
     "scenarios",
+    "select_best",
     "simulate",
     "trace",
     "vectorized",

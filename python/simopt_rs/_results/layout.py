@@ -24,7 +24,12 @@ class Table:
     numeric: Sequence[int] = ()
 
 
-Block = Table | str
+@dataclass(frozen=True)
+class Heading:
+    text: str
+
+
+Block = Table | Heading | str
 
 
 def show_value(value: Any) -> str:
@@ -79,10 +84,13 @@ def _width(text: str) -> int:
 
 
 def as_text(title: str, blocks: Sequence[Block]) -> str:
-    parts = [
-        _text_table(block) if isinstance(block, Table) else textwrap.fill(printable(block), 100) for block in blocks
-    ]
-    return "\n\n".join([printable(title), *parts])
+    return "\n\n".join([printable(title), *map(_text_block, blocks)])
+
+
+def _text_block(block: Block) -> str:
+    if isinstance(block, Heading):
+        return f"\n{printable(block.text)}\n{'=' * _width(block.text)}"
+    return _text_table(block) if isinstance(block, Table) else textwrap.fill(printable(block), 100)
 
 
 def _text_table(table: Table) -> str:
@@ -103,7 +111,13 @@ def escaped(text: str) -> str:
 
 
 def as_html(blocks: Sequence[Block]) -> str:
-    return "\n".join(_html_table(block) if isinstance(block, Table) else f"<p>{escaped(block)}</p>" for block in blocks)
+    return "\n".join(map(_html_block, blocks))
+
+
+def _html_block(block: Block) -> str:
+    if isinstance(block, Heading):
+        return f"<h2>{escaped(block.text)}</h2>"
+    return _html_table(block) if isinstance(block, Table) else f"<p>{escaped(block)}</p>"
 
 
 def _html_table(table: Table) -> str:

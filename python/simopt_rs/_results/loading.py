@@ -9,11 +9,12 @@ from simopt_rs._results.comparison import Comparison
 from simopt_rs._results.result import Result
 from simopt_rs._results.runs import Runs
 from simopt_rs._results.selection import Selection
+from simopt_rs._results.solver_comparison import SolverComparison
 from simopt_rs._results.summary import FORMAT_VERSION
 
 MAX_RESULT_BYTES = 2**30
 
-_KINDS = {f"simopt_rs.{kind._format}": kind for kind in (Result, Runs, Comparison, Selection)}
+_KINDS = {f"simopt_rs.{kind._format}": kind for kind in (Result, Runs, Comparison, Selection, SolverComparison)}
 
 
 def load(path: PathLike) -> Any:

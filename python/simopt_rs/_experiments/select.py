@@ -1,0 +1,180 @@
+"""The best of a given list of alternatives."""
+
+import math
+import warnings
+from collections.abc import Iterable, Mapping
+from itertools import islice
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from simopt_rs._errors import InputError, InputTypeError
+from simopt_rs._experiments.design import Design, Session, Setting, columns_of, label_of
+from simopt_rs._problem.checks import number, one_of, whole_number
+from simopt_rs._results import Finalist
+from simopt_rs._results.selection import Selection
+from simopt_rs._running import Progress
+from simopt_rs._running.arguments import MAX_REPLICATIONS
+from simopt_rs._running.outputs import joined
+from simopt_rs._statistics.estimates import Measure, check_confidence, estimate_mean, linearize
+from simopt_rs._statistics.selection import by_kn, by_ocba, chance_of_best
+
+MAX_ALTERNATIVES = {"ocba": 100_000, "kn": 3_000}
+KN_CAP = 10_000_000
+
+
+def select_best(
+    model: Any,
+    alternatives: Iterable[Setting] | Mapping[str, Setting],
+    *,
+    minimize: Measure | None = None,
+    maximize: Measure | None = None,
+    budget: int | None = None,
+    indifference: float | None = None,
+    method: str | None = None,
+    confidence: float = 0.95,
+    first_replications: int | None = None,
+    seed: int | None = 0,
+    engine: str = "auto",
+    workers: int | None = None,
+    executor: Any = None,
+    progress: bool | None = None,
+) -> Selection:
+    """Select the best of the given settings, then estimate it on fresh replications.
+
+    Args:
+        model: A model or a `Problem`.
+        alternatives: A list of settings, or a dict of them by label.
+        minimize: An output's name or a function of the means. By default a problem's objective.
+        maximize: The same, in the other direction.
+        budget: All the replications that may be spent. For KN it is a cap.
+        indifference: The least difference that matters.
+        method: "ocba" does its best with the budget. "kn" runs until it has selected the best with the probability
+            `confidence`, provided that the best leads by `indifference`. By default "kn" if `indifference` is given.
+        first_replications: What every alternative gets first. By default 10 for OCBA and 20 for KN.
+
+    The other arguments are those of `simulate`.
+    """
+    method = one_of("method", method or ("ocba" if indifference is None else "kn"), tuple(MAX_ALTERNATIVES))
+    if method == "ocba" and (budget is None or indifference is not None):
+        raise InputError("Give budget= for OCBA, or indifference= for KN's guarantee.")
+    if method == "kn":
+        indifference = number("indifference, the least difference that matters,", indifference, 1e-300)
+    labels, settings = _listed(alternatives, MAX_ALTERNATIVES[method])
+    design = Design(model, settings, seed)
+    _check_constraints(design, labels)
+    measure, maximizing = _objective(design, minimize, maximize)
+    confidence = check_confidence(confidence)
+    total = whole_number("budget", KN_CAP if budget is None else budget, 1, MAX_REPLICATIONS)
+    if first_replications is None:
+        first_replications = max(2, min(10 if method == "ocba" else 20, total // len(settings)))
+    first = whole_number("first_replications", first_replications, 2, MAX_REPLICATIONS)
+    if total < first * len(settings):
+        raise InputError(f"A budget of {total:,} cannot give {len(settings):,} alternatives {first} replications each.")
+    held_back = min(total // 10, total - first * len(settings))
+    held_back *= held_back >= 2
+
+    with design.running(engine, workers, executor) as session, Progress(total, progress, design.name) as shown:
+        samples = _Samples(session, labels, measure, -1 if maximizing else 1, shown)
+        if indifference is None:
+            best, finished = by_ocba(samples, first, total - held_back), False
+        else:
+            best, finished = by_kn(samples, first, total - held_back, indifference, confidence)
+            held_back = min(held_back, max(first, int(samples.counts.sum()) // 10))
+        estimates = [estimate_mean(samples.sign * samples.observations(at), confidence) for at in range(len(labels))]
+        value = estimates[best]
+        if held_back:
+            fresh = joined(list(session.slices(best, int(samples.counts.max()), held_back)))
+            value = estimate_mean(linearize(measure, columns_of(fresh)), confidence)
+    if method == "kn" and not finished:
+        warnings.warn(f"KN did not finish within {total:,} replications, so its guarantee does not hold.", stacklevel=2)
+    errors = [each.standard_error for each in estimates]
+    return Selection(
+        x=design.settings[best],
+        index=best,
+        value=value,
+        confirmed=held_back > 0,
+        probability=confidence if finished else chance_of_best(best, samples.means.tolist(), errors),
+        guaranteed=finished,
+        indifference=indifference,
+        replications=int(samples.counts.sum()) + held_back,
+        method=method,
+        model=design.name,
+        objective=label_of(measure),
+        maximize=maximizing,
+        seed=design.seed,
+        engine=session.runner.engine,
+        labels=labels,
+        alternatives=[Finalist(x, estimate) for x, estimate in zip(design.settings, estimates, strict=True)],
+    )
+
+
+def _listed(alternatives: Any, most: int) -> tuple[list[str], list[Setting]]:
+    if not isinstance(alternatives, Iterable) or isinstance(alternatives, str):
+        raise InputTypeError(f"alternatives must be a list of settings, not {alternatives!r}.")
+    labelled = alternatives.items() if isinstance(alternatives, Mapping) else enumerate(alternatives)
+    pairs = list(islice(labelled, most + 1))
+    if not 1 <= len(pairs) <= most:
+        raise InputError(f"Give from 1 to {most:,} alternatives. For more, use so.optimize.")
+    return [str(label) for label, _ in pairs], [x for _, x in pairs]
+
+
+def _objective(design: Design, minimize: Measure | None, maximize: Measure | None) -> tuple[Measure, bool]:
+    if minimize is not None and maximize is None:
+        return minimize, False
+    if maximize is not None and minimize is None:
+        return maximize, True
+    if minimize is None and design.problem:
+        return design.problem.objective, design.problem.maximizing
+    raise InputError('Give either minimize= or maximize=. A model that returns a number has the output "value".')
+
+
+def _check_constraints(design: Design, labels: list[str]) -> None:
+    if design.problem is None:
+        return
+    for constraint in design.problem.constraints_on("means"):
+        raise InputError(
+            f"select_best cannot weigh the constraint {constraint}. Use so.optimize with a so.Choice of the "
+            "alternatives, or drop it with problem.replace(constraints=[])."
+        )
+    for constraint in design.problem.constraints_on("variables"):
+        for label, x in zip(labels, design.settings, strict=True):
+            if constraint.violation(x):
+                raise InputError(f"Alternative {label} does not meet the constraint {constraint}.")
+
+
+class _Samples:
+    """Every replication's outputs, and the objective's statistics with the sign that makes lower better."""
+
+    def __init__(self, session: Session, labels: list[str], measure: Measure, sign: int, shown: Progress) -> None:
+        self._session = session
+        self._labels = labels
+        self._measure = measure
+        self._shown = shown
+        self._names: tuple[str, ...] = ()
+        self._rows: dict[int, NDArray[np.float64]] = {}
+        self.sign = sign
+        self.counts = np.zeros(len(labels), dtype=np.int64)
+        self.means = np.zeros(len(labels))
+        self.deviations = np.zeros(len(labels))
+
+    def add(self, counts: NDArray[np.int64]) -> None:
+        outputs = self._session.run(self.counts, counts)
+        self._names = outputs.names
+        ends = np.cumsum(counts)
+        for at in np.flatnonzero(counts).tolist():
+            rows = outputs.values[ends[at] - counts[at] : ends[at]]
+            self._rows[at] = np.concatenate([self._rows[at], rows]) if at in self._rows else rows
+            estimate = estimate_mean(self.observations(at))
+            if not math.isfinite(estimate.mean + estimate.standard_error):
+                raise InputError(
+                    f"{label_of(self._measure)} is not a finite number for alternative {self._labels[at]}."
+                )
+            self.means[at] = estimate.mean
+            self.deviations[at] = estimate.standard_error * math.sqrt(estimate.replications)
+        self.counts = self.counts + counts
+        self._shown.update(int(self.counts.sum()), self.sign * float(self.means.min()))
+
+    def observations(self, alternative: int) -> NDArray[np.float64]:
+        return self.sign * linearize(self._measure, dict(zip(self._names, self._rows[alternative].T, strict=True)))

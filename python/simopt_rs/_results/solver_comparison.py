@@ -1,0 +1,123 @@
+"""The outcome of running several solvers on one problem, many times."""
+
+import math
+import statistics
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from simopt_rs._errors import unknown_name
+from simopt_rs._results import plots
+from simopt_rs._results.export import Columns, setting_columns
+from simopt_rs._results.layout import Block, Table, show_interval, show_p
+from simopt_rs._results.summary import Drawing, Summary
+from simopt_rs._statistics.estimates import Estimate, estimate_mean
+
+SIGNIFICANCE = 0.05
+
+
+@dataclass(frozen=True)
+class SolverRecord:
+    """One solver's searches, with an entry per seed. `curves` holds the judged value at each stage of the budget."""
+
+    settings: list[dict[str, Any]]
+    values: list[float]
+    feasible: list[bool]
+    replications: list[int]
+    curves: list[list[float]]
+
+    @property
+    def mean(self) -> Estimate:
+        """Over the seeds whose recommendation was feasible."""
+        return estimate_mean([value for value, feasible in zip(self.values, self.feasible, strict=True) if feasible])
+
+    def ranked(self, maximize: bool) -> list[float]:
+        """The values, with the worst possible one in place of a recommendation that was not feasible."""
+        worst = -math.inf if maximize else math.inf
+        return [value if feasible else worst for value, feasible in zip(self.values, self.feasible, strict=True)]
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class SolverComparison(Summary):
+    """`comparison["pso"]` is one solver's record, and `p_values["pso"]["ga"]` the test of a pair."""
+
+    _format = "solver_comparison"
+
+    problem: str
+    objective: str
+    maximize: bool
+    budget: int
+    seeds: list[int]
+    judged_by: str
+    stages: list[int]
+    p_values: dict[str, dict[str, float]]
+    solvers: dict[str, SolverRecord]
+
+    def __getitem__(self, solver: str) -> SolverRecord:
+        if solver not in self.solvers:
+            raise unknown_name("solver", solver, self.solvers)
+        return self.solvers[solver]
+
+    def median(self, solver: str) -> float:
+        return statistics.median(self[solver].ranked(self.maximize))
+
+    @property
+    def ranking(self) -> list[str]:
+        """The solvers from best to worst, by median and then by mean."""
+        return sorted(self.solvers, key=lambda name: (self.median(name), self[name].mean.mean), reverse=self.maximize)
+
+    def beats(self, first: str, second: str) -> bool:
+        """Whether the first solver is significantly better than the second, at the 5 % level."""
+        pairs = list(zip(self[first].ranked(self.maximize), self[second].ranked(self.maximize), strict=True))
+        leads = np.array([(a - b if self.maximize else b - a) for a, b in pairs if a != b])
+        signed_ranks = np.sign(leads) * (np.abs(leads).argsort().argsort() + 1)
+        return bool(signed_ranks.sum() > 0 and self.p_values[first][second] < SIGNIFICANCE)
+
+    def _title(self) -> str:
+        return f"{self.problem}: {'maximize' if self.maximize else 'minimize'} {self.objective}, by solver"
+
+    def _table(self) -> Table:
+        best = self.ranking[0]
+        rows = []
+        for name in self.ranking:
+            record = self[name]
+            rows.append(
+                (
+                    name + ("" if all(record.feasible) else f" ({record.feasible.count(False)} not feasible)"),
+                    record.mean.rounded(self.median(name)),
+                    record.mean.rounded(record.mean.mean),
+                    show_interval(record.mean),
+                    "" if name == best else show_p(self.p_values[best][name]),
+                )
+            )
+        return Table(("solver", "median", "mean", "95 % interval", "p, against the first"), rows, numeric=range(1, 5))
+
+    def _method(self) -> str:
+        return f"{len(self.seeds)} seeds, a budget of {self.budget:,}, each recommendation judged by {self.judged_by}."
+
+    def _blocks(self, full: bool) -> list[Block]:
+        return [self._table(), f"{self._method()} The p-values are Wilcoxon's, with Holm's correction over all pairs."]
+
+    def _columns(self) -> Columns:
+        records = self.solvers.values()
+        columns: dict[str, list[Any]] = {
+            "solver": [name for name in self.solvers for _ in self.seeds],
+            "seed": self.seeds * len(records),
+            "value": [value for record in records for value in record.values],
+            "feasible": [feasible for record in records for feasible in record.feasible],
+            "replications": [count for record in records for count in record.replications],
+        }
+        return columns | setting_columns([x for record in records for x in record.settings], list(columns))
+
+    def _tables(self) -> Mapping[str, Callable[[], Columns]]:
+        return {"searches": self._columns}
+
+    def _plots(self) -> Mapping[str, Drawing]:
+        series = {name: np.array(record.curves) for name, record in self.solvers.items()}
+        means = [self[name].mean for name in self.ranking]
+        return {
+            "progress": lambda ax: plots.curves(ax, self.problem, self.objective, self.stages, series),
+            "solvers": lambda ax: plots.intervals(ax, self.problem, f"mean {self.objective}", self.ranking, means, 0),
+        }

@@ -1,0 +1,199 @@
+import base64
+import csv
+import io
+import json
+import math
+import re
+import sys
+from dataclasses import replace
+from html.parser import HTMLParser
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import simopt_rs as so
+
+FORMATS = Path(__file__).parent / "formats"
+LABEL = '=1+1 <script>alert("$x^$")</script>\x1b[2J é'
+KINDS = ["result", "runs", "comparison", "selection", "solver_comparison"]
+
+
+def labelled(rng, kind, sizes):
+    return {LABEL: sum(sizes) + (kind != LABEL) + rng.normal(), "other": rng.random()}
+
+
+@pytest.fixture(scope="module")
+def results():
+    """One of each kind, with the same awkward text wherever a user can put some."""
+    start = {"kind": "plain", "sizes": [3, 3]}
+    variables = {"kind": so.Choice(["plain", LABEL]), "sizes": so.Integer(0, 3, size=2)}
+    problem = so.Problem(
+        labelled, variables, minimize=LABEL, constraints=[so.mean(LABEL) <= 9], start=start, name=LABEL
+    )
+    return {
+        "result": so.optimize(problem, "ga", budget=1000),
+        "runs": so.simulate(problem, None, 20),
+        "comparison": so.compare(problem, None, {"kind": LABEL}, 20),
+        "selection": so.select_best(
+            problem.replace(constraints=[]), {"in use": start, LABEL: {"kind": LABEL}}, budget=100
+        ),
+        "solver_comparison": so.compare_solvers(
+            problem, {LABEL: "ga", "_": "random"}, budget=200, seeds=3, replications=9
+        ),
+    }
+
+
+@pytest.fixture
+def pyplot():
+    module = pytest.importorskip("matplotlib.pyplot")
+    module.switch_backend("agg")
+    yield module
+    module.close("all")
+
+
+class Page(HTMLParser):
+    def __init__(self, text):
+        super().__init__()
+        self.tags, self.text = set(), ""
+        self.feed(text)
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.add(tag)
+
+    def handle_data(self, data):
+        self.text += data
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_json_is_strict_and_loads_again(results, kind, tmp_path):
+    text = results[kind].to_json(tmp_path / "saved.json")
+    json.loads(text, parse_constant=pytest.fail)
+    loaded = so.load(tmp_path / "saved.json")
+    assert type(loaded) is type(results[kind])
+    assert (loaded.to_json(), str(loaded)) == (text, str(results[kind]))
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_version_1_files_still_load_with_all_that_they_hold(kind):
+    path = FORMATS / f"{kind}_v1.json"
+    saved, again = json.loads(path.read_text(), parse_float=lambda text: pytest.approx(float(text))), so.load(path)
+    assert {name: again.to_dict()[name] for name in saved} == saved
+
+
+def test_numbers_that_json_lacks_survive(results, tmp_path):
+    replace(results["result"], value=so.Estimate(math.nan, math.inf, 0)).to_json(tmp_path / "odd.json")
+    value = so.load(tmp_path / "odd.json").value
+    assert math.isnan(value.mean) and value.standard_error == math.inf
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda text: text[:200], "not whole JSON"),
+        (lambda text: "[1]", "not a saved result"),
+        (lambda text: text.replace('"version": 1', '"version": 2'), "version 2"),
+        (lambda text: text.replace('"standard_error"', '"error"'), "damaged at value.standard_error"),
+    ],
+)
+def test_a_damaged_file_is_refused(results, tmp_path, change, message):
+    (tmp_path / "bad.json").write_text(change(results["result"].to_json()))
+    with pytest.raises(so.InputError, match=message):
+        so.load(tmp_path / "bad.json")
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_labels_stay_text_everywhere(results, kind, tmp_path, pyplot):
+    result = results[kind]
+    result.report(tmp_path / "page.html")
+    report = (tmp_path / "page.html").read_text(encoding="utf-8")
+    for page in (Page(report), Page(result._repr_html_())):
+        assert "script" not in page.tags and '<script>alert("$x^$")</script>' in page.text
+    pictures = re.findall(r'src="([^"]*)"', report)
+    assert pictures and all(
+        b"<svg" in base64.b64decode(each.removeprefix("data:image/svg+xml;base64,")) for each in pictures
+    )
+    assert "\x1b" not in str(result)
+    cells = [cell for row in csv.reader(io.StringIO(result.to_csv())) for cell in row]
+    assert "'" + LABEL in cells and LABEL not in cells
+
+
+def test_tables_hold_the_results_figures(results, tmp_path):
+    pandas = pytest.importorskip("pandas")
+    result = results["result"]
+    history = result.to_pandas()
+    assert history["value"].tolist() == [step.value for step in result.history]
+    assert history["sizes[1]"].tolist() == [step.x["sizes"][1] for step in result.history]
+    result.to_csv(tmp_path / "finalists.csv", "finalists")
+    finalists = pandas.read_csv(tmp_path / "finalists.csv")
+    assert finalists["low"].tolist() == pytest.approx([each.value.low for each in result.finalists])
+    assert finalists.columns[0] == "kind"
+
+
+def test_a_variable_named_like_a_column_does_not_replace_it():
+    problem = so.Problem(lambda rng, value: -value, {"value": so.Integer(3, 3)}, minimize="value")
+    rows = list(csv.DictReader(io.StringIO(so.optimize(problem, "random", budget=50).to_csv())))
+    assert (rows[0]["value"], rows[0]["x.value"]) == ("-3.0", "3")
+
+
+def test_plots_show_the_results_figures(results, pyplot):
+    result = results["result"]
+    assert list(result.plot().lines[0].get_ydata()) == [step.value for step in result.history]
+    assert sum(bar.get_width() for bar in result.plot("replications").patches) == result.replications
+    points = [each.lines[0].get_xdata()[0] for each in result.plot("finalists").containers]
+    assert points == [each.value.mean for each in result.finalists]
+    with pytest.raises(so.InputError, match="Did you mean 'finalists'"):
+        result.plot("finalist")
+
+
+@pytest.mark.parametrize("model", [lambda rng: 1e18, lambda rng: math.nan, lambda rng: rng.integers(3), lambda rng: 0])
+def test_odd_outputs_can_be_printed_and_plotted(model, pyplot):
+    runs = so.simulate(model, None, 30)
+    assert "value" in str(runs)
+    assert sum(bar.get_height() for bar in runs.plot().patches) == np.isfinite(runs["value"]).sum()
+
+
+@so.model
+def filling(env):
+    busy, draws = env.level(0, name="busy"), env.stream("draws")
+
+    def job():
+        busy.add(1)
+        yield env.timeout(draws.exponential(5))
+        busy.add(-1)
+
+    def source():
+        while True:
+            yield env.timeout(draws.exponential(0.5))
+            env.process(job())
+
+    env.process(source())
+    env.run(until=40)
+    return busy.mean
+
+
+def test_welchs_plot_follows_the_transient_of_an_infinite_server_queue(pyplot):
+    times, smooth = so.plot_warmup(filling, None, 200, window=3).lines[1].get_data()
+    assert smooth == pytest.approx(10 * (1 - np.exp(-times / 5)), abs=0.7)
+    times, values = so.plot_level(filling, replication=4).lines[0].get_data()
+    assert (values[:-1] * np.diff(times)).sum() / 40 == pytest.approx(so.simulate(filling, None, 5)["value"][4])
+    with pytest.raises(so.InputError, match="Did you mean 'busy'"):
+        so.plot_level(filling, level="bsuy")
+
+
+def test_a_report_without_matplotlib_keeps_its_tables(results, tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "matplotlib.figure", None)
+    results["result"].report(tmp_path / "page.html")
+    page = Page((tmp_path / "page.html").read_text(encoding="utf-8"))
+    assert "table" in page.tags and "pip install matplotlib" in page.text
+
+
+def test_a_notebook_shows_progress_and_tables():
+    manager = pytest.importorskip("jupyter_client.manager")
+    cell = "import time, simopt_rs as so\nso.simulate(lambda rng: time.sleep(0.01) or 1, None, 80, workers=1)"
+    messages = []
+    with manager.run_kernel() as client:
+        client.execute_interactive(cell, timeout=60, output_hook=messages.append)
+    pages = [message["content"].get("data", {}).get("text/html", "") for message in messages]
+    assert any("<progress" in page and "of 80 replications" in page for page in pages)
+    assert any("<table>" in page for page in pages)
