@@ -1,0 +1,6 @@
+import sys
+
+from simopt_rs._cli import main
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,169 @@
+"""The commands that run something."""
+
+import contextlib
+import dataclasses
+import sys
+from argparse import Namespace
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import simopt_rs as so
+from simopt_rs._cli.targets import Target, resolve
+from simopt_rs._cli.values import pairs
+from simopt_rs._errors import InputError, unknown_name
+from simopt_rs._files.text import check_writable
+from simopt_rs._problem import Variable
+from simopt_rs._reproduce import reproduce as run_experiments
+from simopt_rs._results.export import require
+from simopt_rs._results.summary import Summary
+from simopt_rs._search import SOLVERS
+
+FELL_SHORT = 3
+
+_RUNNING = ("seed", "engine", "workers", "progress")
+
+
+def _chosen(options: Namespace, target: Target, *names: str) -> dict[str, Any]:
+    """The named options that were given: on the command line, or else in the study file."""
+    given = {name: value for name, value in vars(options).items() if value is not None}
+    return {name: value for name, value in (target.options | given).items() if name in names}
+
+
+def _target(options: Namespace) -> Target:
+    with contextlib.redirect_stdout(sys.stderr) if options.json else contextlib.nullcontext():
+        return resolve(options.target, pairs(options.set))
+
+
+def _run(options: Namespace, study: Callable[[], Summary]) -> Any:
+    """Show and save the study's result, also the partial one after Ctrl-C."""
+    files = {name: path for name in ("save", "csv", "report") if (path := getattr(options, name, None))}
+    for path in files.values():
+        check_writable(path)
+        if Path(path).suffix in (".py", ".toml") or list(files.values()).count(path) > 1:
+            raise InputError(f"{path} would be overwritten. Give each output a file of its own.")
+
+    def deliver(result: Summary) -> None:
+        try:
+            print(result.to_json() if options.json else f"{result}\n", end="", flush=True)
+        finally:
+            writers = {"save": result.to_json, "csv": result.to_csv, "report": result.report}
+            for name, path in files.items():
+                writers[name](path)
+
+    try:
+        # What a model prints must not end up inside the JSON.
+        with contextlib.redirect_stdout(sys.stderr) if options.json else contextlib.nullcontext():
+            result = study()
+    except KeyboardInterrupt as interrupt:
+        if (partial := getattr(interrupt, "result", None)) is not None:
+            deliver(partial)
+        raise
+    deliver(result)
+    return result
+
+
+def _saved_setting(path: str) -> dict[str, Any]:
+    saved = so.load(path)
+    if not hasattr(saved, "x"):
+        raise InputError(f"{path} holds no single setting.")
+    return dict(saved.x)
+
+
+def simulate(options: Namespace) -> int:
+    target = _target(options)
+    x = target.start | (_saved_setting(options.at) if options.at else {}) | target.x
+    names = ("replications", "precision", "relative_precision", "output", "first_replication", "on_error")
+    _check_complete(target, x, "--set")
+    runs = _run(options, lambda: so.simulate(target.subject, x, **_chosen(options, target, *_RUNNING, *names)))
+    return FELL_SHORT if runs.target_met is False else 0
+
+
+def _check_complete(target: Target, x: dict[str, Any], flag: str) -> None:
+    problem = target.subject
+    if isinstance(problem, so.Problem) and not problem.start and x.keys() <= problem.variables.keys():
+        if missing := [name for name in problem.variables if name not in x]:
+            raise InputError(f"Give every variable a value. Add {' '.join(f'{flag} {name}=VALUE' for name in missing)}")
+
+
+def _searched(target: Target, start: dict[str, Any]) -> so.Problem:
+    """The problem with its start, and with each variable that was given a value held there."""
+    problem = target.problem
+    variables = dict(problem.variables)
+    for name, value in target.x.items():
+        variables[name] = _held(variables[name], name, value)
+    if start or problem.start:
+        return problem.replace(variables=variables, start={**(problem.start or {}), **start, **target.x})
+    return problem.replace(variables=variables)
+
+
+def _held(variable: Variable, name: str, value: Any) -> Variable:
+    value = variable.decode(variable.encode(name, value))
+    if isinstance(variable, so.Real):
+        return so.Real(value, value)
+    return so.Integer(value, value) if isinstance(variable, so.Integer | so.Binary) else so.Choice([value])
+
+
+def _solver(from_file: Any, name: str | None, changes: dict[str, Any]) -> Any:
+    settings = dict(from_file) if isinstance(from_file, dict) else {"name": from_file or "auto"}
+    if name and name != settings.get("name"):
+        settings = {"name": name}
+    name = str(settings.pop("name", "auto"))
+    if name not in SOLVERS:
+        raise unknown_name("solver", name, SOLVERS)
+    if not (settings := settings | changes):
+        return name
+    known = [each.name for each in dataclasses.fields(SOLVERS[name])]
+    for setting in settings:
+        if setting not in known:
+            raise unknown_name(f"setting of {name}:", setting, known)
+    return dataclasses.replace(SOLVERS[name], **settings)
+
+
+def optimize(options: Namespace) -> int:
+    target = _target(options)
+    problem = _searched(target, target.start | pairs(options.start))
+    solver = _solver(target.options.get("solver"), options.solver, pairs(options.option))
+    chosen = _chosen(options, target, *_RUNNING, "budget", "time_limit", "checkpoint", "on_error")
+    result = _run(options, lambda: so.optimize(problem, solver, **chosen))
+    return 0 if result.feasible else FELL_SHORT
+
+
+def compare(options: Namespace) -> int:
+    target = _target(options)
+    if options.solvers:
+        if options.a or options.b or options.output:
+            raise InputError("Compare either settings, with --a and --b, or solvers.")
+        names = [name.strip() for name in options.solvers.split(",")]
+        solvers = {name: _solver(target.options.get("solver"), name, {}) for name in names}
+        chosen = _chosen(options, target, *_RUNNING, "budget", "seeds", "replications")
+        problem = _searched(target, target.start)
+        _run(options, lambda: so.compare_solvers(problem, solvers, **chosen))
+        return 0
+    if not (options.a or options.b):
+        raise InputError("Say what to compare: --a NAME=VALUE and --b NAME=VALUE, or --solvers NAME,NAME.")
+    if options.budget or options.seeds:
+        raise InputError("--budget and --seeds go with --solvers. Two settings take --replications.")
+    settings = []
+    for flag, texts in (("--a", options.a), ("--b", options.b)):
+        x = target.start | target.x
+        for text in texts:
+            x |= _saved_setting(text) if "=" not in text and Path(text).suffix else pairs([text])
+        _check_complete(target, x, flag)
+        settings.append(x)
+    a, b = settings
+    chosen = _chosen(options, target, *_RUNNING, "replications", "output")
+    _run(options, lambda: so.compare(target.subject, a, b, **chosen))
+    return 0
+
+
+def reproduce(options: Namespace) -> int:
+    if options.plots:
+        require("matplotlib")
+        Path(options.plots).mkdir(parents=True, exist_ok=True)
+    result = _run(
+        options, lambda: run_experiments(options.name, options.seeds, options.seed, options.workers, options.progress)
+    )
+    if options.plots:
+        result.save_plots(Path(options.plots))
+    return 0

@@ -1,0 +1,62 @@
+"""Runs a command, and turns what goes wrong into a message and an exit status."""
+
+import io
+import os
+import sys
+import traceback
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+from simopt_rs._cli.parser import build_parser
+from simopt_rs._errors import InputError, InputTypeError, SimoptError
+from simopt_rs._running.shipping import users_frames
+
+FAILED = 1
+MISTAKE = 2
+INTERRUPTED = 130
+PIPE_CLOSED = 141
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    if isinstance(sys.stdout, io.TextIOWrapper):  # A label that the console cannot encode must not lose a result.
+        sys.stdout.reconfigure(errors="backslashreplace")
+    options = build_parser().parse_args(arguments)
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            status: int = options.run(options)
+        sys.stdout.flush()
+        return status
+    except KeyboardInterrupt:
+        print("Interrupted.", file=sys.stderr)
+        return INTERRUPTED
+    except Exception as error:
+        if isinstance(error, BrokenPipeError) and not users_frames(error):
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            return PIPE_CLOSED
+        if options.traceback:
+            raise
+        return _explain(error)
+
+
+def _show_warning(message: Any, *_: Any, **__: Any) -> None:
+    print(f"warning: {message}", file=sys.stderr)
+
+
+def _explain(error: Exception) -> int:
+    notes = list(getattr(error, "__notes__", ()))
+    frames = [frame for frame in users_frames(error) if not frame.filename.startswith("<frozen")]
+    frames = [frame for frame in frames if not frame.filename.startswith(os.path.dirname(os.__file__))]
+    if isinstance(error, OSError) and error.filename and not notes and not frames:
+        print(f"error: {error.filename}: {error.strerror}.", file=sys.stderr)
+        return MISTAKE
+    if isinstance(error, SimoptError):
+        print("\n".join([f"error: {error}", *notes]), file=sys.stderr)
+    else:
+        print("error:", "".join(traceback.format_exception_only(error)).strip(), file=sys.stderr)
+    if frames and not any(frames[-1].filename in note for note in notes):
+        print("".join(traceback.format_list(frames[-5:])).rstrip(), file=sys.stderr)
+    elif not (notes or isinstance(error, SimoptError | SyntaxError)):
+        print("Add --traceback to see where this came from.", file=sys.stderr)
+    return MISTAKE if isinstance(error, InputError | InputTypeError) else FAILED

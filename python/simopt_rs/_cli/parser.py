@@ -1,0 +1,154 @@
+"""The command's arguments and its help."""
+
+import argparse
+import difflib
+import re
+from collections.abc import Callable
+from importlib import metadata
+from typing import Any, NoReturn
+
+from simopt_rs._cli import commands, listing
+from simopt_rs._search.search import USUAL_BUDGET
+
+_EXAMPLES = """examples:
+  simopt-rs list
+  simopt-rs describe traffic
+  simopt-rs simulate inventory --set reorder_point=97 --set reorder_quantity=57
+  simopt-rs optimize inventory --budget 100000 --report inventory.html
+  simopt-rs optimize clinic.py:problem --checkpoint clinic.ckpt
+  simopt-rs optimize study.toml --json > result.json
+  simopt-rs compare traffic --b cycle=90
+
+exit status:
+  0 done, 1 the model failed, 2 a mistake in the arguments or a file,
+  3 no feasible setting or the precision was not met, 130 interrupted"""
+
+
+class _Parser(argparse.ArgumentParser):
+    known_words: set[str]
+
+    def error(self, message: str) -> NoReturn:
+        mistyped = re.search(r"invalid choice: '([^']*)'|unrecognized arguments: (--[\w-]+)", message)
+        if mistyped and (close := difflib.get_close_matches(mistyped[1] or mistyped[2], self.known_words, n=1)):
+            message += "." if close[0] == mistyped[2] else f". Did you mean {close[0]}?"
+        self.exit(2, f"error: {message}\nSee {self.prog} --help.\n")
+
+
+class _Version(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: Any) -> None:
+        print("simopt-rs", metadata.version("simopt_rs"))
+        parser.exit()
+
+
+def _count(text: str) -> int:
+    """Takes 20000, 20_000, 20,000 and 2e4."""
+    if re.fullmatch(r"-?\d{1,30}([_,]\d{3})*", text):
+        return int(text.replace(",", ""))
+    if re.fullmatch(r"\d+(\.\d+)?[eE]\+?\d\d?", text) and float(text).is_integer():
+        return int(float(text))
+    raise argparse.ArgumentTypeError(f"{text!r} is not a whole number")
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="simopt-rs",
+        description="Find the best settings of a simulation model, and say how sure that is.",
+        epilog=_EXAMPLES,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
+    choices = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+
+    def command(name: str, run: Callable[[argparse.Namespace], int], summary: str) -> argparse.ArgumentParser:
+        added = choices.add_parser(name, help=summary, description=f"{summary.capitalize()}.", allow_abbrev=False)
+        added.set_defaults(run=run)
+        added.add_argument("--json", action="store_true", help="print JSON instead of text")
+        added.add_argument("--traceback", action="store_true", help="show the whole traceback of an error")
+        return added
+
+    command("list", listing.list_all, "list the scenarios, the solvers and the papers' experiments")
+    _add_target(command("describe", listing.describe, "show a problem's variables, objective and parameters"))
+    _add_simulate(command("simulate", commands.simulate, "replicate one setting"))
+    _add_optimize(command("optimize", commands.optimize, "search for the best setting and confirm it"))
+    _add_compare(command("compare", commands.compare, "compare two settings, or several solvers"))
+    _add_reproduce(command("reproduce", commands.reproduce, "rerun the papers' experiments"))
+
+    parsers = [parser, *choices.choices.values()]
+    words = {*choices.choices, *(flag for each in parsers for flag in each._option_string_actions)}
+    for each in parsers:
+        each.known_words = words
+    return parser
+
+
+def _pairs(parser: Any, flag: str, summary: str) -> None:
+    parser.add_argument(flag, action="append", default=[], metavar="NAME=VALUE", help=f"{summary}; may be repeated")
+
+
+def _add_target(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("target", metavar="TARGET", help="a scenario's name, FILE.py:NAME, or a study file FILE.toml")
+    _pairs(parser, "--set", "give a parameter or a variable this value")
+
+
+def _add_running(parser: argparse.ArgumentParser) -> None:
+    _add_target(parser)
+    group = parser.add_argument_group("running")
+    group.add_argument("--seed", type=_count, metavar="N", help="fixes every draw (default: 0)")
+    group.add_argument("--workers", type=_count, metavar="N", help="threads or processes (default: all cores)")
+    group.add_argument("--engine", metavar="NAME", help="auto (the default), native or simpy")
+    group.add_argument("--progress", action=argparse.BooleanOptionalAction, help="default: only in a terminal")
+    group = parser.add_argument_group("saving")
+    group.add_argument("--report", metavar="FILE", help="write one self-contained HTML page")
+    group.add_argument("--csv", metavar="FILE", help="write the result's main table")
+    group.add_argument("--save", metavar="FILE", help="write the JSON that so.load reads")
+
+
+def _add_on_error(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--on-error", metavar="WHAT", help="when a replication fails: raise (the default) or reject")
+
+
+def _add_simulate(parser: argparse.ArgumentParser) -> None:
+    _add_running(parser)
+    parser.add_argument("--at", metavar="FILE", help="simulate the setting of a saved result")
+    parser.add_argument(
+        "-n", "--replications", type=_count, metavar="N", help="default: 100; with a precision, the cap"
+    )
+    parser.add_argument("--precision", type=float, metavar="WIDTH", help="replicate until this half-width")
+    parser.add_argument("--relative-precision", type=float, metavar="SHARE", help="the same as a share of the mean")
+    parser.add_argument("--output", metavar="NAME", help="what the precision applies to (default: the objective)")
+    parser.add_argument("--first-replication", type=_count, metavar="N", help="the number to begin with")
+    _add_on_error(parser)
+
+
+def _add_optimize(parser: argparse.ArgumentParser) -> None:
+    _add_running(parser)
+    parser.add_argument("--solver", metavar="NAME", help="see simopt-rs list (default: auto)")
+    _pairs(parser, "--option", "a setting of the solver")
+    parser.add_argument("--budget", type=_count, metavar="N", help=f"all the replications (default: {USUAL_BUDGET:,})")
+    parser.add_argument("--time-limit", type=float, metavar="SECONDS", help="end the search after this long")
+    _pairs(parser, "--start", "the setting to begin from and to compare the answer with")
+    parser.add_argument("--checkpoint", metavar="FILE", help="save the search here, and resume from it if it exists")
+    _add_on_error(parser)
+
+
+def _add_compare(parser: argparse.ArgumentParser) -> None:
+    _add_running(parser)
+    group = parser.add_argument_group("two settings, each the start unless changed")
+    _pairs(group, "--a", "a value of setting A, or the FILE of a saved result")
+    _pairs(group, "--b", "the same for setting B")
+    group.add_argument("-n", "--replications", type=_count, metavar="N", help="for each setting (default: 100)")
+    group.add_argument("--output", metavar="NAME", help="what the verdict is about (default: the objective)")
+    group = parser.add_argument_group("several solvers")
+    group.add_argument("--solvers", metavar="NAME,NAME", help="compare these solvers instead")
+    group.add_argument("--budget", type=_count, metavar="N", help="the replications of each search")
+    group.add_argument("--seeds", type=_count, metavar="N", help="searches by each solver (default: 10)")
+
+
+def _add_reproduce(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("name", nargs="?", metavar="NAME", help="see simopt-rs list (default: all)")
+    parser.add_argument("--plots", metavar="FOLDER", help="save the plots here")
+    parser.add_argument("--report", metavar="FILE", help="write one self-contained HTML page")
+    parser.add_argument("--seeds", type=_count, metavar="N", help="searches by each solver (default: the experiment's)")
+    parser.add_argument("--seed", type=_count, metavar="N", default=0, help="the first seed (default: 0)")
+    parser.add_argument("--workers", type=_count, metavar="N", help="threads (default: all cores)")
+    parser.add_argument("--progress", action=argparse.BooleanOptionalAction, help="default: only in a terminal")

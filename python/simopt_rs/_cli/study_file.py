@@ -1,0 +1,124 @@
+"""The TOML study file: its schema, and messages that point at the line or the key at fault."""
+
+import re
+import tomllib
+from pathlib import Path
+from typing import Any
+
+import pydantic
+
+from simopt_rs._errors import InputError, SimoptError, unknown_name
+from simopt_rs._files.numbers import read_column
+from simopt_rs._files.text import read_text
+from simopt_rs._problem import Binary, Choice, Integer, Permutation, Real, Subset, Variable
+
+VERSION = 1
+MAX_STUDY_BYTES = 4 * 2**20
+
+_VARIABLES: dict[str, tuple[type[Variable], tuple[str, ...], tuple[str, ...]]] = {
+    "real": (Real, ("low", "high"), ("size",)),
+    "integer": (Integer, ("low", "high"), ("size",)),
+    "binary": (Binary, (), ("size",)),
+    "choice": (Choice, ("options",), ("size",)),
+    "permutation": (Permutation, ("items",), ()),
+    "subset": (Subset, ("items", "k"), ()),
+}
+_HINTS = {
+    r"[“”‘’]": "Use straight quotation marks.",
+    r"\u00a0": "It holds a non-breaking space.",
+    r"=\s*-?\d+,\d": "Write numbers with a decimal point and without thousands separators.",
+    r'"[^"]*\\': "Write a path with / or in single quotes.",
+    r"^[^=\[]*$": "Begin a title or a comment with #.",
+    r"=\s*(True|False)\b": "Write true and false in lower case.",
+    r"=\s*[A-Za-z]": "Put text in quotation marks.",
+}
+
+
+class StudyFile(pydantic.BaseModel):
+    model_config = pydantic.ConfigDict(extra="forbid", strict=True, protected_namespaces=())
+
+    version: int = VERSION
+    name: str | None = None
+    model: str
+    parameters: dict[str, Any] = {}
+    variables: dict[str, dict[str, Any]] = {}
+    start: dict[str, Any] = {}
+    minimize: str | None = None
+    maximize: str | None = None
+    constraints: list[str] | None = None
+    common_random_numbers: bool | None = None
+    deterministic: bool | None = None
+    solver: str | dict[str, Any] | None = None
+    budget: int | float | None = None
+    time_limit: float | None = None
+    replications: int | float | None = None
+    seed: int | None = None
+    engine: str | None = None
+    workers: int | None = None
+    on_error: str | None = None
+    checkpoint: str | None = None
+
+
+def read_study(path: Path) -> StudyFile:
+    text = read_text(path, limit=MAX_STUDY_BYTES)
+    try:
+        content = tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(_syntax_message(path, text, str(error))) from None
+    if content.get("version", VERSION) != VERSION:
+        raise InputError(f"{path} has version = {content['version']!r}, and this simopt_rs reads version {VERSION}.")
+    for key in content:
+        if key not in StudyFile.model_fields:
+            raise InputError(f"{path}: {unknown_name('key', key, StudyFile.model_fields)}")
+    try:
+        return StudyFile.model_validate(content)
+    except pydantic.ValidationError as error:
+        first = error.errors()[0]
+        key = ".".join(map(str, first["loc"][: 2 if first["loc"][0] == "variables" else 1]))
+        if first["type"] == "missing":
+            raise InputError(f"{path}: {key} is missing.") from None
+        wanted = first["msg"].removeprefix("Input ").replace("a valid dictionary", "a table").replace("valid ", "")
+        hint = (
+            " Keys like this one go above the first [table]." if key.partition(".")[2] in StudyFile.model_fields else ""
+        )
+        raise InputError(f"{path}: {key} {wanted}, not {first['input']!r}.{hint}") from None
+
+
+def _syntax_message(path: Path, text: str, message: str) -> str:
+    place = re.search(r" \(at line (\d+), column \d+\)", message)
+    if not place:
+        return f"{path} is not valid TOML: {message}."
+    line = text.split("\n")[int(place[1]) - 1].strip()
+    hint = next((hint for pattern, hint in _HINTS.items() if re.search(pattern, line)), "")
+    return f"{path}, line {place[1]}: {message[: place.start()]}, in {line[:80]!r}. {hint}".strip()
+
+
+def variable(name: str, table: dict[str, Any]) -> Variable:
+    try:
+        if "type" not in table:
+            raise InputError(f"type is missing. It is one of {', '.join(_VARIABLES)}.")
+        if str(table["type"]).lower() not in _VARIABLES:
+            raise unknown_name("type", table["type"], _VARIABLES)
+        kind, required, optional = _VARIABLES[table["type"].lower()]
+        arguments = {key: value for key, value in table.items() if key != "type"}
+        _check_keys(arguments, required, optional)
+        return kind(**arguments)
+    except SimoptError as error:
+        raise InputError(f"variables.{name}: {error}") from None
+
+
+def parameter(value: Any, folder: Path) -> Any:
+    """A table with the key `csv` stands for the numbers of a column."""
+    if not isinstance(value, dict) or "csv" not in value:
+        return value
+    _check_keys(value, ("csv",), ("column", "decimal"))
+    return read_column(folder / str(value["csv"]), value.get("column"), decimal=value.get("decimal")).tolist()
+
+
+def _check_keys(table: dict[str, Any], required: tuple[str, ...], optional: tuple[str, ...]) -> None:
+    for key in table:
+        if key not in required + optional:
+            raise unknown_name("key", key, required + optional)
+    for key in required:
+        if key not in table:
+            raise InputError(f"{key} is missing.")
