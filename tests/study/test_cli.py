@@ -116,7 +116,7 @@ def test_a_study_file_can_change_a_scenario(run, tmp_path):
     ("old", "new", "message"),
     [
         ("budget", "budgte", "Did you mean 'budget'"),
-        ("version = 1", "version = 2", "reads version 1"),
+        ("version = 1", "version = 2", "reads version = 1"),
         ("version = 1", "My study", "line 1: .*Begin a title or a comment with #"),
         ("2000", "2,000", "line 7: .*without thousands"),
         ("2000", '"many"', "budget should be"),

@@ -43,6 +43,14 @@ def test_the_interval_of_a_ratio_of_correlated_means_covers():
     assert 930 <= covered <= 970
 
 
+@pytest.mark.parametrize("errors_from_the_minimum", [0, 1, 1.5, 2, 3, 6])
+def test_the_interval_of_a_squared_mean_covers_even_where_its_slope_vanishes(errors_from_the_minimum):
+    mean = errors_from_the_minimum / 10
+    samples = np.random.default_rng(5).normal(mean, 1, (1000, 100))
+    estimates = [estimate_mean(linearize(lambda means: means["y"] ** 2, {"y": sample})) for sample in samples]
+    assert sum(estimate.low <= mean**2 <= estimate.high for estimate in estimates) >= 925
+
+
 def test_a_function_at_the_edge_of_its_domain_still_gets_an_interval():
     estimate = estimate_mean(linearize(lambda means: math.sqrt(means["y"]), {"y": np.array([-1.0, 1.02])}))
     assert estimate.mean == pytest.approx(0.1)

@@ -1,3 +1,4 @@
+import importlib.util
 import multiprocessing
 import os
 import signal
@@ -115,6 +116,39 @@ def test_a_model_that_cannot_travel_stays_here_or_is_refused(eager, processes):
         assert so.simulate(model, workers=2) == so.simulate(model, workers=1)
     with pytest.raises(so.InputTypeError, match="cannot be sent"):
         so.simulate(model, executor=processes)
+    with ThreadPoolExecutor(2) as threads:
+        assert so.simulate(model, executor=threads) == so.simulate(model, workers=1)
+
+
+MODULE = """
+import simpy, simopt_rs as so
+
+class Desk:
+    def __init__(self, env):
+        self.work = env.stream("work").exponential(MINUTES)
+
+@so.model
+def day(env, clerks=1):
+    env.run(until=Desk(env).work / clerks)
+    return env.now
+
+MINUTES = 3
+"""
+
+
+@pytest.mark.parametrize("engine", ["native", "simpy"])
+def test_workers_need_none_of_the_users_files(engine, processes, tmp_path, monkeypatch):
+    processes.submit(int).result()
+    (tmp_path / "only_here.py").write_text(MODULE)
+    spec = importlib.util.spec_from_file_location("only_here", tmp_path / "only_here.py")
+    monkeypatch.setitem(sys.modules, "only_here", module := importlib.util.module_from_spec(spec))
+    spec.loader.exec_module(module)
+    expected = so.simulate(module.day, {"clerks": 2}, engine=engine, workers=1)
+    (tmp_path / "only_here.py").unlink()
+    assert so.simulate(module.day, {"clerks": 2}, engine=engine, executor=processes) == expected
+    with ThreadPoolExecutor(2) as threads:
+        assert so.simulate(module.day, {"clerks": 2}, engine=engine, executor=threads) == expected
+    assert module.Desk.__init__.__globals__ is vars(module)
 
 
 def test_a_worker_that_dies_is_reported(eager):

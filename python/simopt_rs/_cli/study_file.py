@@ -66,7 +66,7 @@ def read_study(path: Path) -> StudyFile:
     except (ValueError, RecursionError) as error:
         raise InputError(_syntax_message(path, text, str(error))) from None
     if content.get("version", VERSION) != VERSION:
-        raise InputError(f"{path} has version = {content['version']!r}, and this simopt_rs reads version {VERSION}.")
+        raise InputError(f"{path} has version = {content['version']!r}, and this simopt_rs reads version = {VERSION}.")
     for key in content:
         if key not in StudyFile.model_fields:
             raise InputError(f"{path}: {unknown_name('key', key, StudyFile.model_fields)}")

@@ -53,8 +53,7 @@ def verdict(holds: bool, claim: str, evidence: str) -> str:
 
 def verdict_on(comparison: SolverComparison, winner: str, loser: str, where: str) -> str:
     """A paper's claim that one solver beats another, against our test of it."""
-    means = [comparison[name].mean for name in (winner, loser)]
-    medians = [mean.rounded(comparison.median(name)) for mean, name in zip(means, (winner, loser), strict=True)]
+    medians = [comparison._shown_median(name) for name in (winner, loser)]
     p_value = show_p(comparison.p_values[winner][loser])
     evidence = f"medians {medians[0]} and {medians[1]}, p {p_value if '<' in p_value else '= ' + p_value}"
     claim = f"{winner} beats {loser} {where}"

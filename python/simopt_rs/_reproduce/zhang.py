@@ -14,7 +14,7 @@ def _solvers() -> dict[str, Any]:
     return {
         "PSOs_EA": so.PSO(_PARTICLES, **common),
         "PSOs_OCBA": so.PSO(_PARTICLES, allocation="pso-ocba-literal", **sequential),
-        "PSOs_OCBA, mended": so.PSO(_PARTICLES, allocation="pso-ocba", **sequential),
+        "our mended rule": so.PSO(_PARTICLES, allocation="pso-ocba", **sequential),
         "PSObw_EA": so.BestWorstPSO(_PARTICLES, **common),
         "PSObw_OCBA": so.BestWorstPSO(_PARTICLES, allocation="bw-ocba", **sequential),
     }
@@ -33,8 +33,10 @@ def allocation(effort: Effort) -> Findings:
             true_value=lambda x, exact=noiseless: so.simulate(exact, x, 1, workers=1, progress=False)["value"][0],
         )
         tables.append(table_of(comparison, name))
-        for winner, loser in (("PSOs_OCBA", "PSOs_EA"), ("PSOs_OCBA, mended", "PSOs_EA"), ("PSObw_OCBA", "PSObw_EA")):
+        for winner, loser in (("PSOs_OCBA", "PSOs_EA"), ("PSObw_OCBA", "PSObw_EA")):
             verdicts.append(verdict_on(comparison, winner, loser, f"on {name}"))
+        mended = verdict_on(comparison, "our mended rule", "PSOs_EA", f"on {name}")
+        verdicts.append(mended.replace("We agree", "We find").replace("We do not agree", "We do not find"))
     return Findings(
         "PSO with OCBA (Zhang et al. 2011)",
         [

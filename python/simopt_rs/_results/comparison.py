@@ -1,6 +1,7 @@
 """The outcome of comparing two settings."""
 
 import functools
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -61,7 +62,7 @@ class Comparison(Summary):
         return self.outputs[output].difference
 
     def _pairs(self) -> dict[str, Pair]:
-        if self.outputs.get(self.objective, self.value) != self.value:  # A function with an output's name.
+        if plain(self.outputs.get(self.objective, self.value)) != plain(self.value):  # A function named like an output.
             return {f"{self.objective}(means)": self.value} | self.outputs
         return {self.objective: self.value} | self.outputs
 
@@ -69,6 +70,8 @@ class Comparison(Summary):
         return f"{self.model}: A against B, paired t-test"
 
     def _verdict(self) -> str:
+        if math.isnan(self.p_value):
+            return f"No verdict: {self.objective} is not a finite number in every replication."
         if not self.significant:
             return (
                 f"No significant difference in {self.objective} at the {show_level(self.difference.confidence)} level."

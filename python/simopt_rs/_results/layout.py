@@ -90,7 +90,11 @@ def as_text(title: str, blocks: Sequence[Block]) -> str:
 def _text_block(block: Block) -> str:
     if isinstance(block, Heading):
         return f"\n{printable(block.text)}\n{'=' * _width(block.text)}"
-    return _text_table(block) if isinstance(block, Table) else textwrap.fill(printable(block), 100)
+    return _text_table(block) if isinstance(block, Table) else _wrapped(block)
+
+
+def _wrapped(text: str) -> str:
+    return textwrap.fill(printable(text), 100, break_long_words=False, break_on_hyphens=False)
 
 
 def _text_table(table: Table) -> str:

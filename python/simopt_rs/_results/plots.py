@@ -62,7 +62,7 @@ def convergence(
     ax: "Axes", spent: Sequence[int], values: Sequence[float], final: tuple[int, Estimate] | None, objective: str
 ) -> None:
     ax.plot(spent, values, drawstyle="steps-post", color=BLUE, marker="." if len(spent) < 30 else "")
-    ax.lines[-1].set_label("best so far, as the search saw it")
+    ax.lines[-1].set_label("the search's leader, by its own estimate")
     shown = list(values)
     if final:
         total, value = final

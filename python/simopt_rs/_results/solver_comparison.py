@@ -75,6 +75,12 @@ class SolverComparison(Summary):
         signed_ranks = np.sign(leads) * (np.abs(leads).argsort().argsort() + 1)
         return bool(signed_ranks.sum() > 0 and self.p_values[first][second] < SIGNIFICANCE)
 
+    def _shown_median(self, solver: str) -> str:
+        """On the mean's scale, unless outliers make that too coarse for three digits."""
+        median = self.median(solver)
+        rounded = self[solver].mean.rounded(median)
+        return rounded if len(rounded.lstrip("-0.").replace(".", "")) >= 3 else f"{median:#.3g}"
+
     def _title(self) -> str:
         return f"{self.problem}: {'maximize' if self.maximize else 'minimize'} {self.objective}, by solver"
 
@@ -86,7 +92,7 @@ class SolverComparison(Summary):
             rows.append(
                 (
                     name + ("" if all(record.feasible) else f" ({record.feasible.count(False)} not feasible)"),
-                    record.mean.rounded(self.median(name)),
+                    self._shown_median(name),
                     record.mean.rounded(record.mean.mean),
                     show_interval(record.mean),
                     "" if name == best else show_p(self.p_values[best][name]),

@@ -3,7 +3,8 @@
 import math
 import time
 from collections import deque
-from concurrent.futures import Executor, Future, wait
+from collections.abc import Callable
+from concurrent.futures import Executor, Future, ThreadPoolExecutor, wait
 from typing import Any
 
 from simopt_rs._batch import Batch, Outputs, Runner
@@ -11,7 +12,7 @@ from simopt_rs._errors import InputTypeError
 from simopt_rs._running.arguments import resolve_workers
 from simopt_rs._running.outputs import joined, unrun
 from simopt_rs._running.points import detached, rows_of
-from simopt_rs._running.shipping import Parcel, pack, pack_chunk, run_parcel, unpack_reply
+from simopt_rs._running.shipping import Parcel, open_here_with, pack_chunk, pickled, run_parcel, unpack_reply
 
 _CHUNKS_PER_WORKER = 4
 _LONGEST_CHUNK = 1.0
@@ -30,9 +31,9 @@ def adopt(executor: Any, workers: int | None) -> tuple[Executor, int]:
     return executor, size if size and workers is None else resolve_workers(workers)
 
 
-def pack_or_explain(runner: Runner) -> Parcel:
+def _parcel(runner: Runner, executor: Executor) -> Parcel:
     try:
-        return pack(runner)
+        return Parcel(b"" if isinstance(executor, ThreadPoolExecutor) else pickled(runner))
     except Exception as error:
         raise InputTypeError(
             f"The model cannot be sent to a worker: {error}. Open files, locks and connections inside the model."
@@ -105,16 +106,23 @@ def _result(future: Future[bytes]) -> bytes:
 
 
 class ExecutorRunner:
-    """Runs another runner on the user's executor."""
+    """Runs what `opener` gives on the user's executor."""
 
     def __init__(
-        self, runner: Runner, executor: Any, workers: int | None, stop_on_failure: bool, chunk_rows: int | None = None
+        self,
+        opener: Callable[[], Runner],
+        executor: Any,
+        workers: int | None,
+        stop_on_failure: bool,
+        chunk_rows: int | None,
     ) -> None:
-        self.engine = runner.engine
-        self._runner = runner
-        self._dispatcher = Dispatcher(
-            *adopt(executor, workers), pack_or_explain(runner), stop_on_failure=stop_on_failure, chunk_rows=chunk_rows
-        )
+        executor, workers = adopt(executor, workers)
+        self._opener = opener
+        self._runner = opener()
+        self.engine = self._runner.engine
+        parcel = _parcel(self._runner, executor)
+        open_here_with(parcel, opener)
+        self._dispatcher = Dispatcher(executor, workers, parcel, stop_on_failure=stop_on_failure, chunk_rows=chunk_rows)
 
     def run(self, batch: Batch) -> Outputs:
         return self._dispatcher.run(batch)

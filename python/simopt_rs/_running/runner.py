@@ -1,6 +1,7 @@
 """Chooses how a model runs, falls back to SimPy, and reports failing replications."""
 
 import contextlib
+import functools
 import os
 import reprlib
 import sys
@@ -64,6 +65,21 @@ def model_name(model: Any) -> str:
     return "model" if name == "<lambda>" else name
 
 
+def _open_here(model: Any, fixed: Mapping[str, Any], seed: int, engine: str, stop: bool, threads: int) -> Runner:
+    if isinstance(model, Model):
+        if engine == "simpy":
+            return SimpyRunner(model, fixed, seed, stop)
+        return model.native(fixed, seed, threads, stop_on_failure=stop)
+    if hasattr(model, "open_runner"):
+        runner: Runner = model.open_runner(fixed, seed, threads)
+        return runner
+    if engine != "auto":
+        raise InputError(f"engine={engine!r} needs a @so.model function, and {model_name(model)} is a plain one.")
+    if isinstance(model, Vectorized):
+        return VectorizedRunner(model, fixed, seed, stop)
+    return CallableRunner(model, fixed, seed, stop)
+
+
 class _ModelRunner:
     def __init__(
         self,
@@ -93,26 +109,14 @@ class _ModelRunner:
         return self._runner.engine
 
     def _open(self, engine: str) -> Runner:
-        model, fixed, seed, stop = self._model, self._fixed, self._seed, self._stop_on_failure
-        threads = resolve_workers(self._workers) if self._executor is None else 1
-        runner: Runner
-        if isinstance(model, Model):
-            if engine == "simpy":
-                runner = SimpyRunner(model, fixed, seed, stop)
-            else:
-                runner = model.native(fixed, seed, threads, stop_on_failure=stop)
-        elif hasattr(model, "open_runner"):
-            runner = model.open_runner(fixed, seed, threads)
-        elif engine != "auto":
-            raise InputError(f"engine={engine!r} needs a @so.model function, and {model_name(model)} is a plain one.")
-        elif isinstance(model, Vectorized):
-            runner = VectorizedRunner(model, fixed, seed, stop)
-        else:
-            runner = CallableRunner(model, fixed, seed, stop)
+        stop = self._stop_on_failure
+        opener = functools.partial(_open_here, self._model, self._fixed, self._seed, engine, stop)
         if self._executor is not None:
-            chunk_rows = CALL_ROWS if isinstance(model, Vectorized) else None
-            return ExecutorRunner(runner, self._executor, self._workers, stop, chunk_rows)
-        if threads > 1 and isinstance(runner, SimpyRunner | CallableRunner):
+            chunk_rows = CALL_ROWS if isinstance(self._model, Vectorized) else None
+            return ExecutorRunner(functools.partial(opener, 1), self._executor, self._workers, stop, chunk_rows)
+        workers = resolve_workers(self._workers)
+        runner = opener(workers)
+        if workers > 1 and isinstance(runner, SimpyRunner | CallableRunner):
             return SpreadingRunner(runner, self._workers, stop)
         return runner
 

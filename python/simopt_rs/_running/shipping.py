@@ -1,5 +1,6 @@
 """Sends a runner to another process, and brings its outputs and exceptions back."""
 
+import contextlib
 import os
 import pickle
 import site
@@ -9,6 +10,8 @@ import threading
 import time
 import traceback
 import uuid
+import weakref
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from types import ModuleType
 
@@ -16,8 +19,9 @@ from simopt_rs._batch import Batch, Outputs, Runner
 from simopt_rs._errors import SimoptError
 
 _PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
-_BY_VALUE = threading.Lock()
+_lock = threading.RLock()
 _unpacked = threading.local()
+_openers: weakref.WeakValueDictionary[tuple[int, str], Callable[[], Runner]] = weakref.WeakValueDictionary()
 
 
 @dataclass(frozen=True)
@@ -28,20 +32,23 @@ class Parcel:
     token: str = field(default_factory=lambda: uuid.uuid4().hex)
 
 
-def pack(runner: Runner) -> Parcel:
+def pickled(runner: Runner) -> bytes:
     """Pickle the user's own modules by value: a worker may lack the files, and would miss changes to their globals."""
     import cloudpickle
 
-    with _BY_VALUE:
+    with _lock:
         registered = cloudpickle.list_registry_pickle_by_value()
         modules = [module for module in _own_modules() if module.__name__ not in registered]
         for module in modules:
             cloudpickle.register_pickle_by_value(module)
         try:
-            return Parcel(cloudpickle.dumps(runner))
+            with contextlib.suppress(Exception):
+                return cloudpickle.dumps(runner)  # type: ignore[no-any-return]
         finally:
             for module in modules:
                 cloudpickle.unregister_pickle_by_value(module)
+        # A module holds something like a lock, so the worker has to import it.
+        return cloudpickle.dumps(runner)  # type: ignore[no-any-return]
 
 
 def _own_modules() -> list[ModuleType]:
@@ -60,9 +67,17 @@ def _own_modules() -> list[ModuleType]:
     return [module for module in own if module.__name__.partition(".")[0] not in compiled]
 
 
+def open_here_with(parcel: Parcel, opener: Callable[[], Runner]) -> None:
+    """While `opener` lives, threads of this process call it. Unpickling would rebind the user's classes' methods."""
+    _openers[os.getpid(), parcel.token] = opener
+
+
 def unpack(parcel: Parcel) -> Runner:
     if getattr(_unpacked, "token", None) != parcel.token:
-        _unpacked.runner, _unpacked.token = pickle.loads(parcel.content), parcel.token
+        with _lock:
+            opener = _openers.get((os.getpid(), parcel.token))
+            _unpacked.runner = opener() if opener else pickle.loads(parcel.content)
+        _unpacked.token = parcel.token
     runner: Runner = _unpacked.runner
     return runner
 

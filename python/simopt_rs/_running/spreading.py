@@ -10,7 +10,7 @@ from simopt_rs._running.executors import Dispatcher
 from simopt_rs._running.outputs import joined, unrun
 from simopt_rs._running.points import rows_of
 from simopt_rs._running.pool import ProcessPool
-from simopt_rs._running.shipping import Parcel, pack, unpack
+from simopt_rs._running.shipping import Parcel, pickled, unpack
 
 # In seconds. Starting an interpreter takes a few tenths, and sending a batch about a thousandth.
 WORK_WORTH_STARTING = 1.0
@@ -68,7 +68,7 @@ class SpreadingRunner:
         try:
             if getattr(sys, "frozen", False) or not sys.executable:
                 raise OSError("this program cannot start a Python interpreter")
-            parcel = pack(self._runner)
+            parcel = Parcel(pickled(self._runner))
             self._pool = ProcessPool(self._workers)
             self._pool.submit(_load, parcel).result()
         except Exception as error:

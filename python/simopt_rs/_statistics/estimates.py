@@ -139,8 +139,11 @@ def _as_number(value: Any) -> float:
 def _slope(
     function: Callable[[dict[str, float]], float], means: dict[str, float], name: str, error: float, centre: float
 ) -> float:
-    """A difference over one standard error each way, so that a kink or a step within the noise is felt."""
-    step = max(error, abs(means[name]) * 1e-12)
+    """The root mean square of the slopes over two standard errors each way.
+
+    The derivative would do for a nearly linear function, but at a minimum it vanishes and leaves no interval at all.
+    """
+    step = max(2 * error, abs(means[name]) * 1e-12)
     sides = []
     for shift in (step, -step):
         try:
@@ -150,4 +153,4 @@ def _slope(
             continue
         if math.isfinite(value):
             sides.append((value - centre) / shift)
-    return sum(sides) / len(sides) if sides else math.nan
+    return math.copysign(math.hypot(*sides) / math.sqrt(len(sides)), sum(sides)) if sides else math.nan
