@@ -75,7 +75,7 @@ class Environment(simpy.Environment):
         self._next_audit = _EVENTS_BETWEEN_AUDITS
         self._instant: tuple[float, int] = (0, 0)
         self._first_memory = 0
-        self._has_warned = False
+        self._deadlock: Warning | None = None
 
     def stream(self, name: str) -> _core.Stream:
         """The random stream of this name. It depends on the seed, the replication and the name alone."""
@@ -117,17 +117,17 @@ class Environment(simpy.Environment):
             return super().run(until)
         finally:
             # The event that stopped the run stays in the queue, with a priority of its own.
-            if not self._has_warned and all(entry[1] < URGENT and not entry[3].callbacks for entry in self._queue):
-                self._warn_if_blocked()
+            is_idle = all(entry[1] < URGENT and not entry[3].callbacks for entry in self._queue)
+            self._deadlock = self._find_deadlock() if is_idle else None
 
     def _live_processes(self) -> list[simpy.Process]:
         return [process for reference in self._started if (process := reference()) and process.is_alive]
 
-    def _warn_if_blocked(self) -> None:
+    def _find_deadlock(self) -> Warning | None:
         processes = self._live_processes()
         if any(map(_inspection.is_blocked, processes)):
-            self._has_warned = True
-            warnings.warn(_limits.deadlock(self.now, _inspection.count_waits(processes)), stacklevel=1)
+            return _limits.deadlock(self.now, _inspection.count_waits(processes))
+        return None
 
     def _audit(self, serial: int) -> None:
         if self.active_process is None and serial < self._next_audit + 100:
@@ -164,3 +164,5 @@ class Environment(simpy.Environment):
         for process in self._live_processes():
             with contextlib.suppress(Exception):
                 process._generator.close()
+        if self._deadlock:  # Only the last run counts: the model function may unblock a process between two.
+            warnings.warn(self._deadlock, stacklevel=1)

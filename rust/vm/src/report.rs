@@ -168,7 +168,7 @@ impl Vm<'_> {
         Failure::Exception {
             class: slot.unwrap_or_default() as u32,
             local_class: (class != own).then(|| self.type_name(exception).to_owned()),
-            message: self.holding(|vm| vm.to_str(exception)).ok(),
+            message: self.holding(|vm| vm.str_of(exception)).ok(),
             args,
             fields,
             places,
@@ -184,15 +184,12 @@ impl Vm<'_> {
             Tag::Float => Datum::Float(value.float()),
             Tag::Str => Datum::Str(self.heap.texts[value.index()].text.clone()),
             Tag::List | Tag::Tuple if depth < 3 && self.heap.seqs[value.index()].len() <= 100 => {
-                let items = self.heap.seqs[value.index()]
-                    .to_vec()
-                    .into_iter()
-                    .map(|item| self.export(item, depth + 1))
-                    .collect();
+                let items = self.heap.seqs[value.index()].to_vec();
+                let items = items.into_iter().map(|item| self.export(item, depth + 1)).collect();
                 if value.tag == Tag::List { Datum::List(items) } else { Datum::Tuple(items) }
             }
             _ => Datum::Str(
-                self.holding(|vm| vm.to_repr(value)).unwrap_or_else(|_| format!("<{}>", self.type_name(value))),
+                self.holding(|vm| vm.repr_of(value)).unwrap_or_else(|_| format!("<{}>", self.type_name(value))),
             ),
         }
     }
@@ -231,13 +228,13 @@ impl Vm<'_> {
         events.live().filter(|&id| events[id].kind == Kind::Process && events[id].state == State::Pending)
     }
 
-    /// Notes a deadlock if a process still waits to take a resource or to put something down.
+    /// Notes a deadlock if nothing more can happen and a process still waits to take a resource or to put something
+    /// down. Only the last run counts: the model function may unblock it between two.
     pub(crate) fn check_for_deadlock(&mut self) {
         let is_blocked = |process| self.awaited(process).is_some_and(|event| self.sim.events[event].kind == Kind::Put);
-        let is_queued = self.sim.resources.live().any(|id| !self.sim.resources[id].puts.is_empty());
-        if is_queued && self.notices.deadlock.is_none() && self.live_processes().any(is_blocked) {
-            self.notices.deadlock = Some((self.sim.now().value, self.waits()));
-        }
+        let is_queued = || self.sim.resources.live().any(|id| !self.sim.resources[id].puts.is_empty());
+        let is_stuck = self.sim.is_idle() && is_queued() && self.live_processes().any(is_blocked);
+        self.notices.deadlock = is_stuck.then(|| (self.sim.now().value, self.waits()));
     }
 
     fn waits(&self) -> Vec<Wait> {

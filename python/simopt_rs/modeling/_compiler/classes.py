@@ -122,9 +122,10 @@ def _enum_members(cls: Any) -> dict[str, Any]:
 
 
 def _named_tuple_members(cls: Any, members: dict[str, Any]) -> dict[str, Any]:
-    for name, text in records.named_tuple_methods(cls._fields).items():
+    defaults = cls.__new__.__defaults__ or ()
+    for name, text in records.named_tuple_methods(cls._fields, len(defaults)).items():
         if name == "__new__":
-            members[name] = Generated(text, cls, cls.__new__.__defaults__ or ())
+            members[name] = Generated(text, cls, defaults)
         elif not _is_users(members[name]):
             members[name] = Generated(text, cls, (NotImplemented,) * len(cls._fields) * (name == "_replace"))
     return members

@@ -98,7 +98,9 @@ def hidden_members(record: Record, frozen: bool) -> dict[str, Any]:
     return members | ({"__read_only__": True} if frozen else {})
 
 
-def named_tuple_methods(fields: tuple[str, ...]) -> dict[str, str]:
+def named_tuple_methods(fields: tuple[str, ...], defaults: int) -> dict[str, str]:
+    """The values of the defaults are given to the function apart from its text."""
+    parameters = ", ".join(name + "=..." * (len(fields) - at <= defaults) for at, name in enumerate(fields))
     names = "".join(f"{name}, " for name in fields)
     shown = ", ".join(f"{name}={{self.{name}!r}}" for name in fields)
     optional = "".join(f", {name}=NotImplemented" for name in fields)
@@ -106,7 +108,7 @@ def named_tuple_methods(fields: tuple[str, ...]) -> dict[str, str]:
     pairs = ", ".join(f"'{name}': self.{name}" for name in fields)
     replaced = f"_so_make_tuple(_self.__class__, ({kept}))"
     return {
-        "__new__": f"def __new__(_cls, {names}): return _so_make_tuple(_cls, ({names}))",
+        "__new__": f"def __new__(_cls, {parameters}): return _so_make_tuple(_cls, ({names}))",
         "__repr__": f"def __repr__(self): return f'{{self.__class__.__name__}}({shown})'",
         "_replace": f"def _replace(_self{', *' * bool(fields)}{optional}): return {replaced}",
         "_asdict": f"def _asdict(self): return {{{pairs}}}",

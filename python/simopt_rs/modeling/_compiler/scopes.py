@@ -5,6 +5,7 @@ import builtins
 import collections
 import dataclasses
 import enum
+import functools
 import typing
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
@@ -48,7 +49,7 @@ class Scope:
     free: dict[Variable, None] = field(default_factory=dict)
     is_generator: bool = False
 
-    @property
+    @functools.cached_property
     def function(self) -> "Scope":
         is_inline = isinstance(self.node, Comprehension | ast.ClassDef)
         return self.parent.function if is_inline and self.parent else self
@@ -86,28 +87,50 @@ def parameters_of(node: ast.AST) -> list[str]:
     ]
 
 
-def _bound_names(node: ast.AST) -> list[str]:
-    if isinstance(node, ast.Name):
-        return [] if isinstance(node.ctx, ast.Load) else [node.id]
-    if isinstance(node, ast.Import | ast.ImportFrom):
+_NAMED = {ast.FunctionDef, ast.AsyncFunctionDef, ast.ClassDef, ast.ExceptHandler, ast.MatchAs, ast.MatchStar}
+_FUNCTIONS = {ast.FunctionDef, ast.AsyncFunctionDef, ast.Lambda}
+_COMPREHENSIONS = {ast.ListComp, ast.SetComp, ast.DictComp, ast.GeneratorExp}
+_OPENING = {ast.ClassDef, *_FUNCTIONS, *_COMPREHENSIONS}
+_NOTABLE = {ast.Name, ast.Import, ast.ImportFrom, ast.Assign, ast.NamedExpr, *_NAMED, *_OPENING}
+_NOTABLE |= {ast.Global, ast.Nonlocal, ast.Yield, ast.YieldFrom}
+_WITHOUT_NAMES = ("ctx", "op", "ops", "annotation", "attr", "type_comment")
+
+
+def _bound_names(node: Any) -> list[str]:
+    kind = type(node)
+    if kind is ast.Name:
+        return [] if type(node.ctx) is ast.Load else [node.id]
+    if kind is ast.Import or kind is ast.ImportFrom:
         return [alias.asname or alias.name.partition(".")[0] for alias in node.names]
-    if isinstance(
-        node, ast.FunctionDef | ast.AsyncFunctionDef | ast.ClassDef | ast.ExceptHandler | ast.MatchAs | ast.MatchStar
-    ):
-        return [node.name] if node.name else []
-    return []
+    return [node.name] if kind in _NAMED and node.name else []
 
 
-def _outside(node: ast.AST) -> list[ast.AST] | None:
-    """The parts of a definition that run in the scope around it; None for a node that opens no scope."""
-    if isinstance(node, source.Function | ast.AsyncFunctionDef):
-        defaults = [default for default in (*node.args.defaults, *node.args.kw_defaults) if default]
-        return [*getattr(node, "decorator_list", ()), *defaults]
-    if isinstance(node, ast.ClassDef):
-        return [*node.decorator_list, *node.bases]
-    if isinstance(node, Comprehension | ast.GeneratorExp):
-        return [node.generators[0].iter]
-    return None
+def _outside(node: Any) -> list[ast.AST]:
+    """The parts of a function, a class or a comprehension that run in the scope around it."""
+    if type(node) in _FUNCTIONS:
+        return [*getattr(node, "decorator_list", ()), *node.args.defaults, *node.args.kw_defaults]
+    return [*node.decorator_list, *node.bases] if type(node) is ast.ClassDef else [node.generators[0].iter]
+
+
+@functools.cache
+def _child_fields(kind: type) -> tuple[str, ...]:
+    is_leaf = kind in (ast.Name, ast.Constant) or not issubclass(kind, ast.AST)
+    return () if is_leaf else tuple(name for name in kind._fields if name not in _WITHOUT_NAMES)  # type: ignore[attr-defined]
+
+
+def _notable_nodes(parts: Iterable[Any], found: list[ast.AST]) -> list[ast.AST]:
+    """The nodes of one scope that bear on its names, in the order of the source."""
+    for node in parts:
+        kind = type(node)
+        if kind in _NOTABLE:
+            found.append(node)
+        if kind is list:
+            _notable_nodes(node, found)
+        elif kind in _OPENING:
+            _notable_nodes(_outside(node), found)
+        elif fields := _child_fields(kind):
+            _notable_nodes([getattr(node, name) for name in fields], found)
+    return found
 
 
 class Scopes:
@@ -155,28 +178,17 @@ class Scopes:
             scope.is_generator = isinstance(node, ast.GeneratorExp)
             for name in parameters_of(node):
                 scope.declare(name, node)
-        nodes = self._own_nodes(inside)
+        nodes = _notable_nodes(inside, [])
+        reads = {each.id: None for each in nodes if type(each) is ast.Name and type(each.ctx) is ast.Load}
+        nodes = [each for each in nodes if type(each) is not ast.Name or type(each.ctx) is not ast.Load]
         self._declare(nodes, scope)
         for each in nodes:
             self._settle(each, scope)
+        for name in [*reads, "__class__"] if "super" in reads else reads:
+            self._use(name, scope)
         for each in nodes:
             self._resolve(each, scope)
         return scope
-
-    @staticmethod
-    def _own_nodes(inside: Iterable[ast.AST]) -> list[ast.AST]:
-        """In the order of the source, without the insides of inner scopes and without annotations."""
-        nodes, pending = [], list(inside)[::-1]
-        while pending:
-            nodes.append(node := pending.pop())
-            if isinstance(node, ast.Name | ast.Constant):
-                continue
-            children = _outside(node)
-            if children is None:
-                skipped = getattr(node, "annotation", None)
-                children = [child for child in ast.iter_child_nodes(node) if child is not skipped]
-            pending += children[::-1]
-        return nodes
 
     def _declare(self, nodes: list[ast.AST], scope: Scope) -> None:
         is_comprehension = isinstance(scope.node, Comprehension | ast.GeneratorExp)
@@ -186,7 +198,7 @@ class Scopes:
             if isinstance(node, ast.Global | ast.Nonlocal):
                 scope.outer_names |= {scope.mangled(name): isinstance(node, ast.Global) for name in node.names}
             names = [] if node in escaping else _bound_names(node)
-            if isinstance(node, Comprehension | ast.GeneratorExp) and not is_comprehension:
+            if type(node) in _COMPREHENSIONS and not is_comprehension:
                 names = [inner.target.id for inner in ast.walk(node) if isinstance(inner, ast.NamedExpr)]
             for name in names:
                 if scope.mangled(name) not in scope.outer_names:
@@ -195,15 +207,11 @@ class Scopes:
     def _resolve(self, node: ast.AST, scope: Scope) -> None:
         if node in self.settled:
             return
-        if isinstance(node, ast.Name):
-            self._use(node.id, scope)
-            if node.id == "super":
-                self._use("__class__", scope)
-        elif isinstance(node, ast.Yield | ast.YieldFrom):
+        if isinstance(node, ast.Yield | ast.YieldFrom):
             scope.function.is_generator = True
         elif isinstance(node, ast.NamedExpr) and (target := scope.lookup(node.target.id)):
             target.is_written_unseen = True
-        elif _outside(node) is not None and not isinstance(node, ast.AsyncFunctionDef):
+        elif type(node) in _OPENING and not isinstance(node, ast.AsyncFunctionDef):
             self._open(node, scope, scope.class_name)
         for name in _bound_names(node):
             if variable := self._use(name, scope):

@@ -4,8 +4,10 @@ import ast
 import functools
 import hashlib
 import linecache
+import os
 import sys
 import warnings
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterator
 from importlib.machinery import SourceFileLoader
 from types import CodeType, FunctionType
@@ -14,6 +16,8 @@ from typing import Any, NamedTuple
 from simopt_rs.modeling._compiler.image import Refusal
 
 Function = ast.FunctionDef | ast.Lambda
+_BLOCKS = ("body", "orelse", "finalbody", "handlers", "cases")
+_STANDARD_FOLDER = os.path.dirname(os.__file__)
 
 
 class Definition(NamedTuple):
@@ -41,9 +45,6 @@ def is_standard(module: str | None) -> bool:
     top = (module or "").partition(".")[0]
     file = getattr(sys.modules.get(top), "__file__", None)
     return top in sys.stdlib_module_names and (file is None or file.startswith(_STANDARD_FOLDER))
-
-
-_STANDARD_FOLDER = linecache.__file__.removesuffix("c").removesuffix("linecache.py")
 
 
 def find(function: FunctionType, kept: dict[str, str]) -> Definition:
@@ -95,7 +96,7 @@ def _codes(text: str) -> set[CodeType]:
 def _definitions(text: str) -> dict[tuple[int, str], list[Definition]]:
     """Functions by first line and name; an outer one comes before those inside it."""
     found: dict[tuple[int, str], list[Definition]] = {}
-    has_lambda = "lambda" in text
+    lambda_lines = [number for number, line in enumerate(text.split("\n"), 1) if "lambda" in line]
     pending: list[tuple[ast.AST, str]] = [(_compile(text, ast.PyCF_ONLY_AST), "")]
     for node, class_name in pending:
         if isinstance(node, ast.FunctionDef):
@@ -105,8 +106,12 @@ def _definitions(text: str) -> dict[tuple[int, str], list[Definition]]:
             found.setdefault((node.lineno, "<lambda>"), []).append(Definition(node, class_name))
         elif isinstance(node, ast.ClassDef):
             class_name = node.name
-        children = ast.iter_child_nodes(node)
-        pending += [(child, class_name) for child in children if has_lambda or not isinstance(child, ast.expr)]
+        # Most of a tree is expressions, which need no visit unless there is a lambda among them.
+        first, last = getattr(node, "lineno", 0), getattr(node, "end_lineno", len(text))
+        if bisect_left(lambda_lines, first) < bisect_right(lambda_lines, last):
+            pending += [(child, class_name) for child in ast.iter_child_nodes(node)]
+        elif not isinstance(node, ast.expr):
+            pending += [(child, class_name) for name in _BLOCKS for child in getattr(node, name, ())]
     return found
 
 

@@ -54,7 +54,7 @@ impl Vm<'_> {
             !items.is_empty() && items.iter().all(|item| item.as_float().is_some_and(|number| !number.is_nan()))
         };
         let builtin = match name {
-            sym::tolist => return Ok(Some(self.to_list(array))),
+            sym::tolist => return Ok(Some(self.list_of(array))),
             sym::sum => Builtin::NumpySum,
             sym::mean => Builtin::NumpyMean,
             sym::min if is_flat_and_ordered(self) => Builtin::Min,
@@ -64,11 +64,12 @@ impl Vm<'_> {
         self.call_builtin(builtin, Args::new(&[array])).map(Some)
     }
 
-    fn to_list(&mut self, array: Value) -> Value {
+    fn list_of(&mut self, array: Value) -> Value {
         if array.tag != Tag::Array {
             return array;
         }
-        let items: Vec<_> = self.heap.seqs[array.index()].to_vec().into_iter().map(|item| self.to_list(item)).collect();
+        let mut items = self.heap.seqs[array.index()].to_vec();
+        items.iter_mut().for_each(|item| *item = self.list_of(*item));
         self.spend(items.len());
         self.heap.seq(Tag::List, items)
     }

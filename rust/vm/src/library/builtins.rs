@@ -20,7 +20,7 @@ impl Vm<'_> {
             Builtin::Float => self.make_float(args.take::<1>(0)?[0].or(0.0)),
             Builtin::Str => {
                 let [value] = args.take(0)?;
-                let text = if value.is_bound() { self.to_str(value)? } else { String::new() };
+                let text = if value.is_bound() { self.str_of(value)? } else { String::new() };
                 Ok(self.heap.text(&text))
             }
             Builtin::List | Builtin::Tuple => {
@@ -178,7 +178,7 @@ impl Vm<'_> {
             if position > 0 {
                 line.push_str(if separator.is_given() { self.text(separator)? } else { " " });
             }
-            line.push_str(&self.to_str(value)?);
+            line.push_str(&self.str_of(value)?);
         }
         line.push_str(if end.is_given() { self.text(end)? } else { "\n" });
         self.heap.debt += line.len();

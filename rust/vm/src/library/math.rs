@@ -62,7 +62,7 @@ impl Vm<'_> {
             None if text.len() > 18 || !text.bytes().all(|byte| (b' '..=b'~').contains(&byte) && byte != b'_') => {
                 unsupported!("reading the number {text:?}")
             }
-            None => raise!(ValueError, "{complaint}: {}", self.to_repr(value)?),
+            None => raise!(ValueError, "{complaint}: {}", self.repr_of(value)?),
         }
     }
 

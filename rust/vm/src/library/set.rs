@@ -23,7 +23,7 @@ impl Vm<'_> {
         self.set_update(copy, set).map(|()| copy)
     }
 
-    fn to_set(&mut self, source: Value) -> Res {
+    fn set_of(&mut self, source: Value) -> Res {
         if source.tag == Tag::Set {
             return Ok(source);
         }
@@ -113,7 +113,7 @@ impl Vm<'_> {
         let operator = match name {
             sym::copy => return args.take::<0>(0).and_then(|_| self.copy_set(set)).map(Some),
             sym::issubset | sym::issuperset | sym::isdisjoint => {
-                let other = self.to_set(args.take::<1>(1)?[0])?;
+                let other = self.set_of(args.take::<1>(1)?[0])?;
                 return Ok(Some(Value::from(match name {
                     sym::issubset => self.is_subset(set, other)?,
                     sym::issuperset => self.is_subset(other, set)?,
@@ -128,7 +128,7 @@ impl Vm<'_> {
             _ => return self.mutating_set_method(set, name, args),
         };
         let &[source] = args.positional() else { return Ok(None) };
-        let other = self.to_set(source)?;
+        let other = self.set_of(source)?;
         let result = self.combine_sets(operator, set, other, false)?;
         self.heap.sets[result.index()].has_python_order &= other == source;
         Ok(Some(result))

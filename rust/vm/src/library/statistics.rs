@@ -67,7 +67,7 @@ impl Vm<'_> {
         for value in &mut values {
             let real = self.real(*value)?;
             if !real.is_finite() || (builtin != Builtin::Fsum && value.tag == Tag::Instance) {
-                return unsupported!("{builtin:?} of {}", self.to_repr(*value)?);
+                return unsupported!("{builtin:?} of {}", self.repr_of(*value)?);
             }
             *value = if builtin == Builtin::Fsum { real.into() } else { *value };
         }

@@ -123,9 +123,9 @@ impl<'p> Vm<'p> {
             Op::Delegate(to, source, target) => return self.delegate(frame, at!(source), address(to, base), target),
 
             Op::Raise(exception, cause) => {
-                let exception = self.to_exception(at!(exception))?;
+                let exception = self.exception_of(at!(exception))?;
                 if at!(cause).is_bound() {
-                    let cause = if at!(cause).is_given() { self.to_exception(at!(cause))? } else { Value::NONE };
+                    let cause = if at!(cause).is_given() { self.exception_of(at!(cause))? } else { Value::NONE };
                     self.heap.set_field(exception, sym::__cause__, cause);
                 }
                 return Err(Fault::Raised(exception).into());

@@ -130,7 +130,7 @@ impl Vm<'_> {
     }
 
     /// The object that `raise value` raises.
-    pub(crate) fn to_exception(&mut self, value: Value) -> Res {
+    pub(crate) fn exception_of(&mut self, value: Value) -> Res {
         match value.tag {
             Tag::Class if self.is_exception_class(value.index()) => self.call(value, &[]),
             _ if self.is_exception(value) => Ok(value),

@@ -160,7 +160,7 @@ impl Vm<'_> {
                 return Ok(member);
             }
         }
-        raise!(ValueError, "{} is not a valid {}", self.to_repr(wanted)?, self.class_name(class).unwrap_or_default())
+        raise!(ValueError, "{} is not a valid {}", self.repr_of(wanted)?, self.class_name(class).unwrap_or_default())
     }
 
     pub(crate) fn is_instance(&mut self, value: Value, class: Value) -> Res<bool> {

@@ -163,8 +163,8 @@ impl Vm<'_> {
     fn convert_and_format(&mut self, value: Value, spec: &str, conversion: u8) -> Res<String> {
         let converted = match conversion {
             0 => return self.format(value, spec),
-            b's' => self.to_str(value)?,
-            b'r' => self.to_repr(value)?,
+            b's' => self.str_of(value)?,
+            b'r' => self.repr_of(value)?,
             _ => return unsupported!("the conversion !{}", conversion as char),
         };
         let converted = self.heap.text(&converted);
@@ -181,7 +181,7 @@ impl Vm<'_> {
             value = self.heap.field(value, sym::__format_text__).or(value);
         }
         if text.is_empty() {
-            return self.to_str(value);
+            return self.str_of(value);
         }
         let spec = Spec::parse(text);
         let formatted = match value.tag {
@@ -273,7 +273,7 @@ impl Vm<'_> {
     fn percent_field(&mut self, spec: Spec, value: Value) -> Res<Option<String>> {
         Ok(match spec.kind {
             Some(kind @ ('s' | 'r')) => {
-                let text = if kind == 's' { self.to_str(value)? } else { self.to_repr(value)? };
+                let text = if kind == 's' { self.str_of(value)? } else { self.repr_of(value)? };
                 Spec { align: spec.align.or(Some('>')), sign: None, is_zero_padded: false, kind: None, ..spec }
                     .text(&text)
             }

@@ -71,9 +71,10 @@ impl Vm<'_> {
     /// The length of a value that has one.
     pub(crate) fn size(&mut self, value: Value) -> Res<Option<usize>> {
         if let Some(answer) = self.call_special(value, sym::__len__, &[])? {
-            return usize::try_from(self.integer(answer)?)
-                .map(Some)
-                .or_else(|_| raise!(ValueError, "__len__() should return >= 0"));
+            return match self.integer(answer)? {
+                ..0 => raise!(ValueError, "__len__() should return >= 0"),
+                length => Ok(Some(length as usize)),
+            };
         }
         let value = self.enum_members(value).unwrap_or(self.heap.plain(value));
         let index = value.index();

@@ -60,7 +60,7 @@ impl Vm<'_> {
             Tag::List | Tag::Dict | Tag::Set | Tag::Deque => {
                 return raise!(TypeError, "unhashable type: '{}'", self.type_name(value));
             }
-            _ => return self.refuse(value, "hashing this"),
+            _ => return self.refuse(value, "hashing"),
         })
     }
 

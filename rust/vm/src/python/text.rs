@@ -13,11 +13,13 @@ pub fn float_repr(value: f64) -> String {
     if !value.is_finite() {
         return value.to_string().to_lowercase();
     }
-    if value == 0.0 || (1e-4..1e16).contains(&value.abs()) {
-        format!("{value:?}")
-    } else {
-        with_python_exponent(&format!("{value:e}"))
-    }
+    let is_fixed = value == 0.0 || (1e-4..1e16).contains(&value.abs());
+    let shortest = if is_fixed { format!("{value:?}") } else { format!("{value:e}") };
+    // Of two candidates that are equally near, Rust takes the upper one and Python the even one.
+    let decimals = shortest.split(['.', 'e']).nth(1).filter(|_| shortest.contains('.')).map_or(0, str::len);
+    let even = if is_fixed { format!("{value:.decimals$}") } else { format!("{value:.decimals$e}") };
+    let digits = if even.parse() == Ok(value) { even } else { shortest };
+    if is_fixed { digits } else { with_python_exponent(&digits) }
 }
 
 /// Python writes an exponent with a sign and at least two digits.
@@ -73,7 +75,7 @@ impl Vm<'_> {
         text.map(|text| self.text(text).map(str::to_owned)).transpose()
     }
 
-    pub(crate) fn to_str(&mut self, value: Value) -> Res<String> {
+    pub(crate) fn str_of(&mut self, value: Value) -> Res<String> {
         if value.tag == Tag::Str {
             return self.text(value).map(str::to_owned);
         }
@@ -81,18 +83,18 @@ impl Vm<'_> {
             return Ok(text);
         }
         if !self.is_exception(value) || self.is_instance_of(value, Known::Interrupt) {
-            return self.to_repr(value);
+            return self.repr_of(value);
         }
         let args = self.heap.field(value, sym::args);
         match self.items(args)?[..] {
             [] => Ok(String::new()),
-            [only] if self.is_instance_of(value, Known::KeyError) => self.to_repr(only),
-            [only] => self.nested(|vm| vm.to_str(only)),
-            _ => self.to_repr(args),
+            [only] if self.is_instance_of(value, Known::KeyError) => self.repr_of(only),
+            [only] => self.nested(|vm| vm.str_of(only)),
+            _ => self.repr_of(args),
         }
     }
 
-    pub(crate) fn to_repr(&mut self, value: Value) -> Res<String> {
+    pub(crate) fn repr_of(&mut self, value: Value) -> Res<String> {
         Ok(match value.tag {
             Tag::None => "None".into(),
             Tag::Bool => if value.bits != 0 { "True" } else { "False" }.into(),
@@ -104,7 +106,7 @@ impl Vm<'_> {
     }
 
     fn listed(&mut self, source: Value) -> Res<String> {
-        let parts: Res<Vec<_>> = self.items(source)?.into_iter().map(|item| self.to_repr(item)).collect();
+        let parts: Res<Vec<_>> = self.items(source)?.into_iter().map(|item| self.repr_of(item)).collect();
         let text = parts?.join(", ");
         self.reserve(text.len(), 1)?;
         Ok(text)
@@ -131,7 +133,7 @@ impl Vm<'_> {
             (Tag::Dict, _) if self.heap.dicts[index].missing == Missing::Raise => {
                 let mut parts = Vec::new();
                 for (key, item) in self.entries(value) {
-                    parts.push(format!("{}: {}", self.to_repr(key)?, self.to_repr(item)?));
+                    parts.push(format!("{}: {}", self.repr_of(key)?, self.repr_of(item)?));
                 }
                 format!("{{{}}}", parts.join(", "))
             }

@@ -29,7 +29,7 @@ impl Vm<'_> {
                 [other] if matches!(other.tag, Tag::Opaque | Tag::Instance) => {
                     return self.refuse(other, "a process made of");
                 }
-                [other] => return raise!(ValueError, "{} is not a generator.", self.to_str(other)?),
+                [other] => return raise!(ValueError, "{} is not a generator.", self.str_of(other)?),
             },
             sym::event => args.take::<0>(0).map(|_| Value::event(self.sim.event()))?,
             sym::all_of | sym::any_of => {
@@ -47,9 +47,7 @@ impl Vm<'_> {
                     [until] => Until::Time(self.number(until)?),
                 };
                 let result = self.running(|vm| vm.run(until));
-                if self.sim.is_idle() {
-                    self.check_for_deadlock();
-                }
+                self.check_for_deadlock();
                 result?
             }
             sym::step => args.take::<0>(0).and_then(|_| self.running(Self::step)).map(|()| Value::NONE)?,

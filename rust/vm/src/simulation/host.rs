@@ -98,7 +98,7 @@ impl Vm<'_> {
             self.fatal_places.push(pc);
             return self.refuse(value, "");
         }
-        let shown = self.to_str(value).unwrap_or_else(|_| self.type_name(value).into());
+        let shown = self.str_of(value).unwrap_or_else(|_| self.type_name(value).into());
         let hint = if value.tag == Tag::Generator { ". Use `yield from`, or yield env.process(...)." } else { "" };
         let message = self.heap.text(&format!("Invalid yield value \"{shown}\"{hint}"));
         let exception = self.exception(Known::RuntimeError, &[message]);

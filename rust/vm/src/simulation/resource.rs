@@ -44,7 +44,7 @@ impl Vm<'_> {
 
     fn server_count(&mut self, capacity: Value) -> Res<Number> {
         if capacity.tag != Tag::Opaque && self.heap.plain(capacity).as_float().is_none() {
-            return raise!(InputError, "A capacity must be an integer, 0 or more, not {}", self.to_repr(capacity)?);
+            return raise!(InputError, "A capacity must be an integer, 0 or more, not {}", self.repr_of(capacity)?);
         }
         self.number(capacity)
     }
@@ -99,7 +99,7 @@ impl Vm<'_> {
                 let amount = self.number(given)?;
                 match name {
                     _ if amount.value <= 0.0 => {
-                        return raise!(ValueError, "amount(={}) must be > 0.", self.to_str(given)?);
+                        return raise!(ValueError, "amount(={}) must be > 0.", self.str_of(given)?);
                     }
                     _ if amount.value.is_nan() => return unsupported!("an amount that is NaN"),
                     sym::put => self.put(id, given, amount)?,
