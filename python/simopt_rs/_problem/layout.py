@@ -39,7 +39,7 @@ class Layout:
 
 
 class CodedPoints:
-    """Settings as one matrix of codes, decoded on demand. A matrix of bytes holds eight binary codes in each."""
+    """Settings as one matrix of codes, decoded on demand. A matrix of uint64 holds 64 binary codes in each."""
 
     def __init__(self, layout: Layout, matrix: NDArray[Any]) -> None:
         self._layout = layout
@@ -47,8 +47,9 @@ class CodedPoints:
 
     @cached_property
     def codes(self) -> NDArray[Any]:
-        if self._matrix.dtype == np.uint8:
-            return np.unpackbits(self._matrix, axis=1, count=self._layout.width, bitorder="little")
+        if self._matrix.dtype == np.uint64:
+            octets = self._matrix.astype("<u8", copy=False).view(np.uint8)
+            return np.unpackbits(octets, axis=1, count=self._layout.width, bitorder="little")
         return self._matrix
 
     def __len__(self) -> int:

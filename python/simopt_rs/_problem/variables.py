@@ -140,6 +140,9 @@ class Real(_Range):
     _largest = 1e100
     _element = staticmethod(float)
 
+    def decode(self, codes: list[float]) -> Any:
+        return codes[0] if self.size is None else codes[:]
+
     def _elements(self, codes: NDArray[Any]) -> NDArray[Any]:
         return codes
 

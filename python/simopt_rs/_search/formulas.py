@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from simopt_rs._errors import InputTypeError, unknown_name
+from simopt_rs._errors import InputTypeError, SimoptError, unknown_name
 from simopt_rs._problem import Problem
 
 _NUMBERS = (int, float, np.integer, np.floating, np.bool_)
@@ -53,6 +53,8 @@ class Formulas:
         except KeyError as error:
             if error.args and isinstance(error.args[0], str) and error.args[0] not in self.names:
                 raise unknown_name("output", error.args[0], self.names) from error
+            raise
+        except SimoptError:
             raise
         except (ArithmeticError, ValueError) as error:
             # A few replications, or a fitted surface, can give means outside the function's domain.

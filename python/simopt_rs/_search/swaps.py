@@ -46,7 +46,7 @@ class SwapSequence:
         """
         pairs = None
         if isinstance(source, np.ndarray) and isinstance(target, np.ndarray):
-            if source.dtype == target.dtype == _INT64 and source.ndim == target.ndim == 1:
+            if source.dtype is target.dtype is _INT64 and source.ndim == target.ndim == 1:
                 pairs = _core.swap_path(source, target)
         if pairs is None:
             try:

@@ -33,7 +33,7 @@ vectorized! {
 
 /// Adds in a fixed number of lanes, which vectorizes and gives the same bits everywhere.
 #[inline(always)]
-pub(crate) fn lane_sum(values: &[f64], term: impl Fn(f64) -> f64) -> f64 {
+fn lane_sum(values: &[f64], term: impl Fn(f64) -> f64) -> f64 {
     let (chunks, rest) = values.as_chunks::<{ 2 * WIDTH }>();
     let mut sums = [0.0; 2 * WIDTH];
     for chunk in chunks {

@@ -3,7 +3,6 @@
 use serde::Deserialize;
 use thiserror::Error;
 
-use crate::allocation::lane_sum;
 use crate::random::Random;
 use crate::search::Batch;
 
@@ -102,7 +101,7 @@ impl TestFunction {
     fn exact(&self, point: &[f64], shifted: &mut Vec<f64>) -> f64 {
         match self.shape {
             Shape::Sphere if point.len() < 16 => point.iter().zip(&self.optimum).map(|(x, o)| (x - o).powi(2)).sum(),
-            Shape::Sphere => squared_distance(point, &self.optimum, shifted),
+            Shape::Sphere => squared_distance(point, &self.optimum),
             Shape::Pinter => {
                 shifted.clear();
                 shifted.extend(point.iter().zip(&self.optimum).map(|(x, optimum)| x - optimum));
@@ -121,12 +120,13 @@ impl TestFunction {
 }
 
 vectorized! {
-    fn squared_distance(point: &[f64], optimum: &[f64], shifted: &mut Vec<f64>) -> f64 {
-        shifted.resize(point.len(), 0.0);
-        for ((shifted, x), optimum) in shifted.iter_mut().zip(point).zip(optimum) {
-            *shifted = x - optimum;
+    fn squared_distance(a: &[f64], b: &[f64]) -> f64 {
+        let ((a, rest_of_a), (b, rest_of_b)) = (a.as_chunks::<8>(), b.as_chunks::<8>());
+        let mut sums = [0.0; 8];
+        for (a, b) in a.iter().zip(b) {
+            (0..8).for_each(|lane| sums[lane] += (a[lane] - b[lane]).powi(2));
         }
-        lane_sum(shifted, |x| x * x)
+        sums.iter().sum::<f64>() + rest_of_a.iter().zip(rest_of_b).map(|(a, b)| (a - b).powi(2)).sum::<f64>()
     }
 }
 

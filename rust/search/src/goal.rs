@@ -45,13 +45,29 @@ impl Goal {
 }
 
 /// Ordered field by field. No field is NaN.
-#[derive(Clone, Copy, Debug, PartialEq, PartialOrd, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Score {
     /// How far the constraints on the variables are broken. Such a point is never simulated.
     pub breach: f64,
     /// How far the constraints on the means are broken.
     pub violation: f64,
     pub objective: f64,
+}
+
+impl PartialOrd for Score {
+    /// Nearly all comparisons come down to the objective, whose outcome is a coin toss: so no branch depends on it.
+    #[inline]
+    fn lt(&self, other: &Self) -> bool {
+        if self.breach == other.breach && self.violation == other.violation {
+            self.objective < other.objective
+        } else {
+            (self.breach, self.violation) < (other.breach, other.violation)
+        }
+    }
+
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        (self.breach, self.violation, self.objective).partial_cmp(&(other.breach, other.violation, other.objective))
+    }
 }
 
 impl Score {

@@ -1,5 +1,7 @@
 //! The points that a search would put forward if it stopped now.
 
+use std::borrow::Cow;
+
 use serde::{Deserialize, Serialize};
 
 use crate::goal::Score;
@@ -27,18 +29,28 @@ pub struct Leaders {
 }
 
 impl Leaders {
+    /// Whether a point that has not been offered before would be a record.
+    pub fn would_take(&self, score: Score) -> bool {
+        self.records.get(RECORDS - 1).is_none_or(|(_, last)| score < last.score) && score.is_valid()
+    }
+
     /// Notes a point's latest score. `point` is only called for a new record.
-    pub fn offer(&mut self, key: u64, score: Score, means: &[f64], point: impl FnOnce() -> Vec<f64>) {
+    pub fn offer<'a>(&mut self, key: u64, score: Score, means: &[f64], point: impl FnOnce() -> Cow<'a, [f64]>) {
         if let Some(known) = self.records.iter().position(|&(known, _)| known == key) {
             if self.records[known].1.score == score {
                 return;
             }
             self.records.remove(known);
         }
-        if score.is_valid() && self.records.get(RECORDS - 1).is_none_or(|(_, last)| score < last.score) {
+        if self.would_take(score) {
             let place = self.records.partition_point(|(_, record)| record.score <= score);
-            self.records.truncate(RECORDS - 1);
-            self.records.insert(place, (key, Candidate { point: point(), score, means: means.to_vec() }));
+            let (mut codes, mut outputs) = match self.records.len() {
+                RECORDS => self.records.pop().map(|(_, last)| (last.point, last.means)).unwrap_or_default(),
+                _ => Default::default(),
+            };
+            point().as_ref().clone_into(&mut codes);
+            means.clone_into(&mut outputs);
+            self.records.insert(place, (key, Candidate { point: codes, score, means: outputs }));
         }
     }
 

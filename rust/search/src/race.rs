@@ -16,6 +16,8 @@ const MARGIN: f64 = 1.0;
 const BEATEN: f64 = 4.0;
 /// Standard errors by which a favourite must be beaten to lose.
 const UPSET: f64 = 1.5;
+/// Standard deviations of one replication by which a lenient race lets a constraint be missed.
+const LENIENCE: f64 = 0.7;
 const LEAST_FOR_A_TEST: usize = 8;
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -29,6 +31,8 @@ pub struct Race {
     fallen: Vec<usize>,
     /// Whether point 0 wins unless it is beaten significantly.
     favoured: bool,
+    /// Whether a point that nearly keeps the constraints counts as feasible, because a search will go on from it.
+    pub lenient: bool,
     first_number: u64,
     replications: usize,
     budget: usize,
@@ -51,6 +55,7 @@ impl Race {
             standing,
             fallen: Vec::new(),
             favoured,
+            lenient: false,
             first_number,
             replications: 0,
             budget,
@@ -124,7 +129,10 @@ impl Method for Race {
         self.rounds_left -= 1;
         // Equals are told apart by the order in which they were entered.
         self.standing.sort_unstable();
-        let summaries: Vec<_> = self.standing.iter().map(|&row| Summary::new(context, &self.rows[row])).collect();
+        let summary = |&row: &usize| {
+            Summary::new(context, &self.rows[row]).eased(context, if self.lenient { LENIENCE } else { 0.0 })
+        };
+        let summaries: Vec<_> = self.standing.iter().map(summary).collect();
         let leader = self.leader(context, &summaries);
         let trusted = self.replications >= LEAST_FOR_A_TEST;
         let evidence: Vec<f64> =

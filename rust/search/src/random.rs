@@ -62,9 +62,11 @@ impl Random {
     }
 }
 
-pub const LANES: usize = 8;
+const LANES: usize = 16;
+const STEPS: usize = 4;
+pub const WORDS: usize = LANES * STEPS;
 
-/// Eight xoshiro256++ generators side by side. They need only adds, shifts and xors, which every vector unit has.
+/// Sixteen SFC64 generators side by side. They need only adds, shifts and xors, which every vector unit has.
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Lanes([[u64; LANES]; 4]);
 
@@ -73,35 +75,26 @@ impl Lanes {
         Self(std::array::from_fn(|_| std::array::from_fn(|_| random.bits())))
     }
 
-    pub fn fill(&mut self, words: &mut [[u64; LANES]]) {
-        fill(self, words);
-    }
-
-    #[inline(always)]
-    fn next(&mut self) -> [u64; LANES] {
-        let [a, b, c, d] = &mut self.0;
-        let mut words = [0; LANES];
-        for lane in 0..LANES {
-            words[lane] = a[lane].wrapping_add(d[lane]).rotate_left(23).wrapping_add(a[lane]);
-            let shifted = b[lane] << 17;
-            c[lane] ^= a[lane];
-            d[lane] ^= b[lane];
-            b[lane] ^= c[lane];
-            a[lane] ^= d[lane];
-            c[lane] ^= shifted;
-            d[lane] = d[lane].rotate_left(45);
-        }
-        words
+    pub fn fill(&mut self, blocks: &mut [[u64; WORDS]]) {
+        fill(&mut self.0, blocks);
     }
 }
 
 vectorized! {
-    fn fill(lanes: &mut Lanes, words: &mut [[u64; LANES]]) {
-        let mut state = lanes.clone();
-        for word in words {
-            *word = state.next();
+    /// The loop over lanes is the one that vectorizes, and a few steps inside it keep the state in registers.
+    fn fill(state: &mut [[u64; LANES]; 4], blocks: &mut [[u64; WORDS]]) {
+        for block in blocks {
+            for lane in 0..LANES {
+                let (mut a, mut b, mut c, mut counter) = (state[0][lane], state[1][lane], state[2][lane], state[3][lane]);
+                for step in 0..STEPS {
+                    let word = a.wrapping_add(b).wrapping_add(counter);
+                    (a, b, c) = (b ^ (b >> 11), c.wrapping_add(c << 3), c.rotate_left(24).wrapping_add(word));
+                    counter = counter.wrapping_add(1);
+                    block[step * LANES + lane] = word;
+                }
+                (state[0][lane], state[1][lane], state[2][lane], state[3][lane]) = (a, b, c, counter);
+            }
         }
-        *lanes = state;
     }
 }
 
@@ -117,15 +110,14 @@ mod tests {
     use super::*;
 
     #[test]
-    fn each_lane_is_the_reference_generator_on_any_instruction_set() {
-        let mut lanes = Lanes::new(&mut Random::new(1));
-        let state = lanes.0;
-        let mut words = [[0; LANES]; 50];
-        lanes.fill(&mut words);
+    fn each_lane_is_numpys_sfc64_on_any_instruction_set() {
+        let mut blocks = [[0; WORDS]; 11];
+        Lanes([1, 2, 3, 4].map(|part| [part; LANES])).fill(&mut blocks);
         for lane in 0..LANES {
-            let seed: Vec<u8> = state.iter().flat_map(|part| part[lane].to_le_bytes()).collect();
-            let mut reference = Xoshiro256PlusPlus::from_seed(seed.try_into().unwrap());
-            assert!(words.iter().all(|word| word[lane] == reference.next_u64()));
+            assert_eq!(
+                [0, 1, 40].map(|step| blocks.as_flattened()[step * LANES + lane]),
+                [7, 34, 11483514548780732314]
+            );
         }
     }
 

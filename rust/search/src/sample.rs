@@ -9,7 +9,10 @@ use crate::leaders::Candidate;
 /// The mean of each output. Working from the first row keeps a constant output exact.
 pub fn column_means(rows: &[f64], outputs: usize) -> Vec<f64> {
     let Some(first) = rows.get(..outputs) else { return vec![f64::NAN; outputs] };
-    let count = (rows.len() / outputs.max(1)) as f64;
+    if rows.len() == outputs {
+        return first.to_vec();
+    }
+    let count = (rows.len() / outputs) as f64;
     let offset = |output: usize| rows.iter().skip(output).step_by(outputs).map(|y| y - first[output]).sum::<f64>();
     (0..outputs).map(|output| first[output] + offset(output) / count).collect()
 }
@@ -31,6 +34,14 @@ pub fn variance(values: impl Iterator<Item = f64> + Clone) -> f64 {
 pub fn median(mut values: Vec<f64>) -> f64 {
     let middle = values.len() / 2;
     if values.is_empty() { f64::NAN } else { *values.select_nth_unstable_by(middle, f64::total_cmp).1 }
+}
+
+/// A standard deviation that a few huge values cannot inflate, unless most values are equal.
+pub fn spread(values: impl Iterator<Item = f64> + Clone) -> f64 {
+    let deviation = variance(values.clone()).sqrt();
+    let middle = median(values.clone().collect());
+    let robust = 2.0 * median(values.map(|value| (value - middle).abs()).collect());
+    if robust > 1e-9 * deviation { deviation.min(robust) } else { deviation }
 }
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -75,26 +86,17 @@ impl Summary {
         (variance(differences.clone()) / differences.len().max(1) as f64).sqrt()
     }
 
+    /// With each constraint eased by so many standard deviations of one replication.
+    pub fn eased(mut self, context: &Context, deviations: f64) -> Self {
+        for term in context.goal.constraints() {
+            self.terms[term] -= deviations * variance(self.residuals[term].iter().copied()).sqrt();
+        }
+        self.score = context.score_by(|term| self.terms[term]);
+        self
+    }
+
     /// The score if each constraint were `margin` standard errors worse than measured.
     pub fn score_with_margin(&self, context: &Context, margin: f64) -> Score {
         context.score_by(|term| self.terms[term] + if term > 0 { margin * self.standard_error(term) } else { 0.0 })
     }
-}
-
-/// The noise in each term that does not cancel between points run on the same replication numbers, as a variance.
-pub fn comparison_noise(context: &Context, summaries: &[Summary]) -> Vec<f64> {
-    let valid: Vec<&Summary> = summaries.iter().filter(|summary| !summary.residuals[0].is_empty()).collect();
-    let count = valid.iter().map(|summary| summary.residuals[0].len()).min().unwrap_or(0);
-    let noise = |term: usize| {
-        let across = |replication: usize| {
-            let residuals = valid.iter().map(move |summary| summary.residuals[term][replication]);
-            if context.task.common_numbers && valid.len() > 1 {
-                variance(residuals)
-            } else {
-                mean(residuals.map(|residual| residual * residual))
-            }
-        };
-        if count > 1 { (0..count).map(across).sum::<f64>() / (count - 1) as f64 } else { 0.0 }
-    };
-    (0..context.goal.terms.len()).map(noise).collect()
 }

@@ -131,6 +131,11 @@ impl Space {
         self.box_low[axis] > self.low[axis] || self.box_high[axis] < self.high[axis]
     }
 
+    pub fn finite_bounds(&self, axis: usize) -> [Option<f64>; 2] {
+        let largest = if self.kinds[axis] == Kind::Real { LARGEST_REAL } else { LARGEST_INTEGER };
+        [self.low[axis], self.high[axis]].map(|bound| (bound.abs() < largest).then_some(bound))
+    }
+
     pub fn count(&self, kind: Kind) -> usize {
         self.kinds.iter().filter(|&&each| each == kind).count()
     }

@@ -55,11 +55,9 @@ fn to_arrays<'py>(py: Python<'py>, batch: &Batch) -> PyResult<Asked<'py>> {
         numbers.extend(request.first..request.first + request.count as u64);
     }
     let points = if points.is_packed() {
-        let mut bytes = Vec::with_capacity(requests.len() * points.width().div_ceil(64) * 8);
-        requests
-            .iter()
-            .for_each(|request| bytes.extend(points.words(request.row).iter().flat_map(|word| word.to_le_bytes())));
-        matrix(py, bytes, requests.len())?
+        let mut words = Vec::with_capacity(requests.len() * points.width().div_ceil(64));
+        requests.iter().for_each(|request| words.extend_from_slice(points.words(request.row)));
+        matrix(py, words, requests.len())?
     } else {
         let mut codes = Vec::with_capacity(requests.len() * points.width());
         requests.iter().for_each(|request| codes.extend_from_slice(points.row(request.row)));

@@ -9,6 +9,7 @@ use super::neighbourhood::Neighbourhood;
 use super::trials::{Ticket, Trials};
 use super::{Find, Phase};
 use crate::context::{Context, Plan};
+use crate::goal::Score;
 use crate::leaders::Candidate;
 use crate::sample::Summary;
 
@@ -49,6 +50,9 @@ pub struct Annealing {
     typical: [f64; 2],
     /// The recent share of new points that were accepted.
     success: f64,
+    /// The recent share of proposals that were new, and how many in a row have not been.
+    novelty: f64,
+
     idle: usize,
     /// Replications of an accepted point, and those that the proposals have so far.
     depth: usize,
@@ -81,6 +85,7 @@ impl Annealing {
             penalty: 1.0,
             typical: [0.0; 2],
             success: 0.3,
+            novelty: 1.0,
             idle: 0,
             depth: 1,
             stage: 1,
@@ -100,10 +105,12 @@ impl Annealing {
         1.0 - context.remaining as f64 / self.budget.max(context.remaining).max(1) as f64
     }
 
-    fn merit(&self, context: &Context, means: &[f64]) -> (f64, f64) {
-        let score = context.score(means);
-        let price = self.penalty * self.typical[0].max(1e-100) / self.typical[1].max(1e-100);
-        (score.objective + if score.is_feasible() { 0.0 } else { price * score.violation }, score.violation)
+    fn price(&self) -> f64 {
+        self.penalty * self.typical[0].max(1e-50) / if self.typical[1] > 0.0 { self.typical[1] } else { 1.0 }
+    }
+
+    fn merit(&self, score: Score) -> f64 {
+        score.objective + self.price() * score.violation
     }
 
     /// Between batches: deepens, quenches, and draws the next proposals.
@@ -131,10 +138,27 @@ impl Annealing {
         }
     }
 
-    /// Steers the temperature so that rises like this one are accepted at the scheduled rate.
-    fn feel(&mut self, rise: f64, progress: f64) {
+    /// Learns from a proposal that has been accepted or turned down.
+    fn adapt(&mut self, context: &Context, proposal: &Proposal, rise: f64, accepted: bool, from_feasible: bool) {
+        self.novelty += 0.002 * (f64::from(proposal.is_new) - self.novelty);
+        if rise > 0.0 && rise.is_finite() {
+            self.steer_temperature(rise, self.progress(context));
+        }
+        self.neighbourhood.report(proposal.operator, accepted && rise != 0.0);
+        if proposal.is_new {
+            self.success += 0.02 * (f64::from(accepted) - self.success);
+        }
+        // The search should spend some of its time on each side of a limit, most of it inside.
+        let pace = 0.5 / self.neighbourhood.size.clamp(10.0, 200.0);
+        self.penalty = (self.penalty * if from_feasible { 1.0 - pace } else { 1.0 + 2.0 * pace }).clamp(0.02, 1e6);
+    }
+
+    /// So that rises like this one are accepted at the scheduled rate.
+    fn steer_temperature(&mut self, rise: f64, progress: f64) {
         let [first, last] = self.acceptance;
-        let target = first * (last / first).powf(progress / QUENCH);
+        // Known points cost nothing, so among them the schedule stands still: warm up until some are new.
+        let stuck = (0.25 / self.novelty).max(1.0).powi(2);
+        let target = (stuck * first * (last / first).powf(progress / QUENCH)).min(0.6);
         if self.temperature == 0.0 {
             self.temperature = rise / -target.ln();
         }
@@ -144,8 +168,7 @@ impl Annealing {
         self.temperature *= (-gain * surplus).clamp(-0.5, 0.5).exp();
     }
 
-    fn note_elite(&mut self, context: &Context, point: &[f64], means: &[f64]) {
-        let score = context.score(means);
+    fn note_elite(&mut self, score: Score, point: &[f64], means: &[f64]) {
         let place = self.elites.partition_point(|elite| elite.score <= score);
         let known = || self.elites.iter().any(|elite| elite.score == score || elite.point == point);
         if score.is_valid() && place < ELITES && !known() {
@@ -160,7 +183,11 @@ impl Annealing {
             return (self.noise * (1.0 - 1.0 / self.depth as f64)).sqrt();
         }
         let there = trials.summary(context, proposal.ticket, self.stage);
-        let own = there.paired_error(here, 0).powi(2) * self.stage as f64;
+        let is_close =
+            |&term: &usize| [here, &there].iter().any(|point| point.terms[term] > -point.standard_error(term));
+        let priced = |term: usize| self.price() * context.goal.relative(term, there.paired_error(here, term));
+        let errors = context.goal.constraints().filter(is_close).map(priced).chain([there.paired_error(here, 0)]);
+        let own = errors.map(|error| error * error).sum::<f64>() * self.stage as f64;
         self.noise += if self.noise == 0.0 { own } else { 0.03 * (own.min(10.0 * self.noise) - self.noise) };
         let variance = (own * (self.stage - 1) as f64 + 3.0 * self.noise) / (self.stage + 2) as f64;
         (variance * (1.0 / self.stage as f64 - 1.0 / self.depth as f64)).sqrt()
@@ -180,8 +207,9 @@ impl Phase for Annealing {
         if self.proposals.is_empty() {
             self.prepare(context, trials);
         }
-        let patience = (100.0 * self.neighbourhood.size).clamp(2e3, 1e5) as usize;
-        if self.idle > patience / if self.quenched { 20 } else { 1 } || context.remaining == 0 {
+        let patience = (30.0 * self.neighbourhood.size).clamp(3e3, 1e5) as usize;
+        let polished = self.quenched && self.idle as f64 > 3.0 * self.neighbourhood.size;
+        if polished || self.idle > patience || context.remaining == 0 {
             return false;
         }
         let Some(ticket) = trials.want(context, plan, &self.point, self.depth) else { return false };
@@ -198,58 +226,40 @@ impl Phase for Annealing {
     }
 
     fn learn(&mut self, context: &mut Context, trials: &mut Trials) {
-        let here = trials.means(context, self.ticket, self.depth);
-        let summary = (!trials.exact).then(|| trials.summary(context, self.ticket, self.depth));
-        let paired = context.task.common_numbers && self.stage < self.depth && context.score(&here).is_valid();
-        let early = paired.then(|| trials.means(context, self.ticket, self.stage));
         let point = std::mem::take(&mut self.point);
-        self.note_elite(context, &point, &here);
-        self.point = point;
-        let (objective_here, progress) = (context.score(&here).objective, self.progress(context));
-        let mut moved = false;
+        let here = trials.means(context, self.ticket, self.depth);
+        let score_here = context.score(&here);
+        self.note_elite(score_here, &point, &here);
+        let summary = (!trials.exact).then(|| trials.summary(context, self.ticket, self.depth));
+        let paired = context.task.common_numbers && self.stage < self.depth && score_here.is_valid();
+        let early = paired.then(|| trials.means(context, self.ticket, self.stage));
+        let mut accepted = None;
         for proposal in std::mem::take(&mut self.proposals) {
             let mut there = trials.means(context, proposal.ticket, self.stage);
             if let Some(early) = &early {
                 (0..there.len()).for_each(|output| there[output] += here[output] - early[output]);
             }
+            let score = context.score(&there);
             if self.stage == self.depth {
-                self.note_elite(context, &proposal.point, &there);
+                self.note_elite(score, &proposal.point, &there);
             }
-            if moved {
+            if accepted.is_some() {
                 continue;
             }
-            let score = context.score(&there);
-            let (merit_here, violation_here) = self.merit(context, &here);
-            self.note_changes([score.objective - objective_here, score.violation - violation_here]);
+            self.note_changes([score.objective - score_here.objective, score.violation - score_here.violation]);
             // From a point that failed, any move is as good as another.
-            let rise =
-                if merit_here.is_finite() { self.merit(context, &there).0 - self.merit(context, &here).0 } else { 0.0 };
+            let rise = if score_here.is_valid() { self.merit(score) - self.merit(score_here) } else { 0.0 };
             let error = summary.as_ref().map_or(0.0, |here| self.forecast_error(context, trials, &proposal, here));
             let hopeful = rise - 0.8 * error <= proposal.allowance * self.temperature;
             if hopeful && self.stage < self.depth {
                 self.proposals.push(proposal);
-                continue;
+            } else {
+                self.adapt(context, &proposal, rise, hopeful, score_here.is_feasible());
+                accepted = hopeful.then_some(proposal.point);
             }
-            if rise > 0.0 && rise.is_finite() {
-                self.feel(rise, progress);
-            }
-            self.neighbourhood.report(proposal.operator, hopeful && rise != 0.0);
-            if proposal.is_new {
-                self.success += 0.02 * (f64::from(hopeful) - self.success);
-            }
-            if hopeful {
-                (self.point, moved) = (proposal.point, true);
-            }
-            // The search should spend some of its time on each side of a limit, most of it inside.
-            let pace = 0.5 / self.neighbourhood.size.clamp(10.0, 200.0);
-            self.penalty =
-                (self.penalty * (if violation_here > 0.0 { 2.0 * pace } else { -pace }).exp()).clamp(0.02, 1e6);
         }
+        self.point = accepted.unwrap_or(point);
         self.stage = (2 * self.stage).min(self.depth);
-        // Among known points alone nothing is spent, so the schedule stands still: heat until something is new.
-        if self.idle as f64 > self.neighbourhood.size {
-            self.temperature = (self.temperature * (1.0 + 0.1 / self.neighbourhood.size)).min(1e200);
-        }
     }
 
     fn incumbent(&self) -> Option<&Candidate> {

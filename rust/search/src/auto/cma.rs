@@ -134,7 +134,8 @@ pub struct Cma {
     shape_path: Vector,
     rates: Rates,
     bounds: [Vector; 2],
-    grain: Vector,
+    /// The distance between an integer axis's values.
+    pub grain: Vector,
     pub generation: usize,
 }
 

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::cma::Cma;
-use super::frame::{Frame, Vector};
+use super::frame::{Frame, Matrix, Vector};
 use super::lagrange::Lagrange;
 use super::trials::{Ticket, Trials};
 use super::{Find, Phase};
@@ -47,7 +47,9 @@ pub struct Evolution {
 impl Evolution {
     pub fn new(context: &mut Context, from: &[f64], sigma: f64, size: usize) -> Self {
         let (frame, space) = (Frame::new(context, from), context.space);
-        let cma = Cma::new(frame.coordinates(space, from), sigma, size, frame.bounds(space), frame.grain(space));
+        let mean = frame.coordinates(from);
+        let grain = frame.grain(space, &mean);
+        let cma = Cma::new(mean, sigma, size, frame.bounds(space), grain);
         Self {
             frame,
             cma,
@@ -161,6 +163,7 @@ impl Phase for Evolution {
         } else if self.replications > 1 {
             self.adapt_effort(context, trials);
         }
+        self.cma.grain = self.frame.grain(context.space, &self.cma.mean);
         self.cma.update(&order.iter().map(|&index| &self.members[index].coordinates).collect::<Vec<_>>());
 
         let valid = order.iter().filter(|&&index| merits[index].is_finite());
@@ -184,7 +187,12 @@ impl Phase for Evolution {
 
     fn finds(&mut self, _context: &mut Context) -> Vec<Find> {
         let radius = (self.frame.dimensions() as f64 + 2.0).sqrt();
-        let region = self.cma.spread().map(|spread| spread * radius);
+        // Where noise has had the upper hand, the thinnest directions owe that to chance.
+        let fattened = |spread: Matrix| {
+            let least = if self.effort > 1.5 { 0.15 * self.cma.deviations().mean() } else { 0.0 };
+            (Matrix::identity(spread.nrows(), spread.nrows()) * least + spread) * radius
+        };
+        let region = self.cma.spread().map(fattened);
         self.best.take().map(|candidate| Find { candidate, region }).into_iter().collect()
     }
 }

@@ -3,52 +3,50 @@
 use serde::{Deserialize, Serialize};
 
 use super::frame::Vector;
+use super::noise::Noise;
 use super::region::Region;
 use super::regression::{self, Basis, Block, Fit, Observation, Priors};
 use crate::context::Context;
-use crate::sample::{column_means, mean, variance};
+use crate::sample::{Summary, median};
+
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Run {
+    pub coordinates: Vector,
+    pub means: Vector,
+    /// Below 1 for a point so much worse than its fellows that it would bend the whole surface, as at a cliff.
+    pub trust: f64,
+}
+
+/// The trust in each of some points that shared their replication numbers. Only a point that is far out in every
+/// replication loses any, or rare events would be played down.
+pub fn trusts(context: &Context, points: &[&[f64]]) -> Vec<f64> {
+    let summaries: Vec<Summary> = points.iter().map(|rows| Summary::new(context, rows)).collect();
+    let mut trusts = vec![1.0f64; points.len()];
+    for term in (0..context.goal.terms.len()).filter(|_| points.len() >= 3) {
+        let values = || summaries.iter().map(|summary| summary.terms[term]);
+        let middle = median(values().collect());
+        let knee = 6.0 * median(values().map(|value| (value - middle).abs()).collect());
+        let count = summaries[0].residuals[term].len().max(1);
+        let value =
+            |summary: &Summary, row: usize| summary.terms[term] + summary.residuals[term].get(row).unwrap_or(&0.0);
+        let middles: Vec<f64> =
+            (0..count.min(8)).map(|row| median(summaries.iter().map(|each| value(each, row)).collect())).collect();
+        for (trust, summary) in trusts.iter_mut().zip(&summaries).filter(|_| knee > 0.0) {
+            let excesses = middles.iter().enumerate().map(|(row, middle)| value(summary, row) - middle);
+            if excesses.fold(f64::INFINITY, f64::min) > knee / 2.0 {
+                *trust = trust.min((knee / (summary.terms[term] - middle)).powi(2).max(1e-12));
+            }
+        }
+    }
+    trusts
+}
 
 /// Points that were run on the same replication numbers.
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Experiment {
-    /// Each point's coordinates and output means.
-    pub runs: Vec<(Vector, Vector)>,
+    pub runs: Vec<Run>,
     pub replications: usize,
     pub iteration: usize,
-}
-
-/// The variance of one replication of each output.
-#[derive(Clone, Default, Serialize, Deserialize)]
-pub struct Noise {
-    /// What is left in a comparison of points that share the replication.
-    pub comparison: Vec<f64>,
-    pub level: Vec<f64>,
-    pub freedom: f64,
-}
-
-impl Noise {
-    /// Pools in the rows of points that shared their replication numbers.
-    pub fn add(&mut self, context: &Context, points: &[&[f64]]) {
-        let outputs = context.goal.outputs;
-        self.comparison.resize(outputs, 0.0);
-        self.level.resize(outputs, 0.0);
-        let count = points.first().map_or(0, |rows| rows.len() / outputs);
-        if count < 2 || points.len() < 2 {
-            return;
-        }
-        let means: Vec<Vec<f64>> = points.iter().map(|rows| column_means(rows, outputs)).collect();
-        let freedom = ((count - 1) * (points.len() - 1)) as f64;
-        self.freedom += freedom;
-        for output in 0..outputs {
-            let residuals =
-                |row: usize| points.iter().zip(&means).map(move |(y, m)| y[row * outputs + output] - m[output]);
-            let pooled = |spread: &dyn Fn(usize) -> f64| (0..count).map(spread).sum::<f64>() / (count - 1) as f64;
-            let level = pooled(&|row| mean(residuals(row).map(|residual| residual * residual)));
-            let comparison = if context.task.common_numbers { pooled(&|row| variance(residuals(row))) } else { level };
-            self.level[output] += (level - self.level[output]) * freedom / self.freedom;
-            self.comparison[output] += (comparison - self.comparison[output]) * freedom / self.freedom;
-        }
-    }
 }
 
 pub struct Analysis {
@@ -66,13 +64,11 @@ pub struct Experiments {
     priors: Priors,
 }
 
-/// Runs farther out than this many radii are forgotten.
-const HORIZON: f64 = 4.0;
-
 impl Experiments {
-    fn prune(&mut self, region: &Region, most_runs: usize) {
+    /// Forgets the runs beyond `horizon` radii, and the oldest of too many.
+    pub fn prune(&mut self, region: &Region, horizon: f64, most_runs: usize) {
         for experiment in &mut self.list {
-            experiment.runs.retain(|(coordinates, _)| region.round(coordinates).norm() < HORIZON);
+            experiment.runs.retain(|run| region.round(&run.coordinates).norm() < horizon);
         }
         self.list.retain(|experiment| !experiment.runs.is_empty());
         let mut runs: usize = self.list.iter().map(|experiment| experiment.runs.len()).sum();
@@ -87,47 +83,52 @@ impl Experiments {
         context: &Context,
         (region, basis): (&Region, &Basis),
         noise: &Noise,
-        importance: &Vector,
+        (prices, importance): (&Vector, &Vector),
         bias: f64,
     ) -> Option<Analysis> {
-        self.prune(region, (10 * basis.len()).max(400));
         let latest = self.list.iter().rev().find(|experiment| experiment.runs.len() > 1)?;
         let (iteration, replications) = (latest.iteration, latest.replications as f64);
         let (mut blocks, mut recent): (Vec<Block>, Vec<Vec<bool>>) = (Vec::new(), Vec::new());
         let mut level_replications = 0.0;
         for experiment in &self.list {
-            let observe = |(coordinates, outputs): &(Vector, Vector)| {
+            let observe = |Run { coordinates, means: outputs, trust }: &Run| {
                 // The error of a polynomial grows steeply beyond the region, and there outweighs any noise.
-                let beyond = (region.round(coordinates).norm_squared().powi(3) - 1.0).max(0.0);
-                let weight = 1.0 / (replications / experiment.replications as f64 + bias * beyond);
-                Observation { features: region.features(basis, coordinates), outputs: outputs.clone(), weight }
+                let distance = region.round(coordinates).norm();
+                let beyond = (distance.powi(6) - 1.0).max(0.0);
+                let weight = trust / (replications / experiment.replications as f64 + bias * beyond);
+                Observation {
+                    features: region.features(basis, coordinates),
+                    outputs: outputs.clone(),
+                    weight,
+                    level_weight: weight * (-3.0 * distance.min(5.0).powi(2)).exp(),
+                }
             };
-            let observations: Vec<Observation> = experiment.runs.iter().map(observe).collect();
-            let total: f64 = observations.iter().map(|observation| observation.weight).sum();
+            let mut observations: Vec<Observation> = experiment.runs.iter().map(observe).collect();
+
             let is_recent = std::iter::repeat_n(experiment.iteration == iteration, observations.len());
-            let shared = context.task.common_numbers && !context.task.deterministic && noise.freedom > 0.0;
-            let level_weight = if shared { total / observations.len() as f64 } else { total };
-            level_replications += level_weight * replications;
+            let shared = context.task.common_numbers && !context.task.deterministic && noise.comparison.weight > 0.0;
+            let level_weights = || observations.iter().map(|observation| observation.level_weight);
+            // However many points share a replication, it says no more of the level than one would.
+            let share = if shared { level_weights().fold(0.0, f64::max) / level_weights().sum::<f64>() } else { 1.0 };
+            level_replications += share * level_weights().sum::<f64>() * replications;
+            observations.iter_mut().for_each(|observation| observation.level_weight *= share);
             if let (false, Some(block), Some(recent)) = (shared, blocks.last_mut(), recent.last_mut()) {
                 block.observations.extend(observations);
                 recent.extend(is_recent);
             } else {
-                blocks.push(Block { observations, level_weight });
+                blocks.push(Block { observations });
                 recent.push(is_recent.collect());
             }
         }
         let (fit, misfit) =
             regression::fit(basis, &blocks, &mut self.priors, importance, |block, run| recent[block][run])?;
-        let ratio = |output: usize| {
-            let expected = misfit.freedom.max(0.1) * noise.comparison[output] / replications;
-            importance[output] * (misfit.squares[output] / expected.max(1e-300)).min(1e12)
-        };
-        let ratios: f64 = (0..importance.len()).filter(|&output| importance[output] > 0.0).map(ratio).sum();
-        Some(Analysis {
-            fit,
-            misfit: ratios / importance.sum().max(1e-300),
-            freedom: misfit.freedom,
-            level_replications,
-        })
+        let squares = prices
+            .iter()
+            .zip(&misfit.squares)
+            .filter(|&(&price, _)| price > 0.0)
+            .map(|(price, sum)| price * price * sum);
+        let expected = misfit.freedom.max(0.1) * noise.comparison.priced(prices) / replications;
+        let ratio = (squares.sum::<f64>() / expected.max(1e-300)).min(1e12);
+        Some(Analysis { fit, misfit: ratio, freedom: misfit.freedom, level_replications })
     }
 }

@@ -10,10 +10,56 @@ use crate::space::{Block, Kind, Space};
 pub type Vector = DVector<f64>;
 pub type Matrix = DMatrix<f64>;
 
-/// A coordinate counts in units of its axis's first box.
+/// How a coordinate counts along an axis.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+enum Scale {
+    /// In units of the first box, from the template's value.
+    Even { origin: f64, unit: f64 },
+    /// A range that is open at one end has no natural unit, and costs often soar towards its bound. So steps are
+    /// multiples of the distance from the bound, down to a knee within which they are even and can reach it.
+    Geometric { bound: f64, knee: f64 },
+}
+
+/// The natural logarithm of the factor that one unit of a geometric axis stands for.
+const FOLDS: f64 = 4.0;
+
+impl Scale {
+    fn of(space: &Space, axis: usize, origin: f64) -> Self {
+        let unit = space.span(axis);
+        let knee = (unit / 100.0).max(if space.kinds[axis] == Kind::Integer { 3.0 } else { 0.0 });
+        match space.finite_bounds(axis) {
+            [Some(bound), None] | [None, Some(bound)] => Self::Geometric { bound, knee },
+            _ => Self::Even { origin, unit },
+        }
+    }
+
+    fn coordinate(self, value: f64) -> f64 {
+        match self {
+            Self::Even { origin, unit } => (value - origin) / unit,
+            Self::Geometric { bound, knee } => ((value - bound) / knee).asinh() / FOLDS,
+        }
+    }
+
+    fn value(self, coordinate: f64) -> f64 {
+        match self {
+            Self::Even { origin, unit } => origin + coordinate * unit,
+            Self::Geometric { bound, knee } => bound + knee * (coordinate * FOLDS).sinh(),
+        }
+    }
+
+    /// The value's change per unit of the coordinate.
+    fn slope(self, coordinate: f64) -> f64 {
+        match self {
+            Self::Even { unit, .. } => unit,
+            Self::Geometric { knee, .. } => knee * FOLDS * (coordinate * FOLDS).cosh(),
+        }
+    }
+}
+
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Frame {
     pub axes: Vec<usize>,
+    scales: Vec<Scale>,
     template: Vec<f64>,
     /// Families whose sum the constraints hold fixed, as with shares of a whole. No random step would keep it.
     fixed_sums: Vec<(Block, f64)>,
@@ -29,35 +75,43 @@ impl Frame {
         let fixed = families.filter(|family| context.task.has_rules && has_fixed_sum(context, family, template));
         let with_sum = |family: Block| (family.clone(), template[family.axes].iter().sum());
         let fixed_sums = fixed.map(with_sum).collect();
-        Self { axes: numeric_axes(context.space), template: template.to_vec(), fixed_sums }
+        let axes = numeric_axes(context.space);
+        let scales = axes.iter().map(|&axis| Scale::of(context.space, axis, template[axis])).collect();
+        Self { axes, scales, template: template.to_vec(), fixed_sums }
     }
 
     pub fn dimensions(&self) -> usize {
         self.axes.len()
     }
 
-    fn per_axis(&self, value: impl Fn(usize) -> f64) -> Vector {
-        Vector::from_iterator(self.axes.len(), self.axes.iter().map(|&axis| value(axis)))
-    }
-
-    pub fn coordinates(&self, space: &Space, point: &[f64]) -> Vector {
-        self.per_axis(|axis| (point[axis] - self.template[axis]) / space.span(axis))
+    pub fn coordinates(&self, point: &[f64]) -> Vector {
+        Vector::from_fn(self.axes.len(), |index, _| self.scales[index].coordinate(point[self.axes[index]]))
     }
 
     pub fn bounds(&self, space: &Space) -> [Vector; 2] {
-        [self.coordinates(space, &space.low), self.coordinates(space, &space.high)]
+        [self.coordinates(&space.low), self.coordinates(&space.high)]
     }
 
-    /// The distance between neighbouring values: zero for a real axis.
-    pub fn grain(&self, space: &Space) -> Vector {
-        self.per_axis(|axis| if space.kinds[axis] == Kind::Integer { 1.0 / space.span(axis) } else { 0.0 })
+    /// The widest stretch of each axis that is worth sampling at once.
+    pub fn extents(&self, space: &Space) -> Vector {
+        let extent = |index: usize, _| match self.scales[index] {
+            Scale::Even { unit, .. } => ((space.high[self.axes[index]] - space.low[self.axes[index]]) / unit).min(1e60),
+            Scale::Geometric { .. } => 0.6,
+        };
+        Vector::from_fn(self.axes.len(), extent)
+    }
+
+    /// The distance between neighbouring values near some coordinates: zero for a real axis.
+    pub fn grain(&self, space: &Space, near: &Vector) -> Vector {
+        let is_whole = |index: usize| f64::from(space.kinds[self.axes[index]] == Kind::Integer);
+        Vector::from_fn(self.axes.len(), |index, _| is_whole(index) / self.scales[index].slope(near[index]))
     }
 
     /// The nearest point of the space.
     pub fn point(&self, space: &Space, coordinates: &Vector) -> Vec<f64> {
         let mut point = self.template.clone();
-        for (&axis, coordinate) in self.axes.iter().zip(coordinates) {
-            point[axis] += coordinate * space.span(axis);
+        for ((&axis, scale), &coordinate) in self.axes.iter().zip(&self.scales).zip(coordinates) {
+            point[axis] = scale.value(coordinate);
         }
         for (family, sum) in &self.fixed_sums {
             restore_sum(space, family, *sum, &mut point);

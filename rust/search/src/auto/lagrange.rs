@@ -4,7 +4,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::sample::{mean, variance};
+use crate::sample::{mean, spread};
 
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Lagrange {
@@ -23,11 +23,11 @@ impl Lagrange {
         self.deviations.resize(count, 1.0);
         for term in (0..count).filter(|_| count > 1 && valid.clone().next().is_some()) {
             let values = valid.clone().map(|terms| terms[term]);
-            let deviation = variance(values.clone()).sqrt();
+            let deviation = spread(values.clone());
             if deviation > 0.0 && deviation.is_finite() {
                 self.deviations[term] = deviation;
             }
-            let excess = (mean(values) / self.deviations[term]).clamp(-1.0, 1.0);
+            let excess = mean(values.map(|value| (value / self.deviations[term]).clamp(-3.0, 3.0))).clamp(-1.0, 1.0);
             self.multipliers[term] = (self.multipliers[term] + 0.15 * excess).clamp(0.0, 20.0);
         }
     }

@@ -7,6 +7,7 @@ mod experiments;
 mod frame;
 mod lagrange;
 mod neighbourhood;
+mod noise;
 mod probe;
 mod region;
 mod regression;
@@ -97,6 +98,10 @@ pub struct Auto {
     recheck_at: usize,
     suspended: Option<(Running, usize)>,
     exhaustive: bool,
+    surface_leads: bool,
+    has_searched: bool,
+
+    budget: usize,
 }
 
 impl Auto {
@@ -121,6 +126,9 @@ impl Auto {
             recheck_at: 0,
             suspended: None,
             exhaustive: false,
+            surface_leads: false,
+            has_searched: false,
+            budget: context.remaining,
         }
     }
 
@@ -136,7 +144,7 @@ impl Auto {
     fn learn(&mut self, context: &mut Context) {
         let Ok(phase) = self.running.phase() else { return };
         phase.learn(context, &mut self.trials);
-        let leads = self.improves_best || self.finds.is_empty();
+        let leads = self.improves_best || !self.has_searched;
         if let Some(incumbent) = phase.incumbent().filter(|best| !self.trials.exact && best.score.is_valid()) {
             let seems_better = context.leaders.nominees.first().is_none_or(|best| incumbent.score < best.score);
             if leads || seems_better {
@@ -158,13 +166,14 @@ impl Auto {
             }
         };
         finds.retain(|find| find.candidate.score.is_valid());
-        let tested = matches!(self.running, Running::Race(_) | Running::Surface(_));
-        context.leaders.favoured = !self.trials.exact && tested && !finds.is_empty();
+
         if let Running::Probe(Probe { exact, .. }) = self.running {
             self.judge_noise(context, exact.unwrap_or(false), &finds);
             finds.truncate(1);
         }
-        if self.improves_best || self.finds.len() <= 1 {
+        if (self.improves_best || !self.has_searched) && !finds.is_empty() {
+            self.surface_leads = matches!(self.running, Running::Surface(_));
+            self.has_searched = !matches!(self.running, Running::Probe(_));
             std::mem::swap(&mut finds, &mut self.finds);
         } else {
             finds.truncate(4);
@@ -175,6 +184,8 @@ impl Auto {
             }
         }
         self.finds.truncate(MOST_FINDS);
+        context.leaders.favoured =
+            !self.trials.exact && (self.surface_leads || matches!(self.running, Running::Race(_)));
         if !self.trials.exact {
             context.leaders.nominees = self.finds.iter().take(6).map(|find| find.candidate.clone()).collect();
         }
@@ -184,10 +195,8 @@ impl Auto {
         if exact && !self.trials.exact {
             context.leaders.nominees.clear();
             for Find { candidate, .. } in finds {
-                // Noise that cancels still shifts all points alike, so scores must come from the same replication.
                 let ticket = self.trials.ticket(&candidate.point);
-                let means = self.trials.means(context, ticket, 1);
-                context.leaders.offer(ticket, context.score(&means), &means, || candidate.point.clone());
+                context.leaders.offer(ticket, candidate.score, &candidate.means, || (&candidate.point).into());
             }
         } else if !exact && self.trials.exact {
             context.leaders.forget_records();
@@ -195,19 +204,15 @@ impl Auto {
             self.schedule.clear();
             self.finds.clear();
         }
-        self.recheck_at = if exact && !context.task.deterministic { context.remaining * 7 / 10 } else { 0 };
+        let tenths = if self.trials.exact { 4 } else { 9 };
+        self.recheck_at = if exact && !context.task.deterministic { context.remaining * tenths / 10 } else { 0 };
         self.trials.exact = exact;
     }
 
     /// A model can seem free of noise where it was first tried, and not be so near its optimum.
     fn recheck(&mut self, context: &mut Context) {
-        let points: Vec<Vec<f64>> = context
-            .leaders
-            .all()
-            .map(|leader| leader.point.clone())
-            .chain([any_point_of(self)].into_iter().flatten())
-            .collect();
-        let probe = Running::Probe(Probe::new(points, 3));
+        let points = context.leaders.best().map(|best| best.point.clone()).into_iter().collect();
+        let probe = Running::Probe(Probe::again(points, (context.remaining / 50).clamp(4, 30)));
         self.suspended = Some((std::mem::replace(&mut self.running, probe), self.allowance));
         (self.allowance, self.recheck_at) = (context.remaining, 0);
     }
@@ -229,7 +234,9 @@ impl Auto {
             } else if self.idle_rounds > 3 {
                 return Some(Stop::Converged);
             }
-            self.schedule = schedule(context, self.trials.exact, self.rounds);
+            // What has been run of a deterministic model counts towards running it all.
+            let coverage = if context.task.deterministic { self.budget } else { context.remaining };
+            self.schedule = schedule(context, self.trials.exact, coverage, self.rounds);
             self.schedule.reverse();
             self.rounds += 1;
             self.idle_rounds += 1;
@@ -242,13 +249,14 @@ impl Auto {
     }
 
     fn start(&mut self, context: &mut Context, step: Step) -> Running {
+        let lenient = matches!(self.schedule.last(), Some((Step::Surface(_), _)));
+        // A surface's answer rests on all its replications, and gives way only to one that is clearly better.
+        let favoured = self.surface_leads;
         let race = |context: &Context, points: &[Vec<f64>]| {
-            Running::Race(Race::new(
-                points,
-                false,
-                context.remaining.min(MOST_RACE_REPLICATIONS),
-                context.unused_number,
-            ))
+            let mut race =
+                Race::new(points, favoured, context.remaining.min(MOST_RACE_REPLICATIONS), context.unused_number);
+            race.lenient = lenient;
+            Running::Race(race)
         };
         self.exhaustive = matches!(step, Step::Enumerate | Step::RaceAll);
         self.improves_best = true;
@@ -264,12 +272,14 @@ impl Auto {
             }
             Step::Surface(origin) => {
                 let (point, region) = self.origin(context, origin);
-                Running::Surface(Box::new(Surface::new(context, &point, region)))
+                let mut surface = Surface::new(context, &point, region);
+                surface.may_give_up = matches!(self.schedule.last(), Some((Step::Evolve(Origin::Best, _), _)));
+                Running::Surface(Box::new(surface))
             }
             Step::Evolve(origin, growth) => {
                 let (point, _) = self.origin(context, origin);
                 let size = (growth.max(1.0) * Cma::usual_size(numeric_axes(context.space).len()) as f64) as usize;
-                let sigma = if origin == Origin::Best { 0.05 } else { 0.25 };
+                let sigma = if origin == Origin::Best { 0.12 } else { 0.25 };
                 Running::Evolution(Box::new(Evolution::new(context, &point, sigma, size.min(context.remaining).max(4))))
             }
             Step::Anneal(origin) => {
@@ -293,10 +303,6 @@ impl Auto {
             _ => (any_point(context), None),
         }
     }
-}
-
-fn any_point_of(auto: &Auto) -> Option<Vec<f64>> {
-    auto.finds.last().map(|find| find.candidate.point.clone())
 }
 
 fn any_point(context: &mut Context) -> Vec<f64> {

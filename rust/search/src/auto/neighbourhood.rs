@@ -12,6 +12,8 @@ struct Operator {
     step: Move,
     /// Its share before anything is learnt.
     prior: f64,
+    cumulative_odds: f64,
+
     reach: f64,
     /// Fading counts.
     tried: f64,
@@ -23,6 +25,7 @@ pub struct Neighbourhood {
     operators: Vec<Operator>,
     /// About how many neighbours a point has.
     pub size: f64,
+    reports: u64,
 }
 
 /// How often a second move is made on top of the first, to cross a ridge or a forbidden gap.
@@ -47,26 +50,38 @@ impl Neighbourhood {
         for family in families.iter().filter(|_| families.len() <= MOST_FAMILIES) {
             let steps = Move::all_for(family);
             let prior = family.axes.len() as f64 / steps.len() as f64;
-            let operator =
-                |&step| Operator { family: family.clone(), step, prior, reach: 0.2, tried: 0.0, accepted: 0.0 };
+            let operator = |&step| Operator {
+                family: family.clone(),
+                step,
+                prior,
+                cumulative_odds: 0.0,
+                reach: 0.2,
+                tried: 0.0,
+                accepted: 0.0,
+            };
             operators.extend(steps.iter().map(operator));
         }
-        Self { operators, size: families.iter().map(|family| neighbours(space, family)).sum::<f64>().max(2.0) }
+        let size = families.iter().map(|family| neighbours(space, family)).sum::<f64>().max(2.0);
+        let mut neighbourhood = Self { operators, size, reports: 0 };
+        neighbourhood.update_odds();
+        neighbourhood
+    }
+
+    fn update_odds(&mut self) {
+        let sum = |count: fn(&Operator) -> f64| self.operators.iter().map(count).sum::<f64>();
+        let usual = (sum(|operator| operator.accepted) + 1.0) / (sum(|operator| operator.tried) + 10.0);
+        let mut total = 0.0;
+        for operator in &mut self.operators {
+            let success = (operator.accepted + 2.0) / (operator.tried * usual + 2.0);
+            // Failure is held against a move, but success earns nothing: an idle variable's moves all succeed.
+            total += operator.prior * success.clamp(0.03, 1.0).powf(1.5);
+            operator.cumulative_odds = total;
+        }
     }
 
     fn choose(&self, context: &mut Context) -> Option<usize> {
-        let sum = |count: fn(&Operator) -> f64| self.operators.iter().map(count).sum::<f64>();
-        let usual = (sum(|operator| operator.accepted) + 1.0) / (sum(|operator| operator.tried) + 10.0);
-        let weight = |operator: &Operator| {
-            let success = (operator.accepted + 2.0) / (operator.tried * usual + 2.0);
-            // Among families the odds stay near even, or an idle variable's easy moves would crowd out the rest.
-            operator.prior * success.clamp(0.03, 1.0).powf(1.5)
-        };
-        let mut left = context.random.uniform() * self.operators.iter().map(weight).sum::<f64>();
-        self.operators.iter().position(|operator| {
-            left -= weight(operator);
-            left <= 0.0
-        })
+        let drawn = context.random.uniform() * self.operators.last()?.cumulative_odds;
+        self.operators.iter().position(|operator| drawn <= operator.cumulative_odds)
     }
 
     fn step(&self, context: &mut Context, point: &mut [f64]) -> Option<usize> {
@@ -101,6 +116,10 @@ impl Neighbourhood {
     }
 
     pub fn report(&mut self, operator: Option<usize>, accepted: bool) {
+        self.reports += 1;
+        if self.reports.is_multiple_of(16) {
+            self.update_odds();
+        }
         let Some(operator) = operator.map(|index| &mut self.operators[index]) else { return };
         operator.tried = operator.tried * (1.0 - 1.0 / MEMORY) + 1.0;
         operator.accepted = operator.accepted * (1.0 - 1.0 / MEMORY) + f64::from(accepted);

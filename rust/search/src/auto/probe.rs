@@ -1,11 +1,11 @@
-//! The first replications of `auto`, which measure whether there is noise that matters; and plain enumeration.
+//! The first replications of `auto`, which measure whether there is noise; and plain enumeration.
 
 use serde::{Deserialize, Serialize};
 
 use super::trials::{Ticket, Trials};
 use super::{Find, Phase};
 use crate::context::{Context, Plan};
-use crate::sample::{Summary, comparison_noise, variance};
+use crate::sample::{Summary, variance};
 
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Probe {
@@ -13,25 +13,29 @@ pub struct Probe {
     replications: usize,
     tickets: Vec<Ticket>,
     finds: Vec<Find>,
-    /// Whether one replication ranks points as any number would.
+    benefit_of_doubt: bool,
+
+    /// Whether the model seems free of noise.
     pub exact: Option<bool>,
 }
 
 impl Probe {
     pub fn new(points: Vec<Vec<f64>>, replications: usize) -> Self {
-        Self { points, replications, tickets: Vec::new(), finds: Vec::new(), exact: None }
+        Self { points, replications, tickets: Vec::new(), finds: Vec::new(), exact: None, benefit_of_doubt: false }
+    }
+
+    /// For a model that has so far seemed free of noise.
+    pub fn again(points: Vec<Vec<f64>>, replications: usize) -> Self {
+        Self { benefit_of_doubt: true, ..Self::new(points, replications) }
     }
 }
 
 /// Points that all give one constant prove nothing: the noise may be a rare event.
-fn is_exact(context: &Context, summaries: &[Summary]) -> bool {
-    let valid: Vec<Summary> = summaries.iter().filter(|summary| !summary.residuals[0].is_empty()).cloned().collect();
-    let differ =
-        (0..context.goal.terms.len()).any(|term| variance(valid.iter().map(|summary| summary.terms[term])) > 0.0);
-    let still = |term: usize| valid.iter().all(|summary| summary.standard_error(term) == 0.0);
-    let size = valid.iter().map(|summary| summary.terms[0].abs() + summary.standard_error(0)).fold(0.0, f64::max);
-    let cancels = context.goal.is_linear() && comparison_noise(context, &valid)[0].sqrt() <= 1e-14 * size;
-    differ && (still(0) || cancels) && context.goal.constraints().all(still)
+fn is_exact(context: &Context, summaries: &[Summary], benefit_of_doubt: bool) -> bool {
+    let valid = summaries.iter().filter(|summary| !summary.residuals[0].is_empty());
+    let mut terms = 0..context.goal.terms.len();
+    let differ = terms.clone().any(|term| variance(valid.clone().map(|summary| summary.terms[term])) > 0.0);
+    (differ || benefit_of_doubt) && terms.all(|term| valid.clone().all(|summary| summary.standard_error(term) == 0.0))
 }
 
 impl Phase for Probe {
@@ -48,7 +52,7 @@ impl Phase for Probe {
     fn learn(&mut self, context: &mut Context, trials: &mut Trials) {
         let summaries: Vec<Summary> =
             self.tickets.iter().map(|&t| trials.summary(context, t, self.replications)).collect();
-        self.exact = Some(context.task.deterministic || !summaries.is_empty() && is_exact(context, &summaries));
+        self.exact = Some(context.task.deterministic || is_exact(context, &summaries, self.benefit_of_doubt));
         for (summary, point) in summaries.iter().zip(&self.points) {
             if context.task.start.as_ref() == Some(point) {
                 context.leaders.start = Some(summary.candidate(point));

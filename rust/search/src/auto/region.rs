@@ -3,9 +3,10 @@
 use serde::{Deserialize, Serialize};
 
 use super::cma::{eigen, product, with_eigenvalues};
-use super::frame::{Matrix, Vector};
+use super::frame::{Frame, Matrix, Vector};
 use super::regression::{Basis, MOST_INTERACTING};
 use crate::random::Random;
+use crate::space::Space;
 
 /// Its points are `centre + shape * z` for z in the unit ball.
 #[derive(Clone, Serialize, Deserialize)]
@@ -19,17 +20,21 @@ pub struct Region {
 }
 
 impl Region {
-    pub fn new(centre: Vector, shape: Matrix, bounds: &[Vector; 2], grain: &Vector) -> Self {
-        // A direction shares its length among all axes, and must still reach an integer's neighbours.
-        let reach = (centre.len() as f64).sqrt();
-        let least = grain.map(|grain| (0.6 + 0.5 * reach) * grain);
-        let greatest = (&bounds[1] - &bounds[0]).map(|range| (0.25 + 0.2 * reach) * range.min(1e60));
-        let (identity, half_widths) = (Matrix::identity(centre.len(), centre.len()), centre.clone());
+    pub fn new(space: &Space, frame: &Frame, centre: Vector, shape: Matrix) -> Self {
+        let (identity, ones) = (Matrix::identity(centre.len(), centre.len()), Vector::repeat(centre.len(), 1.0));
+        let limits = [ones.clone(), ones.clone()];
         let mut region =
-            Self { centre, shape: identity.clone(), inverse: identity, half_widths, limits: [least, greatest] };
-        region.half_widths.fill(1.0);
+            Self { centre: centre.clone(), shape: identity.clone(), inverse: identity, half_widths: ones, limits };
+        region.move_to(space, frame, centre);
         region.set_shape(shape);
         region
+    }
+
+    pub fn move_to(&mut self, space: &Space, frame: &Frame, centre: Vector) {
+        // A direction shares its length among all axes, and must still reach an integer's neighbours.
+        let reach = (centre.len() as f64).sqrt();
+        self.limits = [frame.grain(space, &centre) * (0.6 + 0.5 * reach), frame.extents(space) * (0.25 + 0.2 * reach)];
+        self.centre = centre;
     }
 
     fn is_aligned(&self) -> bool {

@@ -95,12 +95,12 @@ pub struct Observation {
     pub features: Vector,
     pub outputs: Vector,
     pub weight: f64,
+    /// Its say in the surface's level, which matters most at the centre.
+    pub level_weight: f64,
 }
 
 pub struct Block {
     pub observations: Vec<Observation>,
-    /// How much its intercept says about the true level.
-    pub level_weight: f64,
 }
 
 impl Block {
@@ -198,10 +198,10 @@ pub fn fit(
     let mut fit = Fit { coefficients: factor.solve(&normal.moments), intercepts: Vector::zeros(outputs) };
 
     let mut misfit = Misfit { squares: Vector::zeros(outputs), freedom: 0.0 };
-    let total_weight: f64 = blocks.iter().map(|block| block.level_weight).sum();
+    let observations = || blocks.iter().flat_map(|block| &block.observations);
+    let total_weight: f64 = observations().map(|observation| observation.level_weight).sum();
     let mut intercepts = Vector::zeros(outputs);
     for (index, (block, (mean_features, mean_outputs, weight))) in blocks.iter().zip(&centres).enumerate() {
-        intercepts.axpy(block.level_weight / total_weight, &(mean_outputs - fit.predict(mean_features)), 1.0);
         for (_, observation) in block.observations.iter().enumerate().filter(|&(place, _)| is_recent(index, place)) {
             let mut x = &observation.features - mean_features;
             let residual = &observation.outputs - mean_outputs - fit.predict(&x);
@@ -209,6 +209,9 @@ pub fn fit(
             factor.l_dirty().solve_lower_triangular_mut(&mut x);
             misfit.freedom += 1.0 - observation.weight * (x.norm_squared() + 1.0 / weight);
         }
+    }
+    for Observation { features, outputs, level_weight, .. } in observations() {
+        intercepts.axpy(level_weight / total_weight, &(outputs - fit.predict(features)), 1.0);
     }
     fit.intercepts = intercepts;
     Some((fit, misfit))
@@ -254,9 +257,9 @@ mod tests {
             let mut observe = |_| {
                 let z = Vector::from_fn(2, |_, _| 2.0 * random.uniform() - 1.0);
                 let outputs = Vector::repeat(1, truth(&z) + offset + 0.001 * random.normal());
-                Observation { features: basis.features(&z, &z), outputs, weight: 1.0 }
+                Observation { features: basis.features(&z, &z), outputs, weight: 1.0, level_weight: 1.0 }
             };
-            Block { observations: (0..30).map(&mut observe).collect(), level_weight: 1.0 }
+            Block { observations: (0..30).map(&mut observe).collect() }
         };
         let blocks = [block(50.0), block(-50.0)];
         let (fit, misfit) = fit(&basis, &blocks, &mut Priors::default(), &Vector::repeat(1, 1.0), |_, _| true).unwrap();

@@ -24,7 +24,7 @@ impl Response {
     }
 
     pub fn candidate(&self, context: &Context, frame: &Frame, point: Vec<f64>) -> Candidate {
-        let means = self.means(&frame.coordinates(context.space, &point)).as_slice().to_vec();
+        let means = self.means(&frame.coordinates(&point)).as_slice().to_vec();
         Candidate { point, score: context.score(&means), means }
     }
 
@@ -58,18 +58,28 @@ impl Response {
     /// The best allowed point within `reach` of the centre, each constraint being tightened by its margin.
     ///
     /// The objective may be any function of the means and the rules any test, so the search is CMA-ES again.
-    pub fn best_point(&self, context: &mut Context, frame: &Frame, margins: &[f64], reach: f64) -> Vec<f64> {
+    pub fn best_point(
+        &self,
+        context: &mut Context,
+        frame: &Frame,
+        margins: &[f64],
+        reach: f64,
+        damping: f64,
+    ) -> Vec<f64> {
         let (space, region, dimensions) = (context.space, &self.region, frame.dimensions());
         let terms_at = |context: &Context, point: &[f64]| -> Vec<f64> {
-            let means = self.means(&frame.coordinates(space, point));
-            context.terms(means.as_slice()).iter().zip(margins).map(|(term, margin)| term + margin).collect()
+            let coordinates = frame.coordinates(point);
+            let mut terms = context.terms(self.means(&coordinates).as_slice());
+            terms.iter_mut().zip(margins).for_each(|(term, margin)| *term += margin);
+            terms[0] += damping * region.round(&coordinates).norm_squared();
+            terms
         };
         let mut best = frame.point(space, &region.centre);
         let terms = terms_at(context, &best);
         let mut best_score = context.score_by(|term| terms[term]);
 
         let (size, sigma) = (Cma::usual_size(dimensions) + 4, 0.5 * reach / (dimensions as f64).sqrt());
-        let cma = Cma::new(region.centre.clone(), sigma, size, frame.bounds(space), frame.grain(space));
+        let cma = Cma::new(region.centre.clone(), sigma, size, frame.bounds(space), frame.grain(space, &region.centre));
         let mut cma = cma.shaped(&region.shape);
         let settled = cma.deviations() * 2e-3;
         let mut lagrange = Lagrange::default();
@@ -79,7 +89,7 @@ impl Response {
             let (mut all_terms, mut trespasses) = (Vec::with_capacity(size), Vec::with_capacity(size));
             for draw in &draws {
                 let mut point = frame.point(space, draw);
-                let offset = frame.coordinates(space, &point) - &region.centre;
+                let offset = frame.coordinates(&point) - &region.centre;
                 let distance = region.round(&(&region.centre + &offset)).norm() / reach;
                 if distance > 1.0 {
                     point = frame.point(space, &(&region.centre + offset / distance));

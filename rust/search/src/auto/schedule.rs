@@ -38,7 +38,8 @@ const MOST_RACED: f64 = 20_000.0;
 /// The most points that are checked against the rules only to count the allowed ones.
 const MOST_COUNTED: f64 = 50_000.0;
 
-pub fn schedule(context: &Context, exact: bool, round: u32) -> Schedule {
+/// `coverage` is the number of points that could be run once each, and `round` the number of earlier schedules.
+pub fn schedule(context: &Context, exact: bool, coverage: usize, round: u32) -> Schedule {
     let (space, budget) = (context.space, context.remaining as f64);
     let dimensions = numeric_axes(space).len();
     let all_numeric = (0..space.width()).all(|axis| space.kinds[axis].is_numeric() || space.span(axis) == 0.0);
@@ -46,11 +47,11 @@ pub fn schedule(context: &Context, exact: bool, round: u32) -> Schedule {
     if context.task.has_rules && size <= MOST_COUNTED {
         size = space.every_point().filter(|point| context.allows(point)).count() as f64;
     }
-    if exact && size <= budget {
+    if exact && size <= coverage as f64 {
         return vec![(Step::Enumerate, 1.0)];
     }
     // Where neighbours are alike, a search beats trying everything unless everything can be tried well.
-    let replications_each = if all_numeric && size > 30.0 { 40.0 } else { 10.0 };
+    let replications_each = if all_numeric && size > 300.0 { 40.0 } else { 10.0 };
     if !exact && (size <= MOST_RACED && size * replications_each <= budget || size <= 3.0) {
         return vec![(Step::RaceAll, 1.0)];
     }
@@ -60,8 +61,12 @@ pub fn schedule(context: &Context, exact: bool, round: u32) -> Schedule {
     }
     let mut steps =
         if all_numeric { numeric(context, dimensions, exact, round) } else { mixed(context, dimensions, exact) };
-    if all_numeric && exact && space.count(Kind::Integer) > 0 {
+    // A surface is a poor guide to the last steps on a coarse grid, so those are tried one by one.
+    let has_few_values = |axis: usize| space.kinds[axis] == Kind::Integer && (exact || space.span(axis) <= 50.0);
+    if all_numeric && (0..space.width()).any(has_few_values) {
+        steps.retain(|&(_, weight)| weight > 1e-3);
         steps.push((Step::Anneal(Origin::Best), 0.3));
+        steps.extend((!exact).then_some((Step::Choose, 0.15)));
     }
     steps
 }
@@ -104,8 +109,17 @@ fn numeric(context: &Context, dimensions: usize, exact: bool, round: u32) -> Sch
     if !has_surface {
         return vec![(Step::Evolve(Origin::Start, (runs / 3.0).clamp(1.0, 4.0)), 1.0)];
     }
-    if runs < 6.0 {
+    if runs < 1.0 {
         return vec![(Step::Surface(Origin::Start), 1.0)];
+    }
+    if runs < 6.0 {
+        // The later steps get only what the first leaves, by giving up on a rugged landscape.
+        let later = [
+            (Step::Evolve(Origin::Best, 1.3), 0.75e-6),
+            (Step::Choose, 0.05e-6),
+            (Step::Surface(Origin::Best), 0.2e-6),
+        ];
+        return [(Step::Surface(Origin::Start), 1.0)].into_iter().chain(later).collect();
     }
     let share = 0.5;
     let restarts = (runs * share / 15.0).clamp(1.0, 4.0).floor();

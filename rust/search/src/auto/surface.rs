@@ -6,21 +6,25 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::experiments::{Analysis, Experiment, Experiments, Noise};
+use super::experiments::{Analysis, Experiment, Experiments, Run, trusts};
 use super::frame::{Frame, Matrix, Vector};
+use super::noise::Noise;
 use super::region::Region;
 use super::regression::Basis;
 use super::response::Response;
 use super::trials::{Ticket, Trials};
 use super::{Find, Phase};
 use crate::context::{Context, Plan};
+use crate::goal::Score;
 use crate::leaders::Candidate;
-use crate::sample::{column_means, variance};
+use crate::sample::{column_means, spread};
 
 pub const MOST_DIMENSIONS: usize = 50;
+/// Fitting costs more than a cheap model does, and a search that needs this many fits is better left to CMA-ES.
+const MOST_ITERATIONS: usize = 200;
 const MOST_PER_ITERATION: usize = 1 << 18;
 /// Standard errors by which the answer is to keep each constraint, so that its confirmation finds it feasible.
-const SAFETY: f64 = 2.0;
+const SAFETY: f64 = 1.6;
 
 /// The replications of the smallest iteration under noise.
 pub fn least_iteration(dimensions: usize) -> usize {
@@ -48,6 +52,14 @@ struct Reading {
     weights: Vector,
     /// The standard error of one run's Lagrangian in a comparison.
     error: f64,
+    /// The correlation of points on common numbers.
+    coupling: f64,
+    /// The price of a full step. Without it, noise would drive the search to the edge wherever the surface is flat.
+    damping: f64,
+
+    /// Whether the region reaches out to where the noise is much larger than at its centre.
+    noisy_edge: bool,
+
     /// The standard error with which each constraint will be known, by the surface and by the confirmation.
     level_errors: Vec<f64>,
 }
@@ -63,12 +75,26 @@ pub struct Surface {
     out: Vec<Series>,
     /// The centre, the surface's best point, and other steps to try if the surface is in doubt.
     steps: Vec<Vec<f64>>,
+    /// What the surface's best point is to gain, and whether that stands out from the noise.
+    gain: (f64, bool),
+
     /// The size of the next design, in smallest designs.
     effort: f64,
+    designs: usize,
     replications: usize,
     iteration: usize,
     failures_seen: bool,
     lost: usize,
+    stalled: usize,
+    /// The recent share of surfaces that did not fit.
+    ruggedness: f64,
+    /// Whether another method will take over if surfaces prove a poor guide.
+    pub may_give_up: bool,
+
+    /// A multiple of the constraints' prices that grows while the centre stays infeasible.
+    urgency: f64,
+    budget: usize,
+
     best: Option<Candidate>,
 }
 
@@ -78,7 +104,7 @@ impl Surface {
         let size = frame.dimensions();
         let shape = shape.unwrap_or_else(|| Matrix::identity(size, size) * 0.15 * (size as f64).powf(0.3));
         Self {
-            region: Region::new(frame.coordinates(space, from), shape, &frame.bounds(space), &frame.grain(space)),
+            region: Region::new(space, &frame, frame.coordinates(from), shape),
             basis: Basis::new(size),
             frame,
             experiments: Experiments::default(),
@@ -86,11 +112,18 @@ impl Surface {
             reading: None,
             out: Vec::new(),
             steps: Vec::new(),
-            effort: (context.remaining as f64 / (100 * least_iteration(size)) as f64).max(1.0),
+            gain: (0.0, false),
+            effort: (context.remaining as f64 / (100.0 * least_iteration(size) as f64)).max(1.0),
+            designs: 1,
             replications: 1,
             iteration: 0,
             failures_seen: false,
             lost: 0,
+            stalled: 0,
+            ruggedness: 0.0,
+            may_give_up: false,
+            urgency: 1.0,
+            budget: context.remaining,
             best: None,
         }
     }
@@ -120,23 +153,30 @@ impl Surface {
     fn plan_designs(&mut self, context: &mut Context, trials: &mut Trials, plan: &mut Plan) -> bool {
         let runs = 2 * self.frame.dimensions() + 1;
         let least = if trials.exact { runs } else { 2 * runs };
-        if context.remaining < least
-            || self.lost > 6
-            || trials.exact && self.region.has_closed(1e-9) && self.iteration > 3
-        {
+        let converged = self.stalled > 10 || self.region.has_closed(1e-8) && self.stalled > 1;
+        let spent =
+            context.remaining < least.max(if trials.exact { 0 } else { (self.budget / 30).min(MOST_PER_ITERATION) });
+        let gives_up =
+            self.may_give_up && self.iteration >= 10 && self.ruggedness > 0.6 && 2 * context.remaining > self.budget;
+        if spent || gives_up || self.lost > 6 || self.iteration >= MOST_ITERATIONS || trials.exact && converged {
             return false;
         }
-        // The last design takes all that is left; before it, none takes more than a third.
-        let wanted = if trials.exact { least } else { (self.effort * least as f64) as usize };
-        let last = !trials.exact && context.remaining < (2 * wanted + 6).min(self.noise_floor_budget(least));
-        let size =
-            if last { context.remaining } else { wanted.min(context.remaining / 3) }.clamp(least, MOST_PER_ITERATION);
+
+        let wanted = if trials.exact {
+            least
+        } else {
+            ((self.effort * least as f64) as usize).min(self.budget / 6.0 as usize).max(least)
+        };
+        let size = if !trials.exact && context.remaining < 2 * wanted + 6 { context.remaining } else { wanted }
+            .clamp(least, MOST_PER_ITERATION);
         let for_level = if self.needs_level(context, trials) { (size / 4).min(size - least) } else { 0 };
         let most_designs = (self.basis.len().div_ceil(runs) + 1).clamp(3, 8);
         let designs = ((size - for_level) / least).clamp(1, most_designs);
         self.replications = if trials.exact { 1 } else { (size - for_level) / (designs * runs) };
+        self.designs = designs;
         for index in 0..designs {
-            let design = self.design(context, self.iteration == 0 && index == 0);
+            let along_axes = context.random.chance(0.0);
+            let design = self.design(context, self.iteration == 0 && index == 0 || along_axes);
             self.run(context, trials, plan, design, self.replications);
         }
         if for_level > 0 {
@@ -145,14 +185,10 @@ impl Surface {
         true
     }
 
-    fn noise_floor_budget(&self, least: usize) -> usize {
-        (3 * self.replications * least).max(2 * least + 6)
-    }
-
     /// Designs on common numbers measure differences well and levels poorly, but a limit or a formula needs the level.
     fn needs_level(&self, context: &Context, trials: &Trials) -> bool {
         let limited = self.reading.as_ref().is_some_and(|reading| reading.prices[1..].iter().any(|&price| price > 0.0));
-        !trials.exact && context.task.common_numbers && (limited || !context.goal.is_linear())
+        !trials.exact && (limited || !context.goal.is_linear())
     }
 
     /// Files the valid runs, and returns them with their means.
@@ -164,14 +200,16 @@ impl Surface {
                 let rows = trials.rows(context, ticket, replications);
                 let means = Vector::from_vec(column_means(rows, context.goal.outputs));
                 if context.score(means.as_slice()).is_valid() {
-                    runs.push((self.frame.coordinates(context.space, &point), means.clone()));
+                    runs.push(Run { coordinates: self.frame.coordinates(&point), means: means.clone(), trust: 1.0 });
                     valid_rows.push(rows);
                     all.push((point, means));
                 } else {
                     self.failures_seen = true;
                 }
             }
-            noise.add(context, &valid_rows);
+            runs.iter_mut().zip(trusts(context, &valid_rows)).for_each(|(run, trust)| run.trust = trust);
+            let trusted = valid_rows.iter().zip(&runs).filter(|(_, run)| run.trust > 0.25).map(|(&rows, _)| rows);
+            noise.add(context, &trusted.collect::<Vec<_>>());
             self.experiments.list.push(Experiment { runs, replications, iteration: self.iteration });
         }
         all
@@ -185,41 +223,57 @@ impl Surface {
             None => column_means(&rows, outputs),
         };
         let terms: Vec<Vec<f64>> = runs.iter().map(|(_, means)| context.terms(means.as_slice())).collect();
-        let spread = |term: usize| variance(terms.iter().map(|terms| terms[term])).sqrt();
-        let objective_spread = if spread(0) > 0.0 { spread(0) } else { 1.0 };
+        let spreads: Vec<f64> = (0..terms[0].len()).map(|term| spread(terms.iter().map(|terms| terms[term]))).collect();
+        let objective_spread = if spreads[0] > 0.0 { spreads[0] } else { 1.0 };
         let price = |term: usize| match term {
             0 => 1.0,
-            _ if terms.iter().all(|terms| terms[term] < -spread(term)) => 0.0,
-            _ => objective_spread / spread(term).max(1e-9 * terms[0][term].abs()).max(1e-200),
+            _ if terms.iter().all(|terms| terms[term] < -spreads[term]) => 0.0,
+            _ => objective_spread / spreads[term].max(1e-3 * terms[0][term].abs()).max(1e-200),
         };
         let prices: Vec<f64> = (0..context.goal.terms.len()).map(price).collect();
         let slopes: Vec<_> = (0..prices.len()).map(|term| context.slopes(term, &centre)).collect();
-        let (mut weights, mut importance) = (Vector::zeros(outputs), Vector::zeros(outputs));
+        let (mut weights, mut stakes) = (Vector::zeros(outputs), Vector::zeros(outputs));
         for (slopes, price) in slopes.iter().zip(&prices) {
             for &(output, slope) in slopes {
                 weights[output] += price * slope;
-                importance[output] += (price * slope).abs() * variance(runs.iter().map(|run| run.1[output])).sqrt();
+                stakes[output] += (price * slope).abs();
             }
         }
-        importance.apply(|value| *value = if value.is_finite() { *value } else { 0.0 });
+        let importance = |output: usize, _| (stakes[output] * spread(runs.iter().map(|run| run.1[output]))).max(0.0);
+        let importance = Vector::from_fn(outputs, importance);
         let last_misfit = self.reading.as_ref().and_then(|reading| reading.misfit).unwrap_or(0.0);
         let bias = if exact { 1.0 } else { (1.0 - 1.0 / last_misfit).max(0.25) };
-        let Analysis { fit, misfit, freedom, level_replications } =
-            self.experiments.analyse(context, (&self.region, &self.basis), &self.noise, &importance, bias)?;
+        let Analysis { fit, misfit, freedom, level_replications } = self.experiments.analyse(
+            context,
+            (&self.region, &self.basis),
+            &self.noise,
+            (&stakes, &importance),
+            bias,
+        )?;
 
-        let chance = (2.0 / freedom.max(0.5) + 2.0 / self.noise.freedom.max(1.0)).sqrt();
-        let squares =
-            (0..outputs).filter(|&o| weights[o] != 0.0).map(|o| weights[o].powi(2) * self.noise.comparison[o]);
+        let chance = (2.0 / freedom.max(0.5) + 2.0 / self.noise.comparison.weight.max(1.0)).sqrt();
+        let noise = self.noise.comparison.priced(&weights);
+        let coupled = |output: usize| {
+            weights[output].powi(2) * self.noise.comparison.get(output) * self.noise.coupling.get(output)
+        };
         let uncertainty = 1.0 / level_replications + 2.0 / context.reserve.max(20) as f64;
         let level_error = |slopes: &Vec<(usize, f64)>| {
-            (slopes.iter().map(|&(output, slope)| slope * slope * self.noise.level[output]).sum::<f64>() * uncertainty)
+            (slopes.iter().map(|&(output, slope)| slope * slope * self.noise.centre.get(output)).sum::<f64>()
+                * uncertainty)
                 .sqrt()
         };
         Some(Reading {
             response: Response { region: self.region.clone(), basis: self.basis.clone(), fit },
             misfit: (exact || misfit.ln() > 1.3 * chance).then_some(misfit),
             tested: freedom >= 2.0,
-            error: (squares.sum::<f64>() / self.replications as f64).sqrt(),
+            error: (noise / self.replications as f64).sqrt(),
+            damping: 1.0 * (noise / (self.replications * self.designs) as f64).sqrt(),
+            coupling: if context.task.common_numbers {
+                ((0..outputs).map(coupled).sum::<f64>() / noise - 0.1).max(0.0)
+            } else {
+                0.0
+            },
+            noisy_edge: self.noise.centre.weight >= 4.0 && noise > 2.5 * self.noise.centre.priced(&weights),
             level_errors: slopes.iter().map(level_error).collect(),
             prices,
             weights,
@@ -228,7 +282,7 @@ impl Surface {
 
     fn learn_from_designs(&mut self, context: &mut Context, trials: &Trials) {
         let mut noise = self.noise.clone();
-        noise.freedom = (0.3 * noise.freedom).min(10.0);
+        noise.fade();
         let runs = self.collect(context, trials, &mut noise);
         self.noise = noise;
         let reading = if runs.len() > 1 { self.read(context, &runs, trials.exact) } else { None };
@@ -240,22 +294,32 @@ impl Surface {
         };
         let (space, response) = (context.space, &reading.response);
         let centre = self.frame.point(space, &self.region.centre);
-        let proposal = response.best_point(context, &self.frame, &reading.margins(SAFETY), 1.0);
-        let step = self.frame.coordinates(space, &proposal) - &self.region.centre;
+        let proposal = response.best_point(context, &self.frame, &reading.margins(SAFETY), 1.0, reading.damping);
+        let step = self.frame.coordinates(&proposal) - &self.region.centre;
         let length = self.region.round(&(&self.region.centre + &step)).norm();
-        let predicted = |point: &[f64]| reading.merit(context, &response.means(&self.frame.coordinates(space, point)));
+        let is_outside = |term: usize| {
+            context.term(term, response.means(&self.region.centre).as_slice()) > reading.level_errors[term]
+        };
+        self.urgency =
+            (self.urgency * if context.goal.constraints().any(is_outside) { 3.0 } else { 0.5 }).clamp(1.0, 1e4);
+        let predicted =
+            |point: &[f64]| reading.merit(context, self.urgency, &response.means(&self.frame.coordinates(point)));
         let gain = predicted(&centre) - predicted(&proposal);
-        let stands_out = gain > 1.5 * reading.error;
-        let vouched =
-            reading.tested && reading.misfit.is_none() && !self.failures_seen && !(length > 0.9 && stands_out);
+        let stands_out = gain > 1.2 * reading.error * (self.frame.dimensions() as f64 / self.designs as f64).sqrt();
+        let vouched = reading.tested
+            && reading.misfit.is_none()
+            && !self.failures_seen
+            && !(length > 0.9 && stands_out)
+            && !(length > 0.5 && reading.noisy_edge);
         self.effort *= if stands_out { 1.0 } else { 1.5 };
         self.steps = vec![centre, proposal];
+        self.gain = (gain, stands_out);
         if !vouched {
             let along = |share: f64| self.frame.point(space, &(&self.region.centre + &step * share));
             let other = along(if length > 0.9 && stands_out { 2.2 } else { 0.5 });
-            let merits = runs.iter().map(|(point, means)| (reading.merit(context, means), point));
+            let merits = runs.iter().map(|(point, means)| (reading.merit(context, self.urgency, means), point));
             let luckiest =
-                merits.min_by(|a, b| a.0.total_cmp(&b.0)).filter(|_| reading.misfit.is_some() || !reading.tested);
+                merits.min_by(|a, b| a.0.total_cmp(&b.0)).filter(|_| reading.misfit.is_some_and(|misfit| misfit > 5.0));
             for point in [other].into_iter().chain(luckiest.map(|(_, point)| point.clone())) {
                 if !self.steps.contains(&point) && context.allows(&point) {
                     self.steps.push(point);
@@ -280,11 +344,13 @@ impl Surface {
         // These few replications give the differences; the surface gives the level.
         let level = reading.response.means(&self.region.centre);
         let shift = measured(&self.steps[0]).filter(|_| !trials.exact).map_or(&level * 0.0, |centre| &level - centre);
-        let merit = |point| measured(point).map_or(f64::INFINITY, |means| reading.merit(context, &(means + &shift)));
+        let merit = |point| {
+            measured(point).map_or(f64::INFINITY, |means| reading.merit(context, self.urgency, &(means + &shift)))
+        };
         let mut merits: Vec<f64> = self.steps.iter().map(merit).collect();
         // The surface's own point has the evidence of the whole design behind it.
         let error = reading.error * (2.0 * self.replications as f64 / count as f64).sqrt();
-        merits[1] -= error;
+        merits[1] -= 1.0 * error;
         let winner = (0..merits.len()).min_by(|&a, &b| merits[a].total_cmp(&merits[b])).unwrap_or(0);
         let measured = measured(&self.steps[winner]).map(|means| means + &shift);
         if measured.is_none() {
@@ -297,31 +363,51 @@ impl Surface {
     fn take_step(&mut self, context: &Context, winner: usize, measured: Option<Vector>) {
         let steps = std::mem::take(&mut self.steps);
         let Some(reading) = &self.reading else { return };
-        let round = |point: &[f64]| self.region.round(&self.frame.coordinates(context.space, point));
+        let round = |point: &[f64]| self.region.round(&self.frame.coordinates(point));
         let (step, proposed) = (round(&steps[winner]), round(&steps[1]).norm());
         let (gradient, hessian) = reading.response.derivatives(&reading.weights);
         let flat = gradient.norm() + hessian.norm()
             <= 1e-12 * reading.response.means(&self.region.centre).dot(&reading.weights).abs();
-        let shrink = reading.misfit.map(|misfit| misfit.powf(-0.2).clamp(0.5, 0.85));
+        let shrink =
+            reading.misfit.map(|misfit| misfit.powf(-0.2).clamp(0.5, 0.85)).or(reading.noisy_edge.then_some(0.85));
+        // Against independent noise a wider region gives more signal. On common numbers the noise widens with it, and
+        // the region need only be some times the steps.
+        let usual_step = 0.35 * reading.coupling;
+        let root = (self.frame.dimensions() as f64).sqrt();
+        let rise = hessian.norm() / (2.0 * root);
+        // A long step along a flat direction counts for as little as it gains.
+        let follow = |length: f64| {
+            ((length.min((self.gain.0.max(0.0) / rise).sqrt()) + 0.03) / (usual_step + 0.01))
+                .powf(0.3)
+                .clamp(0.8, if reading.tested { 1.2 } else { 1.0 })
+        };
         let (factor, stretch) = match (winner, step.norm()) {
             _ if flat => (2.0, 1.0),
-            (_, 1.5..) => (1.3, 1.5),
-            (1, 0.9..) => (if shrink.is_some() { 1.0 } else { 1.2 }, 1.3),
-            (0, _) if proposed > 0.0 => (shrink.unwrap_or(0.8).min(0.8), 1.0),
-            (1 | 0, length) => {
-                (shrink.map_or(if reading.tested { 1.2 } else { 1.0 }, |shrink| shrink.max(length)), 1.0)
+            // Nothing shows above the noise, and more replications would be the dear way to make it.
+            _ if reading.coupling < 0.3 && shrink.is_none() && gradient.norm() / root + rise < 1.0 * reading.error => {
+                (1.7, 1.0)
             }
+            (_, 1.5..) => (1.3, 1.5),
+            (1, 0.9..) if self.gain.1 => (if shrink.is_some() { 0.95 } else { 1.15 }, 1.3),
+            (0, _) if proposed > 0.0 => (shrink.unwrap_or(0.8).min(0.8), 1.0),
+            (1 | 0, length) => (shrink.map_or(follow(length), |shrink| shrink.max(length.min(0.9))), 1.0),
             _ => (shrink.map_or(1.0, |shrink| shrink.max(0.7)), 1.0),
         };
-        let size = self.frame.dimensions() as f64;
-        let floor = 2.0 * reading.error + 0.5 * gradient.norm() / size.sqrt() + 1e-3 * hessian.norm();
+        let floor = 2.0 * reading.error + 0.5 * gradient.norm() / root + 1e-3 * hessian.norm();
         let mut best = reading.response.candidate(context, &self.frame, steps[winner].clone());
         if let Some(means) = measured {
             best.means = means.as_slice().to_vec();
             best.score = context.score(&best.means);
         }
+        self.region.move_to(context.space, &self.frame, self.frame.coordinates(&best.point));
         self.region.adapt(factor, &step, stretch, &hessian, floor);
-        self.region.centre = self.frame.coordinates(context.space, &best.point);
+        let misled = reading.error > 0.0 && reading.misfit.is_some_and(|misfit| misfit > 5.0);
+        self.experiments.prune(&self.region, if misled { 1.3 } else { 4.0 }, (10 * self.basis.len()).max(400));
+        let gained = self.best.as_ref().is_none_or(|last| {
+            Score { objective: best.score.objective + 1e-13 * best.score.objective.abs(), ..best.score } < last.score
+        });
+        self.ruggedness += 0.2 * (f64::from(reading.misfit.is_some_and(|misfit| misfit > 2.0)) - self.ruggedness);
+        self.stalled = if gained { 0 } else { self.stalled + 1 };
         if best.score.is_valid() && (winner > 0 || self.best.is_some()) {
             self.best = Some(best);
         }
@@ -335,11 +421,11 @@ impl Reading {
     }
 
     /// The objective plus an exact penalty.
-    fn merit(&self, context: &Context, means: &Vector) -> f64 {
+    fn merit(&self, context: &Context, urgency: f64, means: &Vector) -> f64 {
         let terms = context.terms(means.as_slice());
         let excess = |term: usize| (terms[term] + SAFETY * self.level_errors[term]).max(0.0);
-        let merit =
-            terms[0] + context.goal.constraints().map(|term| 2.0 * self.prices[term] * excess(term)).sum::<f64>();
+        let merit = terms[0]
+            + context.goal.constraints().map(|term| 2.0 * urgency * self.prices[term] * excess(term)).sum::<f64>();
         if merit.is_nan() { f64::INFINITY } else { merit }
     }
 }
@@ -380,7 +466,8 @@ impl Phase for Surface {
             for errors in
                 [2.5 * SAFETY, 0.5].into_iter().filter(|_| reading.prices[1..].iter().any(|&price| price > 0.0))
             {
-                let point = reading.response.best_point(context, &self.frame, &reading.margins(errors), 1.5);
+                let point =
+                    reading.response.best_point(context, &self.frame, &reading.margins(errors), 1.5, reading.damping);
                 candidates.push(reading.response.candidate(context, &self.frame, point));
             }
         }

@@ -20,7 +20,7 @@ pub type Ticket = u64;
 
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Trials {
-    /// One replication tells all: the model has no noise, or only such as cancels between points.
+    /// One replication tells all: the model has no noise.
     pub exact: bool,
     /// The points of the plan that is out.
     pub points: Points,
@@ -92,7 +92,7 @@ impl Trials {
             let entry = self.entries.entry(ticket).or_default();
             if self.exact && entry.rows.is_empty() {
                 let means = &rows[..context.goal.outputs];
-                context.leaders.offer(ticket, context.score(means), means, || point.to_vec());
+                context.leaders.offer(ticket, context.score(means), means, || point.into());
             }
             entry.rows.extend_from_slice(rows);
         }

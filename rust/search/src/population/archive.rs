@@ -62,20 +62,18 @@ impl Archive {
         }
         let (record, means) = (&mut self.records[slot], &mut self.means[slot * outputs..][..outputs]);
         let before = record.count;
-        let mut old_means = Vec::new();
         if before == 0 {
-            means.copy_from_slice(&rows[..outputs]);
-        } else if with_deviation {
-            old_means = means.to_vec();
-        }
-        if before > 0 || rows.len() > outputs {
-            record.count += rows.len() / outputs;
-            for (output, mean) in means.iter_mut().enumerate() {
-                let offset: f64 = rows.chunks_exact(outputs).map(|row| row[output] - *mean).sum();
-                *mean += offset / record.count as f64;
+            means.iter_mut().zip(rows).for_each(|(mean, &value)| *mean = value);
+            if rows.len() == outputs {
+                (record.count, record.score) = (1, context.score(rows));
+                return;
             }
-        } else {
-            record.count = 1;
+        }
+        let old_means = if with_deviation { means.to_vec() } else { Vec::new() };
+        record.count += rows.len() / outputs;
+        for (output, mean) in means.iter_mut().enumerate() {
+            let offset: f64 = rows.chunks_exact(outputs).map(|row| row[output] - *mean).sum();
+            *mean += offset / record.count as f64;
         }
         record.score = context.score(means);
         if with_deviation && record.score.is_valid() {

@@ -2,11 +2,13 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::random::{LANES, Lanes};
+use crate::random::{Lanes, WORDS};
 use crate::space::{Kind, Space};
 
 /// Probabilities are drawn to this many binary places.
 const PLACES: usize = 16;
+
+const LANES: usize = 8;
 
 type Wide = [u64; LANES];
 
@@ -22,10 +24,10 @@ impl Thresholds {
 
     /// Fills `words` with bits that are 1 with their probabilities.
     pub fn draw(&self, lanes: &mut Lanes, words: &mut [u64]) {
-        let mut random = [[0; LANES]; PLACES];
+        let mut random = [[0; WORDS]; LANES * PLACES / WORDS];
         for (run, words) in self.0.iter().zip(words.chunks_mut(LANES)) {
             lanes.fill(&mut random);
-            words.copy_from_slice(&below(&random, run)[..words.len()]);
+            words.copy_from_slice(&below(random.as_flattened().as_chunks().0, run)[..words.len()]);
         }
     }
 }
@@ -48,7 +50,7 @@ vectorized! {
 
 vectorized! {
     /// Compares 512 random numbers with 512 thresholds, a binary place at a time: the carry out of their sum.
-    fn below(random: &[Wide; PLACES], thresholds: &[Wide; PLACES]) -> Wide {
+    fn below(random: &[Wide], thresholds: &[Wide; PLACES]) -> Wide {
         let mut carry = [0; LANES];
         for (random, threshold) in random.iter().zip(thresholds) {
             for lane in 0..LANES {

@@ -35,7 +35,7 @@ impl Members {
         let reals = context.space.count(Kind::Real);
         let mut archive = Archive::default();
         let slots = vec![archive.open(0); points.rows()];
-        let capacity = (if reals > 0 { 1 << 12 } else { 1 << 20 }).max(2 * points.rows());
+        let capacity = (if reals > 0 { 1 << 11 } else { 1 << 20 }).max(2 * points.rows());
         Self { points, size, active: size, slots, archive, capacity, looks_up: reals < NEVER_MET_AGAIN, admitted: 0 }
     }
 
@@ -118,8 +118,12 @@ impl Members {
 
     pub fn offer(&self, context: &mut Context, rows: Range<usize>) {
         for row in rows {
-            let (record, means) = (self.record(row), self.archive.means(self.slots[row]));
-            context.leaders.offer(record.key, record.score, means, || self.points.get(row).into_owned());
+            let record = self.record(row);
+            // Under noise a record's own score can worsen, which it must be told too.
+            if !context.task.deterministic || context.leaders.would_take(record.score) {
+                let means = self.archive.means(self.slots[row]);
+                context.leaders.offer(record.key, record.score, means, || self.points.get(row));
+            }
         }
     }
 

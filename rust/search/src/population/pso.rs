@@ -6,7 +6,7 @@ use super::members::Members;
 use super::{Breeder, nearest};
 use crate::context::Context;
 use crate::moves::draw_allowed;
-use crate::random::{LANES, Lanes, Random, uniform_pair};
+use crate::random::{Lanes, Random, WORDS, uniform_pair};
 use crate::space::{Kind, Space};
 
 #[derive(Clone, Copy, Serialize, Deserialize)]
@@ -92,7 +92,7 @@ pub struct Swarm {
     /// For each particle, the rows of its personal and its neighbourhood's best.
     guides: Vec<[usize; 2]>,
     #[serde(skip)]
-    words: Vec<[u64; LANES]>,
+    words: Vec<[u64; WORDS]>,
     #[serde(skip)]
     last_positions: Vec<f64>,
 }
@@ -138,7 +138,7 @@ impl Swarm {
         }
         let bests = if memory.is_empty() { &self.last_positions[..] } else { memory };
         let at_once = (WORDS_AT_ONCE / width).clamp(1, particles);
-        self.words.resize((at_once * width).div_ceil(LANES), [0; LANES]);
+        self.words.resize((at_once * width).div_ceil(WORDS), [0; WORDS]);
         let moving = positions.chunks_mut(at_once * width).zip(self.velocities.chunks_mut(at_once * width));
         for ((positions, velocities), guides) in moving.zip(self.guides.chunks(at_once)) {
             self.lanes.fill(&mut self.words);
@@ -217,10 +217,10 @@ impl Breeder for Swarm {
         }
         let global = members.best(bests.clone()) - bests.start;
         let score = |particle: usize| members.score(bests.start + particle);
-        for (particle, guides) in self.guides.iter_mut().enumerate() {
-            let ring = || [particle + particles, particle + particles - 1, particle + 1].map(|near| near % particles);
-            let local = || ring().into_iter().min_by(|&a, &b| score(a).order(&score(b))).unwrap_or(particle);
-            guides[1] = if self.settings.ring { local() } else { global };
+        self.guides.iter_mut().for_each(|guides| guides[1] = global);
+        for (particle, guides) in self.guides.iter_mut().enumerate().filter(|_| self.settings.ring) {
+            let ring = [particle + particles, particle + particles - 1, particle + 1].map(|near| near % particles);
+            guides[1] = ring.into_iter().min_by(|&a, &b| score(a).order(&score(b))).unwrap_or(particle);
         }
         false
     }
