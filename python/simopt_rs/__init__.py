@@ -40,6 +40,7 @@ from simopt_rs._search import (
     RandomSearch,
     Search,
     SwapSequence,
+    from_simopt,
     optimize,
 )
 from simopt_rs._statistics.estimates import Estimate
@@ -91,6 +92,7 @@ __all__ = [
     "compare",
     "compare_solvers",
     "formula",
+    "from_simopt",
     "load",
     "mean",
     "model",

@@ -3,6 +3,7 @@
 from simopt_rs._search.errors import CheckpointError, NoValidPointError
 from simopt_rs._search.registry import SOLVERS
 from simopt_rs._search.search import Search
+from simopt_rs._search.simopt_library import from_simopt
 from simopt_rs._search.solvers import (
     DPSO,
     GA,
@@ -34,5 +35,6 @@ __all__ = [
     "Search",
     "Solver",
     "SwapSequence",
+    "from_simopt",
     "optimize",
 ]
