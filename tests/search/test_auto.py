@@ -1,0 +1,88 @@
+"""`auto` on problems whose answers are known. The bounds are loose: benches/ measures how good it is."""
+
+import math
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import simopt_rs as so
+
+
+def answers(problem, budget, seeds=3):
+    return [so.optimize(problem, budget=budget, seed=seed, workers=1) for seed in range(seeds)]
+
+
+@pytest.mark.parametrize(("dim", "budget", "bound"), [(2, 20_000, 0.03), (10, 5000, 0.2), (60, 12_000, 1000)])
+def test_a_noisy_sphere(dim, budget, bound):
+    results = answers(so.scenarios.sphere(dim, shift=17), budget)
+    assert np.median([np.square(np.subtract(result.x["x"], 17)).sum() for result in results]) < bound
+
+
+def test_a_noiseless_valley_to_many_digits_though_nobody_said_it_is_noiseless():
+    def rosenbrock(rng, x):
+        return sum(100 * (b - a * a) ** 2 + (1 - a) ** 2 for a, b in zip(x, x[1:], strict=False))
+
+    problem = so.Problem(rosenbrock, {"x": so.Real(-5, 10, size=3)}, minimize="value")
+    assert answers(problem, 3000, 1)[0].value.mean < 1e-10
+
+
+@pytest.mark.parametrize("start", [0, 1, 1e5])
+def test_an_open_range_from_a_start_far_off(start):
+    def profit(rng, order):
+        return 4 * min(order, rng.exponential(300)) - order
+
+    problem = so.Problem(profit, {"order": so.Real(0, math.inf)}, maximize="value", start={"order": start})
+    assert np.median([result.x["order"] for result in answers(problem, 2000)]) == pytest.approx(416, rel=0.2)
+
+
+def test_a_chance_constraint_is_met_closely():
+    def model(rng, size):
+        return {"value": size, "short": rng.normal(100, 20) > size}
+
+    problem = so.Problem(model, {"size": so.Real(0, 500)}, minimize="value", constraints=[so.mean("short") <= 0.1])
+    risks = [stats.norm.sf(result.x["size"], 100, 20) for result in answers(problem, 6000)]
+    assert 0.02 < min(risks) <= max(risks) < 0.115
+
+
+def test_shares_of_a_whole():
+    weights = np.array([1, 2, 4])
+    problem = so.Problem(
+        lambda rng, p: float(weights * np.square(p) @ rng.uniform(0.5, 1.5, 3)),
+        {"p": so.Real(0, 1, size=3)},
+        minimize="value",
+        constraints=[lambda x: abs(sum(x["p"]) - 1) < 1e-9],
+        start={"p": [0.1, 0.1, 0.8]},
+    )
+    assert answers(problem, 1000, 1)[0].x["p"] == pytest.approx([4 / 7, 2 / 7, 1 / 7], abs=0.04)
+
+
+def test_a_small_space_is_raced_and_the_budget_goes_to_the_close_ones():
+    calls = []
+    means = [0, 0.3] + [5] * 18
+    problem = so.Problem(
+        lambda rng, x: calls.append(x) or means[x] + rng.normal(),
+        {"x": so.Choice(range(20))},
+        minimize="value",
+        common_random_numbers=False,
+    )
+    assert answers(problem, 4000, 1)[0].x == {"x": 0}
+    assert set(calls) == set(range(20))
+    assert calls.count(1) > 5 * calls.count(10)
+
+
+def test_noise_that_shows_only_near_the_optimum_is_noticed():
+    def model(rng, x):
+        distance = math.hypot(x[0] - 30, x[1] + 20)
+        return distance**2 + (rng.normal(0, 3) * (1 + x[0] - 30) if distance < 5 else 0)
+
+    results = answers(so.Problem(model, {"x": so.Real(-50, 50, size=2)}, minimize="value"), 4000)
+    assert np.median([math.dist(result.x["x"], [30, -20]) for result in results]) < 0.4
+
+
+def test_the_inventory_is_brought_near_its_least_cost():
+    problem = so.scenarios.inventory()
+    runs = so.simulate(problem, so.optimize(problem, budget=20_000).x, replications=15_000, seed=99)
+    assert (
+        problem.objective({name: runs[name].mean() for name in ("service_level", "inventory", "orders_per_day")}) < 1100
+    )
