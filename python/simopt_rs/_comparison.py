@@ -1,8 +1,9 @@
 """Several solvers on one problem, with equal budgets and an impartial judge."""
 
 import bisect
+import contextlib
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -67,7 +68,8 @@ def compare_solvers(
 
     paths: dict[str, list[list[Setting | None]]] = {name: [] for name in entrants}
     spent: dict[str, list[int]] = {name: [] for name in entrants}
-    with Progress(len(entrants) * len(numbers), progress, problem.name, "searches") as shown:
+    with Progress(len(entrants) * len(numbers), progress, problem.name, "searches") as shown, _no_partial_result():
+        shown.show_now()
         for number in numbers:
             for name, solver in entrants.items():
                 shown.update(sum(map(len, spent.values())))
@@ -100,6 +102,16 @@ def compare_solvers(
         p_values=pairwise_p({name: record.ranked(problem.maximizing) for name, record in records.items()}),
         solvers=records,
     )
+
+
+@contextlib.contextmanager
+def _no_partial_result() -> Iterator[None]:
+    """The best so far of whichever search was running says nothing about the solvers."""
+    try:
+        yield
+    except KeyboardInterrupt as interrupt:
+        interrupt.result = None  # type: ignore[attr-defined]
+        raise
 
 
 def _entrants(solvers: Any, problem: Problem) -> dict[str, Solver]:

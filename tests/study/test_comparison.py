@@ -51,8 +51,12 @@ def test_a_recommendation_that_is_not_feasible_ranks_last():
 
 
 @pytest.mark.parametrize("name", EXPERIMENTS)
-def test_each_experiment_runs_and_gives_verdicts_and_plots(name, tmp_path, capsys):
+def test_each_experiment_runs_and_gives_verdicts_and_plots(name, tmp_path, capsys, monkeypatch):
+    def briefly(*arguments, budget, **options):
+        return so.compare_solvers(*arguments, **options | {"budget": budget // 20, "replications": 5})
+
     pytest.importorskip("matplotlib")
+    monkeypatch.setattr("simopt_rs._reproduce.findings.compare_solvers", briefly)
     assert main(["reproduce", name, "--seeds", "2", "--json", "--plots", str(tmp_path / "plots")]) == 0
     findings = json.loads(capsys.readouterr().out)["experiments"][name]
     assert findings["verdicts"] and all(verdict.startswith("We ") for verdict in findings["verdicts"])

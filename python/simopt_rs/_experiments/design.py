@@ -107,7 +107,7 @@ class Session:
             yield self.runner.run(replicate(self._design.points, setting, first + done, size))
             done += size
             timely = int(size * _SLICE_SECONDS / max(time.perf_counter() - began, 1e-6))
-            size = max(least, min(max(timely, count // 100), 16 * size, 1_000_000))
+            size = max(least, min(max(timely, count // 100), 10 * timely, 16 * size, 1_000_000))
 
     def run(self, firsts: NDArray[np.int64], counts: NDArray[np.int64]) -> Outputs:
         """`counts[i]` replications of setting i from the number `firsts[i]` on, setting after setting."""

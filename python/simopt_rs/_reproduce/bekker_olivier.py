@@ -39,14 +39,14 @@ def _typical(comparison: so.SolverComparison, solver: str) -> dict[str, Any]:
 def inventory(effort: Effort) -> Findings:
     """PBIL on the inventory (Bekker and Olivier 2008, Table 1)."""
     problem = so.scenarios.inventory()
-    short, long = (so.simulate(problem, _PAPERS_SETTING, count, **effort.running) for count in (100, 100_000))
+    short, long = (so.simulate(problem, _PAPERS_SETTING, count, **effort.running) for count in (100, 50_000))
     rows = [
         (name, _published(figure), str(short.estimate(name)), str(long.estimate(name)))
         for name, figure in _TABLE_1.items()
     ]
     budget = _POPULATION * _GENERATIONS * 10
     solvers = {"PBIL": _pbil(0.3, 10), "auto": "auto"}
-    comparison = effort.compare(problem, solvers, 20, budget=budget, replications=5000, stages=6)
+    comparison = effort.compare(problem, solvers, 20, budget=budget, replications=3000, stages=5)
     papers_cost = long.estimate(problem.objective)
     as_good = sum(value <= papers_cost.mean for value in comparison["PBIL"].values)
     verdicts = [
@@ -71,7 +71,7 @@ def inventory(effort: Effort) -> Findings:
         [
             "The paper gives neither the run length nor the review rule, nor PBIL's population here. Ours are five "
             "days, one order at a time, and the 30 vectors and 50 generations of its traffic study.",
-            Table(("output", "paper, 100 runs", "ours, 100", "ours, 100,000"), rows, "Table 1, at (97, 57)", (1, 2, 3)),
+            Table(("output", "paper, 100 runs", "ours, 100", "ours, 50,000"), rows, "Table 1, at (97, 57)", (1, 2, 3)),
             table_of(comparison, "Pseudo-cost"),
             f"The paper's PBIL ended at (97, 57). Our median seed's is {show_setting(_typical(comparison, 'PBIL'))}.",
         ],
@@ -85,7 +85,7 @@ def traffic(effort: Effort) -> Findings:
     problem = so.scenarios.traffic()
     papers_problem = problem.replace(minimize="time_in_system")
     budget = _POPULATION * _GENERATIONS
-    comparison = effort.compare(papers_problem, {"PBIL": _pbil(0.2, 1)}, 5, budget=budget, replications=20, stages=6)
+    comparison = effort.compare(papers_problem, {"PBIL": _pbil(0.2, 1)}, 3, budget=budget, replications=10, stages=5)
     found = _typical(comparison, "PBIL")
     papers, ours = (so.compare(problem, PLAN_IN_USE, plan, 50, **effort.running) for plan in (PAPERS_PLAN, found))
 

@@ -3,7 +3,7 @@
 import simopt_rs as so
 from simopt_rs._reproduce.findings import Effort, Findings, table_of, verdict_on
 
-_SOLVERS = {"path-relinking PSO": "pso-pr", "GA": "ga", "auto": "auto"}
+_SOLVERS = {"path-relinking PSO": "pso-pr", "GA": "ga"}
 
 
 def task_assignment(effort: Effort) -> Findings:
@@ -12,7 +12,9 @@ def task_assignment(effort: Effort) -> Findings:
     for tasks, processors in ((15, 4), (40, 6)):
         size = f"{tasks} tasks on {processors} processors"
         problem = so.scenarios.task_assignment(tasks=tasks, processors=processors, seed=0).replace(name=size)
-        comparison = comparisons[f"task-assignment-{tasks}"] = effort.compare(problem, _SOLVERS, 30, budget=10_000)
+        comparison = comparisons[f"task-assignment-{tasks}"] = effort.compare(
+            problem, _SOLVERS | {"auto": "auto"}, 30, budget=10_000
+        )
         tables.append(table_of(comparison, size))
         verdicts.append(verdict_on(comparison, "path-relinking PSO", "GA", f"with {size}"))
     return Findings(
@@ -30,7 +32,7 @@ def task_assignment(effort: Effort) -> Findings:
 
 def terminal(effort: Effort) -> Findings:
     """Path-relinking PSO against a GA on a petroleum terminal (Martins et al. 2013)."""
-    comparison = effort.compare(so.scenarios.terminal(), _SOLVERS, 12, budget=8000, replications=300, stages=8)
+    comparison = effort.compare(so.scenarios.terminal(), _SOLVERS, 10, budget=4000, replications=200, stages=5)
     return Findings(
         "Petroleum terminal (Martins et al. 2013)",
         [

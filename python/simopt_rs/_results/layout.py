@@ -48,7 +48,7 @@ def show_setting(x: Mapping[str, Any], longest: int | None = None) -> str:
 
 def show_interval(estimate: Estimate) -> str:
     if estimate.replications < 2:
-        return "exact" if estimate.standard_error == 0 else "too few replications"
+        return "exact" if estimate.standard_error == 0 else "none"
     return f"{estimate.rounded(estimate.low)} to {estimate.rounded(estimate.high)}"
 
 
@@ -62,7 +62,8 @@ def show_p(p_value: float) -> str:
 
 def show_estimate(estimate: Estimate) -> str:
     if estimate.replications < 2:
-        return str(estimate) if estimate.standard_error == 0 else f"{estimate} (too few replications for an interval)"
+        lone = estimate.replications == 1 and estimate.standard_error != 0
+        return f"{estimate} (one replication)" if lone else str(estimate)
     return f"{estimate.rounded(estimate.mean)} ({show_level(estimate.confidence)} interval {show_interval(estimate)})"
 
 

@@ -78,7 +78,7 @@ class Result(Summary):
             blocks.append("Not confirmed on fresh replications: the value is the search's own, which flatters it.")
         if self.failures:
             blocks.append(f"{self.failures:,} replications failed. {' '.join(self.first_failure.split())}".strip())
-        if set(self.outputs) - {self.objective, "value"}:
+        if set(self.outputs) - {self.objective, "value"} and self.value.replications:
             blocks.append(estimates_table("output", self.outputs))
         if self.constraints:
             blocks.append(

@@ -35,6 +35,11 @@ class Progress:
     def visible(self) -> bool:
         return self._kind is not None
 
+    def show_now(self) -> None:
+        """For work whose first step is long."""
+        self._due = self._began
+        self.update(0)
+
     def update(self, spent: int, best: float | None = None) -> None:
         if self._kind is None:
             return
