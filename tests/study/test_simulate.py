@@ -120,6 +120,7 @@ def test_outputs_are_matched_by_name():
         (one_wait, {"x": {"maen": 1}}, "Did you mean 'mean'"),
         (lambda rng, needed: 0, {}, "needed"),
         (lambda size: 0, {"x": {"size": 1}}, "generator first"),
+        (lambda env: 0, {}, "put @so.model above it"),
         (42, {}, "A model is"),
         (noisy, {"x": 100}, "must be a dict"),
         (noisy, {"replications": 0}, "replications"),

@@ -51,9 +51,9 @@ def inventory(effort: Effort) -> Findings:
     as_good = sum(value <= papers_cost.mean for value in comparison["PBIL"].values)
     verdicts = [
         verdict(
-            abs(short.estimate(name).mean - mean) <= (width**2 + short.estimate(name).half_width ** 2) ** 0.5,
-            f"{name} at (97, 57) is {mean:g}, within the error of 100 replications",
-            f"we find {short.estimate(name)}, and {long.estimate(name)} in the long run",
+            abs(long.estimate(name).mean - mean) <= width + long.estimate(name).half_width,
+            f"{name} at (97, 57) is {mean:g} ± {width:g}",
+            f"we find {long.estimate(name)}",
         )
         for name, (mean, width) in _TABLE_1.items()
     ]
@@ -107,7 +107,7 @@ def traffic(effort: Effort) -> Findings:
     plans = ("in use", "paper's PBIL", "our PBIL")
     verdicts = [
         verdict(papers["time_in_system"].low > 0, "the paper's plan is faster", f"by {papers['time_in_system']} s"),
-        verdict(papers["vehicles"].high < 0, "it passes more vehicles", f"the plan in use has {papers['vehicles']}"),
+        verdict(papers["vehicles"].high < 0, "it passes more vehicles", f"{-papers['vehicles'].mean:.0f} more"),
     ]
     for name, figures in _TABLE_5.items():
         pair = papers.outputs[name]

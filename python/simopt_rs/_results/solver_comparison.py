@@ -98,7 +98,8 @@ class SolverComparison(Summary):
                     "" if name == best else show_p(self.p_values[best][name]),
                 )
             )
-        return Table(("solver", "median", "mean", "95 % interval", "p, against the first"), rows, numeric=range(1, 5))
+        header = ("solver", "median", "mean", "95 % interval", "p, against the first" if len(rows) > 1 else "")
+        return Table(header, rows, numeric=range(1, 5))
 
     def _method(self) -> str:
         return f"{len(self.seeds)} seeds, a budget of {self.budget:,}, each recommendation judged by {self.judged_by}."

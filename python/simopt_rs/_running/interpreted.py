@@ -107,6 +107,8 @@ def check_callable(function: Any, names: Iterable[str]) -> None:
         signature = inspect.signature(function)
     except (TypeError, ValueError):  # Some compiled callables have no signature.
         return
+    if next(iter(signature.parameters), None) == "env":
+        raise InputTypeError("A function that takes env is a SimPy model: put @so.model above it.")
     given = dict.fromkeys(names)
     try:
         signature.bind(None, **given)
