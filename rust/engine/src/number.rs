@@ -24,6 +24,7 @@ impl Number {
 }
 
 impl Default for Number {
+    #[inline]
     fn default() -> Self {
         Self::integer(0)
     }

@@ -22,6 +22,11 @@ pub enum Discipline {
 }
 
 impl Discipline {
+    #[inline(always)]
+    pub fn has_items(self) -> bool {
+        matches!(self, Self::Store | Self::PriorityStore | Self::FilterStore)
+    }
+
     /// Whether it is requested and released.
     #[inline(always)]
     pub fn has_users(self) -> bool {

@@ -25,6 +25,7 @@ fn unusable(error: impl ToString) -> Error {
     Error::Invalid(error.to_string())
 }
 
+#[inline(always)]
 fn is_scale(value: f64) -> bool {
     (0.0..f64::INFINITY).contains(&value)
 }

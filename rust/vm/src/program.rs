@@ -8,8 +8,8 @@ use crate::error::Known;
 use crate::library::Builtin;
 use crate::symbol::Symbol;
 
-/// Twice a slot's number, plus 1 if it counts from the frame. Slots that count from 0 hold the constants, and the
-/// model function's variables that its inner functions share.
+/// A slot's number. With the top bit set it counts from the frame. Otherwise it counts from 0, where the constants
+/// are, and the model function's variables that its inner functions share.
 pub type Operand = u32;
 /// An index into `Program::ops`.
 pub type Target = u32;
@@ -95,6 +95,10 @@ pub enum Op {
     /// Jumps back when there is another item.
     Next(Operand, Operand, Target),
 
+    /// Adds an item to the sum in two neighbouring registers, and takes the result from them.
+    AddToSum(Operand, Operand),
+    EndSum(Operand, Operand),
+
     Build(Operand, Shape, Run, u16),
     /// Adds an item, or all the items of an iterable, to a collection under construction.
     Append(Operand, Operand),
@@ -107,11 +111,19 @@ pub enum Op {
     SetItem(Operand, Operand, Operand),
     DelItem(Operand, Operand),
     GetAttr(Operand, Operand, Symbol),
+    /// `GetAttr` of the name `now`.
+    Now(Operand, Operand),
     SetAttr(Operand, Symbol, Operand),
+    /// Stands before the three instructions of `a.name += b`, or with the flag of `-=`, and replaces them when it can.
+    AddToAttr(Operand, Symbol, Operand, bool),
+    /// Stands before the two instructions of `if a.name`, and replaces them when it can.
+    JumpIfAttr(Operand, Symbol, bool, Target),
     /// Sets a field even if the class is a frozen dataclass.
     InitAttr(Operand, Symbol, Operand),
 
     Call(Operand, Operand, Run, u8),
+    Builtin1(Operand, Builtin, Operand),
+    Builtin2(Operand, Builtin, Operand, Operand),
     Method(Operand, Operand, Symbol, Run, u8),
     Method0(Operand, Operand, Symbol),
     Method1(Operand, Operand, Symbol, Operand),
@@ -162,14 +174,21 @@ pub struct Code {
     pub positional_only: usize,
     pub star_args: bool,
     pub star_kwargs: bool,
-    /// The number of arguments with which a call needs no binding at all.
-    pub plain_arity: Option<u8>,
+    /// The numbers of arguments with which a call needs no binding, other than filling in the last defaults.
+    pub plain_arities: std::ops::Range<usize>,
     /// For each parameter, where the function keeps its default.
     pub defaults: Vec<Option<usize>>,
     pub cells: usize,
     pub is_generator: bool,
     /// Whether it yields inside `with` or `try ... finally`.
     pub has_cleanup: bool,
+}
+
+impl Code {
+    #[inline(always)]
+    pub fn first_cell(&self) -> usize {
+        self.parameters.len() + usize::from(self.star_args) + usize::from(self.star_kwargs)
+    }
 }
 
 /// Plain data, as it passes between Python and the machine.

@@ -4,9 +4,9 @@ use simopt_engine::{EventId, Number, Payload};
 
 use crate::error::Res;
 
-/// As wide as the payload, so that a value travels as two words and is never read wider than it was written.
+/// Narrower than the payload, so that a value is copied as two numbers. One wide read of two fresh writes would stall.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
-#[repr(u64)]
+#[repr(u32)]
 pub enum Tag {
     /// A variable, field or argument without a value.
     #[default]
@@ -119,7 +119,7 @@ impl Value {
 
     #[inline(always)]
     pub fn is_on_heap(self) -> bool {
-        self.tag as u64 >= Tag::Str as u64
+        self.tag as u32 >= Tag::Str as u32
     }
 
     #[inline(always)]
@@ -134,13 +134,11 @@ impl Value {
     /// A float, or an integer that a float holds exactly.
     #[inline(always)]
     pub fn as_number(self) -> Option<Number> {
-        match self.tag {
-            Tag::Float => Some(Number::float(self.float())),
-            Tag::Int | Tag::Bool if self.int().unsigned_abs() < Number::INTEGER_LIMIT as u64 => {
-                Some(Number::integer(self.int()))
-            }
-            _ => None,
+        if self.tag == Tag::Float {
+            return Some(Number::float(self.float()));
         }
+        let is_exact = self.bits.wrapping_add(Number::INTEGER_LIMIT as u64) < 2 * Number::INTEGER_LIMIT as u64;
+        (self.is_integer() && is_exact).then(|| Number::integer(self.int()))
     }
 
     #[inline(always)]
@@ -148,8 +146,7 @@ impl Value {
         if !number.is_integer {
             return Some(number.value.into());
         }
-        (number.value < Number::INTEGER_LIMIT as f64 && number.value > -Number::INTEGER_LIMIT as f64)
-            .then(|| (number.value as i64).into())
+        (number.value.abs() < Number::INTEGER_LIMIT as f64).then(|| (number.value as i64).into())
     }
 
     pub fn from_number(number: Number) -> Res<Self> {

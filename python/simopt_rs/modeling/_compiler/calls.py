@@ -1,9 +1,11 @@
 """Calls."""
 
 import ast
+import sys
 from types import FunctionType, MethodType
 
 from simopt_rs.modeling._compiler import library, prelude
+from simopt_rs.modeling._compiler.emitter import Label
 from simopt_rs.modeling._compiler.expressions import Expressions
 from simopt_rs.modeling._compiler.image import UNBOUND, Operand, Refusal
 
@@ -34,6 +36,8 @@ class Calls(Expressions):
             if len(operands) < 2:
                 return self.result(into, f"Method{len(operands)}", receiver, method, *operands)
             return self.result(into, "Method", receiver, method, self.image.run(operands), len(operands))
+        if not names and isinstance(library.translate(known), library.Builtin):
+            return self.call(into, known, *self.values(arguments))
         if isinstance(known, MethodType) and self._is_plain(known):
             callee, operands = self.constant(known.__func__), [self.constant(known.__self__), *self.values(arguments)]
         else:
@@ -77,12 +81,28 @@ class Calls(Expressions):
                 instance, operand = self.values([target, value])
                 self.emit("InitAttr", instance, self.image.attribute(name), operand)
                 return self.constant(None)
-            case [ast.GeneratorExp() as items] if _is_among(known, (any, all, sum, min, max, list, tuple, sorted)):
+            case [ast.GeneratorExp() as items] if items in self.unit.scopes.folded:
+                return self._sum(items, into) if known is sum else self._search(items, known is any)
+            case [ast.GeneratorExp() as items] if _is_among(known, (min, max, list, tuple, sorted)):
                 # The generator starts at once, so it can take the iterable as it is.
                 return self.call(into, known, self.generator(items, self.searched(items.generators[0].iter), None))
             case [ast.Constant("inf" | "-inf" as text)] if known is float:
                 return self.constant(float(text))
         return None
+
+    def _sum(self, items: ast.GeneratorExp, into: Operand | None) -> Operand:
+        total, lost = self.temporary(), self.temporary()
+        self.move(total, self.constant(0))
+        self.move(lost, self.constant(0.0 if sys.version_info >= (3, 12) else UNBOUND))
+        self.inline(items, lambda: self.emit("AddToSum", total, self.value(items.elt)))
+        return self.result(into, "EndSum", total)
+
+    def _search(self, items: ast.GeneratorExp, wanted: bool) -> Operand:
+        found, result = Label(), self.result(None, "Move", self.constant(wanted))
+        self.inline(items, lambda: self.jump_if(items.elt, wanted, found))
+        self.move(result, self.constant(not wanted))
+        self.place(found)
+        return result
 
     def _is_object_setattr(self, node: ast.expr) -> bool:
         return (

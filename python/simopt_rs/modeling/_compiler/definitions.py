@@ -16,7 +16,7 @@ def compile_function(image: Image, scopes: Scopes, file: str, name: str, is_mode
     unit = Unit(image, scopes, file)
     if is_model:
         captured = [variable for variable in scopes.root.variables.values() if variable.is_captured]
-        unit.shared = {variable: image.add_constant("Variable") << 1 for variable in captured}
+        unit.shared = {variable: image.add_constant("Variable") for variable in captured}
     return _Translator(unit, scopes.root, set()).translate(name)
 
 

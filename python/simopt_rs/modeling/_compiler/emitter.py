@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from simopt_rs.modeling._compiler.image import UNBOUND, Image, Operand, Refusal
+from simopt_rs.modeling._compiler.library import Builtin, translate
 from simopt_rs.modeling._compiler.scopes import Scope, Scopes, Variable, parameters_of
 
 
@@ -28,8 +29,7 @@ class Unit:
     """The model function runs once, so the variables that its processes share can have fixed places and no cells."""
 
 
-def _register(number: int) -> Operand:
-    return number << 1 | 1
+_FIRST_REGISTER = 1 << 31
 
 
 class Emitter:
@@ -39,13 +39,15 @@ class Emitter:
         self.handler: Handler | None = None
         self.has_cleanup = False
         self.ops: list[tuple[str, tuple[Any, ...], int, Handler | None]] = []
+        self.checked: dict[Operand, None] = {}
+        """The registers that are tested for a value, and so must start without one."""
         self.parameters = [scope.variables[scope.mangled(name)] for name in parameters_of(scope.node)]
         self.bound = bound | set(self.parameters)
         """The variables that certainly have a value here."""
         self.cells = [variable for variable in scope.free if variable not in unit.shared]
         local = [variable for variable in scope.owned if variable not in unit.shared and variable.constant is UNBOUND]
         variables = dict.fromkeys([*self.parameters, *self.cells, *local])
-        self.registers = {variable: _register(number) for number, variable in enumerate(variables)}
+        self.registers = {variable: operand for operand, variable in enumerate(variables, _FIRST_REGISTER)}
         self.next_register = self.register_count = len(variables)
 
     def emit(self, name: str, *arguments: Any) -> None:
@@ -63,7 +65,7 @@ class Emitter:
 
     def copy(self, value: Operand) -> Operand:
         """The value in a place that nothing else writes to."""
-        is_temporary = value & 1 and value >> 1 >= len(self.registers)
+        is_temporary = value >= _FIRST_REGISTER + len(self.registers)
         return value if is_temporary else self.result(None, "Move", value)
 
     def place(self, label: Label) -> None:
@@ -72,7 +74,7 @@ class Emitter:
     def temporary(self) -> Operand:
         self.next_register += 1
         self.register_count = max(self.register_count, self.next_register)
-        return _register(self.next_register - 1)
+        return _FIRST_REGISTER + self.next_register - 1
 
     @contextlib.contextmanager
     def restoring(self, **changes: Any) -> Iterator[None]:
@@ -88,7 +90,11 @@ class Emitter:
         return self.image.constant(value)
 
     def call(self, into: Operand | None, function: object, *arguments: Operand) -> Operand:
-        return self.result(into, "Call", self.constant(function), self.image.run([*arguments]), len(arguments))
+        """Call a function that is known now."""
+        callee = self.constant(function)  # Even if it goes unused: the linker must learn of `getattr`.
+        if len(arguments) in (1, 2) and isinstance(builtin := translate(function), Builtin):
+            return self.result(into, f"Builtin{len(arguments)}", builtin.name, *arguments)
+        return self.result(into, "Call", callee, self.image.run([*arguments]), len(arguments))
 
     def open_scope(self, scope: Scope) -> None:
         """Give the variables that inner functions capture their cells."""
@@ -108,6 +114,11 @@ class Emitter:
         if variable is None or self._is_cell(variable):
             return None
         return self.unit.shared.get(variable, self.registers.get(variable))
+
+    def is_at_hand(self, name: str) -> bool:
+        """Whether reading a variable takes no instruction."""
+        variable = self.scope.lookup(name)
+        return variable is not None and variable in self.bound and not variable.is_deleted and not self._is_cell(variable)
 
     def can_change(self, name: str, later: Sequence[ast.expr]) -> bool:
         """Whether a variable that is used where it lives can get another value while these are evaluated."""
@@ -135,6 +146,8 @@ class Emitter:
         home = self.unit.shared[variable] if variable in self.unit.shared else self.registers[variable]
         if variable.is_deleted or variable not in self.bound:
             self.emit("CheckBound", home, *described)
+            if variable not in self.unit.shared and variable not in self.parameters:
+                self.checked[home] = None
         return home
 
     def _load_outer(self, name: str) -> Operand:
@@ -161,17 +174,20 @@ class Emitter:
     def finish(self, name: str) -> int:
         """Add the function to the program, and return the number of its code."""
         image, start, number = self.image, len(self.image.ops), len(self.image.codes)
-        for op, arguments, line, handler in self.ops:
-            fields = [start + each.position if type(each) is Label else each for each in arguments]
+        prologue = [("Move", (home, self.constant(UNBOUND)), self.ops[0][2], None) for home in self.checked]
+        body = start + len(prologue)
+        for op, arguments, line, handler in [*prologue, *self.ops]:
+            fields = [body + each.position if type(each) is Label else each for each in arguments]
             image.ops.append({op: fields if len(fields) > 1 else fields[0]})
             image.lines.append((number, line))
-            image.handlers.append(handler and (start + handler[0].position, handler[1]))
+            image.handlers.append(handler and (body + handler[0].position, handler[1]))
         given: ast.arguments = getattr(self.scope.node, "args", None) or ast.arguments(
             [], [ast.arg("")], None, [], [], None, []
         )
         positional = len(given.posonlyargs) + len(given.args)
         has_default = [False] * (positional - len(given.defaults)) + [True] * len(given.defaults)
         has_default += [default is not None for default in given.kw_defaults]
+        is_plain = positional == len(self.parameters)
         code = {
             "name": name,
             "file": self.unit.file.encode(errors="replace").decode(),
@@ -182,7 +198,7 @@ class Emitter:
             "positional_only": len(given.posonlyargs),
             "star_args": given.vararg is not None,
             "star_kwargs": given.kwarg is not None,
-            "plain_arity": positional if positional == len(self.parameters) < 256 else None,
+            "plain_arities": [positional - len(given.defaults), positional + 1] if is_plain else [0, 0],
             "defaults": [
                 len(self.cells) + sum(has_default[:at]) if has else None for at, has in enumerate(has_default)
             ],

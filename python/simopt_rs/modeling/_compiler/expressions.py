@@ -107,6 +107,10 @@ class Expressions(Emitter, ABC):
                 return self.emit("JumpIfNone", self.value(node.left), when == isinstance(operator, ast.Is), target)
             if not isinstance(operator, ast.Is | ast.IsNot | ast.In | ast.NotIn):
                 return self.emit("Branch", *self.values([node.left, right]), type(operator).__name__, when, target)
+        if isinstance(node, ast.Attribute) and self.static_value(node) is UNBOUND:
+            owner, name = self.value(node.value), self.attribute(node)
+            self.emit("JumpIfAttr", owner, name, when, target)
+            return self.emit("JumpIf", self.result(None, "GetAttr", owner, name), when, target)
         self.emit("JumpIf", self.value(node), when, target)
 
     def operate(
@@ -161,7 +165,8 @@ class Expressions(Emitter, ABC):
         return value
 
     def _Attribute(self, node: ast.Attribute, into: Operand | None) -> Operand:
-        return self.result(into, "GetAttr", self.value(node.value), self.attribute(node))
+        owner, name = self.value(node.value), self.attribute(node)
+        return self.result(into, "Now", owner) if node.attr == "now" else self.result(into, "GetAttr", owner, name)
 
     def attribute(self, node: ast.Attribute) -> int:
         return self.image.attribute(self.scope.mangled(node.attr))
@@ -267,11 +272,14 @@ class Expressions(Emitter, ABC):
                 self.emit("Append", result, self.value(node.elt))
 
         result = self.build(None, type(node).__name__.removesuffix("Comp"), [])
+        self.inline(node, add)
+        return result
+
+    def inline(self, node: Comprehension | ast.GeneratorExp, innermost: Callable[[], object]) -> None:
         source = self.searched(node.generators[0].iter)
         with self.restoring(scope=self.unit.scopes.of[node]):
             self.open_scope(self.scope)
-            self.comprehend(source, node.generators, add)
-        return result
+            self.comprehend(source, node.generators, innermost)
 
     _ListComp = _SetComp = _DictComp = _comprehension
 

@@ -43,7 +43,7 @@ class Image(ABC):
         """The symbol of an attribute that the program reads or writes. Only those are taken from captured objects."""
 
     def constant(self, value: object) -> Operand:
-        return self.slot(value) << 1
+        return self.slot(value)
 
     def add_constant(self, constant: Any) -> int:
         self.constants.append(constant)

@@ -90,7 +90,7 @@ _BY_IDENTITY = {id(original): translation for original, translation in _TRANSLAT
 
 INTRINSICS = {
     "_so_hash": hash,
-    "_so_isinstance": isinstance,
+    "_so_same_class": Builtin("SameClass"),
     "_so_object": object,
     "_so_make_tuple": Builtin("MakeTuple"),
 }

@@ -65,7 +65,7 @@ def dataclass_methods(record: Record, frozen: bool) -> dict[str, str]:
     for name, sign in {"__eq__": "==", **_ORDER}.items():
         methods[name] = (
             f"def {name}(self, other):\n"
-            f"  if _so_isinstance(other, __class__) and other.__class__ is self.__class__:\n"
+            f"  if _so_same_class(self, other):\n"
             f"    return {values('self', compared)} {sign} {values('other', compared)}\n"
             f"  return NotImplemented"
         )

@@ -37,11 +37,11 @@ class Variable:
 
 @dataclass(eq=False)
 class Scope:
-    """Comprehensions and class bodies run in the frame of the function around them, which owns their variables."""
-
     node: ast.AST
     parent: "Scope | None"
     class_name: str
+    is_inline: bool
+    """Comprehensions and class bodies run in the frame of the function around them, which owns their variables."""
     variables: dict[str, Variable] = field(default_factory=dict)
     outer_names: dict[str, bool] = field(default_factory=dict)
     """Names declared `global` (True) or `nonlocal` (False)."""
@@ -51,8 +51,7 @@ class Scope:
 
     @functools.cached_property
     def function(self) -> "Scope":
-        is_inline = isinstance(self.node, Comprehension | ast.ClassDef)
-        return self.parent.function if is_inline and self.parent else self
+        return self.parent.function if self.is_inline and self.parent else self
 
     def mangled(self, name: str) -> str:
         is_private = name.startswith("__") and not name.endswith("__") and self.class_name.strip("_")
@@ -122,7 +121,7 @@ def _notable_nodes(parts: Iterable[Any], found: list[ast.AST]) -> list[ast.AST]:
     """The nodes of one scope that bear on its names, in the order of the source."""
     for node in parts:
         kind = type(node)
-        if kind in _NOTABLE:
+        if kind in _NOTABLE or (kind is ast.Call and node.args and type(node.args[0]) is ast.GeneratorExp):
             found.append(node)
         if kind is list:
             _notable_nodes(node, found)
@@ -143,6 +142,8 @@ class Scopes:
         """Bodies in which `@dataclass`, the last decorator, has been written out."""
         self.settled: dict[ast.AST, Refusal | None] = {}
         """Statements that were carried out while compiling, or that failed then."""
+        self.folded: set[ast.AST] = set()
+        """Generator expressions that `sum`, `any` or `all` consumes, and that become plain loops."""
         self._module = module
         self.root = self._open(definition.node, None, definition.class_name)
 
@@ -162,7 +163,9 @@ class Scopes:
         return UNBOUND
 
     def _open(self, node: ast.AST, parent: Scope | None, class_name: str) -> Scope:
-        scope = self.of[node] = Scope(node, parent, node.name if isinstance(node, ast.ClassDef) else class_name)
+        class_name = node.name if isinstance(node, ast.ClassDef) else class_name
+        is_inline = isinstance(node, Comprehension | ast.ClassDef) or node in self.folded
+        scope = self.of[node] = Scope(node, parent, class_name, is_inline)
         inside: list[ast.AST]
         if isinstance(node, ast.ClassDef):
             inside = [*self.class_bodies.get(node, node.body)]
@@ -209,6 +212,12 @@ class Scopes:
             return
         if isinstance(node, ast.Yield | ast.YieldFrom):
             scope.function.is_generator = True
+        elif isinstance(node, ast.Call) and len(node.args) == 1 and not node.keywords:
+            consumer = self.static_value(node.func, scope)
+            # Only a real generator turns the StopIteration of a `next` into a RuntimeError.
+            mentions_next = any(getattr(inner, "id", "") == "next" for inner in ast.walk(node))
+            if any(consumer is each for each in (sum, any, all)) and not mentions_next:
+                self.folded.add(node.args[0])
         elif isinstance(node, ast.NamedExpr) and (target := scope.lookup(node.target.id)):
             target.is_written_unseen = True
         elif type(node) in _OPENING and not isinstance(node, ast.AsyncFunctionDef):

@@ -220,10 +220,16 @@ impl Vm<'_> {
         }
     }
 
+    /// A call does not clear its registers, so free frames must forget the objects that are gone now.
     fn release_unmarked_frames(&mut self) {
         for index in 0..self.frames.all.len() as u32 {
-            if self.frames[index].is_in_use && !self.frames[index].is_marked {
-                self.frames.release(index);
+            let frame = &self.frames[index];
+            if !frame.is_marked {
+                let registers = self.program.codes[frame.code as usize].registers as usize;
+                self.memory[frame.base as usize..][..registers].fill(Value::UNBOUND);
+                if frame.is_in_use {
+                    self.frames.release(index);
+                }
             }
         }
     }

@@ -4,6 +4,8 @@ mod collect;
 mod dict;
 mod seq;
 mod set;
+#[cfg(test)]
+mod tests;
 
 pub use collect::Collector;
 pub use dict::{Dict, Missing};
@@ -157,8 +159,21 @@ pub enum Object {
     },
 }
 
+/// What an instruction found the last time: for instances of `class`, the field or the function at `index`.
+#[derive(Clone, Copy)]
+pub struct Memo {
+    pub class: u32,
+    pub index: u32,
+}
+
+impl Memo {
+    pub const EMPTY: Self = Self { class: NONE, index: NONE };
+}
+
 #[derive(Default)]
 pub struct Heap {
+    /// One for each instruction.
+    pub memos: Vec<Memo>,
     pub texts: Slab<Text>,
     pub seqs: Slab<Seq>,
     pub dicts: Slab<Dict>,
@@ -240,7 +255,13 @@ impl Heap {
         (class.name, class.base, class.kind, class.field_count, class.is_read_only) = (name, base, kind, 0, false);
         class.members.clear();
         class.slots.clear();
+        self.forget();
         Value::new(Tag::Class, index)
+    }
+
+    /// Call this when a name may come to mean something else for some class.
+    pub fn forget(&mut self) {
+        self.memos.fill(Memo::EMPTY);
     }
 
     pub fn function(&mut self, code: u32, values: impl IntoIterator<Item = Value>) -> Value {
@@ -251,6 +272,7 @@ impl Heap {
         Value::new(Tag::Function, index)
     }
 
+    #[inline]
     pub fn object(&mut self, object: Object) -> Value {
         Value::new(Tag::Object, self.objects.insert(object))
     }
@@ -281,6 +303,10 @@ impl Heap {
     }
 
     pub fn set_field(&mut self, instance: Value, name: Symbol, value: Value) {
+        let class = self.instances[instance.index()].class;
+        if self.classes[class].slot(name) == usize::MAX && self.member(class, name).tag == Tag::Function {
+            self.forget();
+        }
         let instance = &mut self.instances[instance.index()];
         let slot = self.classes[instance.class].add_slot(name);
         if instance.fields.len() <= slot {
@@ -338,9 +364,11 @@ impl Heap {
         Ok(())
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn seq_mut(&mut self, value: Value) -> Res<&mut Seq> {
-        self.check_writable(value)?;
+        if self.seqs.is_frozen(value.index()) {
+            self.check_writable(value)?;
+        }
         let seq = &mut self.seqs[value.index()];
         seq.changes = seq.changes.wrapping_add(1);
         Ok(seq)

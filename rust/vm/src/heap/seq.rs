@@ -83,6 +83,11 @@ impl Seq {
         self.buffer.splice(self.head + range.start..self.head + range.end, items);
     }
 
+    #[inline(always)]
+    pub fn is_empty(&self) -> bool {
+        self.head == self.buffer.len()
+    }
+
     pub fn capacity(&self) -> usize {
         self.buffer.capacity()
     }

@@ -5,7 +5,6 @@ use crate::Vm;
 use crate::error::{Fault, Known, Res};
 use crate::heap::{Missing, NONE, Object};
 use crate::machine::Args;
-use crate::program::Operator;
 use crate::symbol::{Symbol, sym};
 use crate::value::{Tag, Value};
 
@@ -100,9 +99,12 @@ impl Vm<'_> {
             return self.print(args);
         }
         let (required, most) = match builtin {
-            Builtin::Isinstance | Builtin::Issubclass | Builtin::Hasattr | Builtin::Super | Builtin::MakeTuple => {
-                (2, 2)
-            }
+            Builtin::Isinstance
+            | Builtin::Issubclass
+            | Builtin::Hasattr
+            | Builtin::Super
+            | Builtin::MakeTuple
+            | Builtin::SameClass => (2, 2),
             Builtin::Getattr => (2, 3),
             Builtin::Setattr => (3, 3),
             Builtin::Format | Builtin::Property => (1, 2),
@@ -147,6 +149,7 @@ impl Vm<'_> {
                 self.heap.seqs[b.index()].class = a.index();
                 b
             }
+            Builtin::SameClass => (self.heap.class_of(a) == self.heap.class_of(b)).into(),
             Builtin::ShallowCopy => self.shallow_copy(a)?,
             _ => return self.refuse(a, &format!("{builtin:?} of")),
         })
@@ -232,37 +235,5 @@ impl Vm<'_> {
             item if item.is_bound() => Ok(item),
             _ => self.throw(Known::StopIteration, &[returned][..usize::from(returned.is_given())]),
         }
-    }
-
-    /// From 3.12 on, Python adds floats with Neumaier's compensation.
-    fn sum(&mut self, source: Value, start: Value) -> Res {
-        if start.tag == Tag::Str {
-            return raise!(TypeError, "sum() can't sum strings [use ''.join(seq) instead]");
-        }
-        let (pin, minor) = (self.collector.pins.len(), self.program.python_minor);
-        let (mut total, mut lost, mut compensates) =
-            (start, 0.0_f64, minor >= 12 && matches!(start.tag, Tag::Int | Tag::Float));
-        let settled = |total: Value, lost: f64| {
-            if lost != 0.0 && lost.is_finite() { (total.float() + lost).into() } else { total }
-        };
-        self.collector.pins.push(total);
-        let walked = self.each_until(source, |vm, item| {
-            if total.tag == Tag::Float
-                && let Some(term) = item.as_float()
-            {
-                let (before, after) = (total.float(), total.float() + term);
-                if compensates && (item.tag == Tag::Float || minor >= 14) {
-                    lost += if before.abs() >= term.abs() { (before - after) + term } else { (term - after) + before };
-                }
-                total = after.into();
-                return Ok(false);
-            }
-            compensates &= item.as_float().is_some();
-            total = vm.binary(Operator::Add, settled(total, std::mem::take(&mut lost)), item, false)?;
-            vm.collector.pins[pin] = total;
-            Ok(false)
-        });
-        self.collector.pins.truncate(pin);
-        walked.map(|_| settled(total, lost))
     }
 }

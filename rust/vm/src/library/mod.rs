@@ -9,15 +9,17 @@ mod random;
 mod sequence;
 mod set;
 mod statistics;
+mod sum;
 mod text;
 
 pub use math::to_integer;
 use serde::Deserialize;
 use simopt_engine::Sim;
+pub use sum::Sum;
 
 use crate::Vm;
 use crate::error::Res;
-use crate::heap::{Heap, NONE};
+use crate::heap::{Heap, NONE, Object};
 use crate::machine::{Args, compare_numbers};
 use crate::program::Comparison;
 use crate::value::{Tag, Value};
@@ -42,7 +44,7 @@ builtins! {
     call_type: Bool Int Float Str List Tuple Dict Set Frozenset Range Deque Defaultdict Counter Object NoneType Type Real Integral
         Sequence;
     call_on_objects: Isinstance Issubclass Callable Getattr Setattr Hasattr Hash Repr Format Print Super Property
-        Staticmethod Classmethod Chr Ord MakeTuple ShallowCopy;
+        Staticmethod Classmethod Chr Ord MakeTuple SameClass ShallowCopy;
     call_on_iterables: Len Iter Next Enumerate Zip Reversed Any All Sum;
     call_ordering: Min Max Sorted Heappush Heappop Heapify BisectLeft BisectRight;
     call_on_numbers: Index Abs Round Pow Divmod Floor Ceil Trunc Isnan Isinf Isfinite Gcd Factorial Comb;
@@ -92,17 +94,21 @@ impl Builtin {
 
     /// The commonest calls with one argument, where they cannot fail.
     #[inline(always)]
-    pub fn quick_unary(callee: Value, a: Value, heap: &Heap, sim: &Sim<Value>) -> Option<Value> {
-        match (Self::of(callee), a.tag) {
+    pub fn quick_unary(self, a: Value, heap: &mut Heap, sim: &Sim<Value>) -> Option<Value> {
+        match (self, a.tag) {
             (Self::Len, Tag::List | Tag::Deque | Tag::Tuple) => {
                 Some(&heap.seqs[a.index()]).filter(|seq| seq.class == NONE).map(|seq| seq.len().into())
             }
             (Self::Len, Tag::Puts) => Some(sim.resources[a.index()].puts.len().into()),
+            (Self::Sqrt, Tag::Float) if a.float() >= 0.0 => Some(a.float().sqrt().into()),
+            (Self::Log, Tag::Float) if a.float() > 0.0 => Some(a.float().ln().into()),
+            (Self::Range, Tag::Int) => Some(heap.object(Object::Range { start: 0, stop: a.int(), step: 1 })),
+            (Self::Index | Self::Int, Tag::Int) | (Self::Float, Tag::Float) => Some(a),
             (Self::Abs, Tag::Float) => Some(a.float().abs().into()),
             (Self::Int | Self::Floor | Self::Ceil, Tag::Float) if a.float().abs() < 1e15 => {
                 // Rounding by conversion needs no call into the C library on processors without SSE4.
                 let (real, whole) = (a.float(), a.float() as i64);
-                Some(Value::from(match Self::of(callee) {
+                Some(Value::from(match self {
                     Self::Floor => whole - i64::from(real < whole as f64),
                     Self::Ceil => whole + i64::from(real > whole as f64),
                     _ => whole,
@@ -113,8 +119,9 @@ impl Builtin {
     }
 
     #[inline(always)]
-    pub fn quick_binary(callee: Value, a: Value, b: Value) -> Option<Value> {
-        let beats = match Self::of(callee) {
+    pub fn quick_binary(self, a: Value, b: Value, heap: &Heap) -> Option<Value> {
+        let beats = match self {
+            Self::SameClass => return Some((heap.class_of(a) == heap.class_of(b)).into()),
             Self::Min => compare_numbers(b, a, Comparison::Lt)?,
             Self::Max => compare_numbers(b, a, Comparison::Gt)?,
             _ => return None,

@@ -102,7 +102,9 @@ impl Vm<'_> {
     pub(crate) fn invoke_on(&mut self, function: Value, receiver: Value, args: Args<'_>) -> Res {
         let mut values = Values::new();
         values.push(receiver);
-        values.extend_from_slice(args.values);
+        for &value in args.values {
+            values.push(value);
+        }
         let args = Args { values: &values, names: args.names };
         if function.tag == Tag::Function {
             self.enter(function, args)
@@ -146,11 +148,13 @@ impl Vm<'_> {
     fn enter(&mut self, function: Value, args: Args<'_>) -> Res {
         let index = self.heap.functions[function.index()].code;
         let code = &self.program.codes[index as usize];
-        if !self.frames.has_free(index) {
-            self.frames.add_free(index, code, &mut self.memory);
-        }
-        let cells = &self.heap.functions[function.index()].values;
-        let (frame, base) = self.frames.take(index, code, 0, cells, &mut self.memory);
+        let (frame, base) = loop {
+            match self.frames.take(index, code, &self.heap.functions[function.index()].values, &mut self.memory) {
+                Some(taken) => break taken,
+                None => self.frames.add_free(index, code, &mut self.memory),
+            }
+        };
+        self.memory[base..][..code.parameters.len()].fill(Value::UNBOUND);
         if let Err(error) = self.bind_arguments(function, base, args) {
             self.frames.release(frame);
             return Err(error);

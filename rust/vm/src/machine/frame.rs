@@ -26,7 +26,8 @@ pub struct Frame {
 
 #[inline(always)]
 pub fn address(operand: Operand, base: u32) -> usize {
-    ((operand >> 1) + (base & (operand & 1).wrapping_neg())) as usize
+    // Adding the top bit again clears it.
+    operand.wrapping_add((base ^ 1 << 31) & (operand as i32 >> 31) as u32) as usize
 }
 
 pub struct Frames {
@@ -43,11 +44,6 @@ impl Frames {
     pub fn clear(&mut self) {
         self.all.clear();
         self.free.fill(NONE);
-    }
-
-    #[inline(always)]
-    pub fn has_free(&self, code: u32) -> bool {
-        self.free[code as usize] != NONE
     }
 
     pub fn add_free(&mut self, index: u32, code: &Code, memory: &mut Vec<Value>) {
@@ -68,30 +64,22 @@ impl Frames {
         });
     }
 
-    /// Takes a free frame and returns it with its base. The caller fills the first `arguments` registers.
+    /// Takes a free frame and returns it with its base. Its registers hold what its last call left there.
     #[inline(always)]
-    pub fn take(
-        &mut self,
-        index: u32,
-        code: &Code,
-        arguments: usize,
-        cells: &[Value],
-        memory: &mut [Value],
-    ) -> (u32, usize) {
-        let id = self.free[index as usize];
-        let frame = &mut self.all[id as usize];
-        self.free[index as usize] = frame.caller;
+    pub fn take(&mut self, index: u32, code: &Code, cells: &[Value], memory: &mut [Value]) -> Option<(u32, usize)> {
+        let free = &mut self.free[index as usize];
+        let (id, frame) = (*free, self.all.get_mut(*free as usize)?);
+        *free = frame.caller;
         (frame.pc, frame.caller, frame.depth, frame.is_in_use) = (code.start, NONE, 0, true);
         (frame.generator, frame.instance) = (NONE, NONE);
         let base = frame.base as usize;
-        for register in &mut memory[base + arguments..base + code.registers as usize] {
-            register.tag = Tag::Unbound;
-        }
         if code.cells > 0 {
-            let first = code.parameters.len() + usize::from(code.star_args) + usize::from(code.star_kwargs);
-            memory[base + first..][..code.cells].copy_from_slice(&cells[..code.cells]);
+            memory[base + code.first_cell()..]
+                .iter_mut()
+                .zip(&cells[..code.cells])
+                .for_each(|(register, cell)| *register = *cell);
         }
-        (id, base)
+        Some((id, base))
     }
 
     #[inline(always)]

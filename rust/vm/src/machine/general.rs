@@ -6,6 +6,7 @@ use super::frame::address;
 use crate::Vm;
 use crate::error::{Fault, Res};
 use crate::heap::{NONE, Object, Progress};
+use crate::library::Sum;
 use crate::program::{Op, Operand, Operator, Run, Shape};
 use crate::symbol::{Symbol, sym};
 use crate::value::{Tag, Value};
@@ -56,7 +57,7 @@ impl<'p> Vm<'p> {
             Op::Branch(a, b, comparison, when, target) => {
                 jump_if!(self.holds(at!(a), at!(b), comparison)? == when, target)
             }
-            Op::Iterate(state, source) => no_result!((at!(state), at!(state + 2)) = self.start_loop(at!(source))?),
+            Op::Iterate(state, source) => no_result!((at!(state), at!(state + 1)) = self.start_loop(at!(source))?),
             // The loop takes its own cases once `tick` has given it fuel.
             Op::Next(_, state, _) if matches!(at!(state).tag, Tag::Int | Tag::List | Tag::Tuple) => {
                 self.collector.fuel += 1;
@@ -69,6 +70,12 @@ impl<'p> Vm<'p> {
                 }
                 jump_if!(item.is_bound(), target)
             }
+
+            Op::AddToSum(state, item) => {
+                let sum = self.add_to_sum(Sum { total: at!(state), lost: at!(state + 1) }, at!(item))?;
+                no_result!((at!(state), at!(state + 1)) = (sum.total, sum.lost))
+            }
+            Op::EndSum(to, state) => (to, Sum { total: at!(state), lost: at!(state + 1) }.result()),
 
             Op::Build(to, shape, run, count) => (to, self.build(shape, &self.gather(self.run(run, count), base))?),
             Op::Append(set, item) => no_result!(self.set_add(at!(set), at!(item))?),
@@ -86,6 +93,7 @@ impl<'p> Vm<'p> {
             Op::SetItem(target, key, item) => no_result!(self.set_item(at!(target), at!(key), at!(item))?),
             Op::DelItem(target, key) => no_result!(self.delete_item(at!(target), at!(key))?),
             Op::GetAttr(to, source, name) => (to, self.attribute(at!(source), name)?),
+            Op::Now(to, source) => (to, self.attribute(at!(source), sym::now)?),
             Op::SetAttr(target, name, value) => no_result!(self.set_attribute(at!(target), name, at!(value))?),
             Op::InitAttr(target, name, value) => no_result!(self.assign_field(at!(target), name, at!(value))?),
 
@@ -95,6 +103,8 @@ impl<'p> Vm<'p> {
             Op::Method(to, receiver, name, run, count) => {
                 (to, self.call_method(at!(receiver), name, Args::new(&self.gather(self.run(run, count), base)))?)
             }
+            Op::Builtin1(to, builtin, a) => (to, self.call_builtin(builtin, Args::new(&[at!(a)]))?),
+            Op::Builtin2(to, builtin, a, b) => (to, self.call_builtin(builtin, Args::new(&[at!(a), at!(b)]))?),
             Op::Method0(to, receiver, name) => (to, self.call_method(at!(receiver), name, Args::new(&[]))?),
             Op::Method1(to, receiver, name, a) => (to, self.call_method(at!(receiver), name, Args::new(&[at!(a)]))?),
             Op::CallNamed(to, target, site) | Op::MethodNamed(to, target, _, site) => {
@@ -135,7 +145,14 @@ impl<'p> Vm<'p> {
             Op::Exit(manager) => no_result!(self.exit_context(at!(manager), Value::NONE)?),
             Op::ExitWith(to, manager, exception) => (to, self.exit_context(at!(manager), at!(exception))?),
             Op::Unsupported(reason) => return unsupported!("{}", self.text(at!(reason))?),
-            Op::Move(..) | Op::StoreCell(..) | Op::Jump(_) | Op::JumpIfNone(..) | Op::Yield(..) | Op::Sleep(..) => {
+            Op::AddToAttr(..)
+            | Op::JumpIfAttr(..)
+            | Op::Move(..)
+            | Op::StoreCell(..)
+            | Op::Jump(_)
+            | Op::JumpIfNone(..)
+            | Op::Yield(..)
+            | Op::Sleep(..) => {
                 unreachable!("the loop has every case of {op:?}")
             }
         };
@@ -157,7 +174,9 @@ impl<'p> Vm<'p> {
     #[inline(always)]
     fn gather(&self, operands: &[Operand], base: u32) -> Values {
         let mut values = Values::new();
-        operands.iter().for_each(|&operand| values.push(self.memory[address(operand, base)]));
+        for &operand in operands {
+            values.push(self.memory[address(operand, base)]);
+        }
         values
     }
 

@@ -5,10 +5,9 @@ use simopt_engine::{Kind, State};
 use super::frame::address;
 use crate::Vm;
 use crate::error::Res;
-use crate::heap::{NONE, Progress};
-use crate::library::Builtin;
-use crate::program::{Comparison, Op, Operator, Shape};
-use crate::symbol::sym;
+use crate::heap::{NONE, Object, Progress};
+use crate::library::{Builtin, Sum};
+use crate::program::{Comparison, Op, Operator, Shape, Unary};
 use crate::value::{Tag, Value};
 
 #[inline(always)]
@@ -37,13 +36,14 @@ fn arithmetic(
 
 #[inline(always)]
 pub(crate) fn compare_numbers(a: Value, b: Value, comparison: Comparison) -> Option<bool> {
+    // The position of the outcome among the bits of a comparison.
     let outcome = if a.tag == Tag::Int && b.tag == Tag::Int {
-        2 - u8::from(a.int() < b.int()) + 2 * u8::from(a.int() > b.int())
+        u8::from(a.int() >= b.int()) + u8::from(a.int() > b.int())
     } else {
         let (a, b) = (a.as_number()?.value, b.as_number()?.value);
-        u8::from(a < b) + 2 * u8::from(a == b) + 4 * u8::from(a > b) + 8 * u8::from(a.is_nan() || b.is_nan())
+        if a.is_nan() || b.is_nan() { 3 } else { u8::from(a >= b) + u8::from(a > b) }
     };
-    Some(outcome & comparison as u8 != 0)
+    Some(comparison as u8 >> outcome & 1 != 0)
 }
 
 impl Vm<'_> {
@@ -80,34 +80,43 @@ impl Vm<'_> {
                 };
             }
             /// Calls a function whose arguments need no binding: `$first`, if there is one, then the operands.
+            /// `$instance` is what the call constructs, if anything.
             macro_rules! enter {
-                ($destination:expr, $function:expr, $first:expr, $operands:expr) => {{
-                    let (function, first, operands): (_, Option<Value>, &[u32]) =
-                        (&self.heap.functions[$function.index()], $first, $operands);
+                ($destination:expr, $function:expr, $first:expr, $operands:expr, $instance:expr) => {{
+                    let (first, operands): (Option<Value>, &[u32]) = ($first, $operands);
+                    let function = &self.heap.functions[$function];
                     let (code, skipped) = (&program.codes[function.code as usize], usize::from(first.is_some()));
-                    let depth = self.frames[frame].depth + 1;
-                    if code.plain_arity.map(usize::from) == Some(skipped + operands.len())
-                        && self.frames.has_free(function.code)
+                    let state = &mut self.frames[frame];
+                    (state.pc, state.destination) = (pc as u32, address($destination, base) as u32);
+                    let depth = state.depth + 1;
+                    let given = skipped + operands.len();
+                    if code.plain_arities.contains(&given)
                         && depth < program.recursion_limit
                         && self.collector.fuel > 0
+                        && ($instance == NONE || !code.is_generator)
+                        && let Some((callee, start)) = self.frames.take(function.code, code, &function.values, memory)
                     {
                         self.collector.fuel -= 1;
-                        let (callee, start) =
-                            self.frames.take(function.code, code, skipped + operands.len(), &function.values, memory);
                         if let Some(first) = first {
                             memory[start] = first;
                         }
                         for (position, &operand) in operands.iter().enumerate() {
                             memory[start + skipped + position] = at!(operand);
                         }
+                        let missing = code.plain_arities.end - 1 - given;
+                        if missing > 0 {
+                            let defaults = &function.values[function.values.len() - missing..];
+                            memory[start + given..]
+                                .iter_mut()
+                                .zip(defaults)
+                                .for_each(|(register, default)| *register = *default);
+                        }
                         if code.is_generator {
                             at!($destination) = self.frames.make_generator(callee, &mut self.heap);
                             continue;
                         }
-                        let state = &mut self.frames[frame];
-                        (state.pc, state.destination) = (pc as u32, address($destination, base) as u32);
                         let state = &mut self.frames[callee];
-                        (state.caller, state.depth) = (frame, depth);
+                        (state.caller, state.depth, state.instance) = (frame, depth, $instance);
                         (frame, base, pc) = (callee, start as u32, code.start as usize);
                         continue;
                     }
@@ -115,11 +124,10 @@ impl Vm<'_> {
             }
             macro_rules! enter_method {
                 ($destination:expr, $receiver:expr, $name:expr, $operands:expr) => {
-                    if $receiver.tag == Tag::Instance && !self.heap.field($receiver, $name).is_bound() {
-                        let method = self.heap.member(self.heap.instances[$receiver.index()].class, $name);
-                        if method.tag == Tag::Function {
-                            enter!($destination, method, Some($receiver), $operands);
-                        }
+                    if $receiver.tag == Tag::Instance
+                        && let Some(method) = self.heap.method_at(pc - 1, $receiver, $name)
+                    {
+                        enter!($destination, method, Some($receiver), $operands, NONE);
                     }
                 };
             }
@@ -173,8 +181,19 @@ impl Vm<'_> {
                             );
                         }
                     }
+                    Op::Unary(to, a, Unary::USub) => {
+                        give!(to, arithmetic(at!(a), (-1i64).into(), i64::checked_mul, |a, _| -a))
+                    }
+                    Op::Is(to, a, b, negate) => {
+                        let (a, b) = (at!(a), at!(b));
+                        let is_open = a.tag == b.tag && matches!(a.tag, Tag::Int | Tag::Float | Tag::Str | Tag::Tuple);
+                        give!(to, (!is_open).then_some((a == b) != negate));
+                    }
                     Op::Not(to, a) => give!(to, self.heap.quick_truth(at!(a)).map(|truth| !truth)),
-                    Op::Compare(to, a, b, comparison) => give!(to, compare_numbers(at!(a), at!(b), comparison)),
+                    Op::Compare(to, a, b, comparison) => {
+                        give!(to, compare_numbers(at!(a), at!(b), comparison));
+                        give!(to, self.heap.quick_comparison(at!(a), at!(b), comparison));
+                    }
 
                     Op::Jump(target) => jump_if!(Some(true), true, target),
                     Op::Loop(target) if self.collector.fuel > 0 => {
@@ -185,14 +204,20 @@ impl Vm<'_> {
                     Op::JumpIfNone(a, when, target) => jump_if!(Some(at!(a).tag == Tag::None), when, target),
                     Op::Branch(a, b, comparison, when, target) => {
                         jump_if!(compare_numbers(at!(a), at!(b), comparison), when, target);
-                        jump_if!(self.heap.quick_equality(at!(a), at!(b), comparison), when, target);
+                        jump_if!(self.heap.quick_comparison(at!(a), at!(b), comparison), when, target);
                     }
                     Op::Iterate(state, source) if matches!(at!(source).tag, Tag::List | Tag::Tuple) => {
-                        (at!(state), at!(state + 2)) = (at!(source), 0usize.into());
+                        (at!(state), at!(state + 1)) = (at!(source), 0usize.into());
                         continue;
                     }
+                    Op::Iterate(state, source) => {
+                        if let Object::Range { start, stop, step: 1 } = self.heap.object_of(at!(source)) {
+                            (at!(state), at!(state + 1)) = (stop.into(), start.into());
+                            continue;
+                        }
+                    }
                     Op::Next(to, state, target) if self.collector.fuel > 0 => {
-                        let (source, position) = (at!(state), at!(state + 2));
+                        let (source, position) = (at!(state), at!(state + 1));
                         let item = match source.tag {
                             Tag::Int => Some(position).filter(|position| position.int() < source.int()),
                             Tag::List | Tag::Tuple => {
@@ -202,10 +227,19 @@ impl Vm<'_> {
                         };
                         if let Some(item) = item {
                             self.collector.fuel -= 1;
-                            at!(state + 2).bits = position.bits.wrapping_add(1);
+                            at!(state + 1).bits = position.bits.wrapping_add(1);
                             (at!(to), pc) = (item, target as usize);
                         }
                         continue;
+                    }
+
+                    Op::AddToSum(state, item) => {
+                        if let Some(sum) = (Sum { total: at!(state), lost: at!(state + 1) })
+                            .add_number(at!(item), program.python_minor)
+                        {
+                            (at!(state), at!(state + 1)) = (sum.total, sum.lost);
+                            continue;
+                        }
                     }
 
                     Op::Build(to, shape @ (Shape::List | Shape::Tuple), run, count) => {
@@ -215,6 +249,19 @@ impl Vm<'_> {
                             to,
                             Some(self.heap.seq(if shape == Shape::List { Tag::List } else { Tag::Tuple }, items))
                         );
+                    }
+                    Op::In(to, item, outcome, negate)
+                        if at!(outcome).tag == Tag::Outcome && at!(item).tag == Tag::Event =>
+                    {
+                        give!(to, Some(self.sim.fired(at!(outcome).index()).contains(&at!(item).index()) != negate));
+                    }
+                    Op::Binary(to, a, b, _, operator)
+                        if at!(a).tag == Tag::Event
+                            && at!(b).tag == Tag::Event
+                            && matches!(operator, Operator::BitOr | Operator::BitAnd) =>
+                    {
+                        let parts = [at!(a).index(), at!(b).index()];
+                        give!(to, Some(Value::event(self.sim.condition(operator == Operator::BitAnd, parts))));
                     }
                     Op::Append(list, item) if at!(list).tag == Tag::List => {
                         self.heap.push(at!(list), at!(item));
@@ -234,46 +281,73 @@ impl Vm<'_> {
                             continue;
                         }
                     }
+                    Op::Now(to, source) if at!(source).tag == Tag::Env => give!(to, Value::from_exact(self.sim.now())),
                     Op::GetAttr(to, source, name) => {
                         let source = at!(source);
-                        if source.tag == Tag::Env && name == sym::now {
-                            give!(to, Value::from_exact(self.sim.now()));
-                        } else if source.tag == Tag::Instance {
-                            give!(to, Some(self.heap.field(source, name)).filter(|field| field.is_bound()));
+                        if source.tag == Tag::Instance {
+                            give!(
+                                to,
+                                self.heap
+                                    .field_at(pc - 1, source, name, false)
+                                    .map(|field| *field)
+                                    .filter(|field| field.is_bound())
+                            );
                         }
                         shortcut!(to, self.quick_attribute(source, name));
                     }
-                    Op::SetAttr(target, name, from) | Op::InitAttr(target, name, from)
-                        if at!(target).tag == Tag::Instance =>
-                    {
-                        let index = at!(target).index();
-                        let is_frozen = self.heap.instances.is_frozen(index);
-                        let instance = &mut self.heap.instances[index];
-                        let class = &self.heap.classes[instance.class];
-                        if !is_frozen
-                            && (!class.is_read_only || matches!(op, Op::InitAttr(..)))
-                            && let Some(field) = instance.fields.get_mut(class.slot(name))
-                        {
+                    Op::SetAttr(target, name, from) if at!(target).tag == Tag::Instance => {
+                        if let Some(field) = self.heap.field_at(pc - 1, at!(target), name, true) {
                             *field = at!(from);
                             continue;
                         }
+                    }
+                    Op::AddToAttr(target, name, change, subtracts) => {
+                        let (target, change) = (at!(target), at!(change));
+                        if target.tag == Tag::Instance
+                            && let Some(field) = self.heap.field_at(pc - 1, target, name, true)
+                            && let Some(sum) = match subtracts {
+                                false => arithmetic(*field, change, i64::checked_add, |a, b| a + b),
+                                true => arithmetic(*field, change, i64::checked_sub, |a, b| a - b),
+                            }
+                        {
+                            (*field, pc) = (sum, pc + 3);
+                        }
+                        continue;
+                    }
+                    Op::JumpIfAttr(source, name, when, target) => {
+                        let source = at!(source);
+                        if source.tag == Tag::Instance
+                            && let Some(&mut field) = self.heap.field_at(pc - 1, source, name, false)
+                            && let Some(truth) = self.heap.quick_truth(field)
+                        {
+                            pc = if truth == when { target as usize } else { pc + 2 };
+                        }
+                        continue;
                     }
 
                     Op::Call(to, callee, run, count) => {
                         let (callee, operands) = (at!(callee), &program.operands[run as usize..][..count as usize]);
                         if callee.tag == Tag::Function {
-                            enter!(to, callee, None, operands);
-                        } else if callee.tag == Tag::Builtin {
-                            match *operands {
-                                [a] => give!(to, Builtin::quick_unary(callee, at!(a), &self.heap, &self.sim)),
-                                [a, b] => give!(to, Builtin::quick_binary(callee, at!(a), at!(b))),
-                                _ => {}
+                            enter!(to, callee.index(), None, operands, NONE);
+                        } else if callee.tag == Tag::Class {
+                            if let Some(initializer) = self.heap.initializer_at(pc - 1, callee.index()) {
+                                let instance = self.heap.instance(callee.index());
+                                enter!(to, initializer, Some(instance), operands, instance.index());
                             }
+                        } else if callee == Builtin::Random.into() && operands.is_empty() {
+                            shortcut!(to, Res::Ok(Value::from(self.twister().random())));
                         }
                     }
+                    Op::Builtin1(to, builtin, a) => give!(to, builtin.quick_unary(at!(a), &mut self.heap, &self.sim)),
+                    Op::Builtin2(to, builtin, a, b) => give!(to, builtin.quick_binary(at!(a), at!(b), &self.heap)),
                     Op::Method(to, receiver, name, run, count) => {
                         let receiver = at!(receiver);
-                        enter_method!(to, receiver, name, &program.operands[run as usize..][..count as usize]);
+                        let operands = &program.operands[run as usize..][..count as usize];
+                        enter_method!(to, receiver, name, operands);
+                        if let (Tag::Stream, &[a, b]) = (receiver.tag, operands) {
+                            let arguments = [at!(a), at!(b)];
+                            shortcut!(to, self.quick_draw(receiver.index(), name, arguments));
+                        }
                     }
                     Op::Method0(to, receiver, name) => {
                         let receiver = at!(receiver);

@@ -5,6 +5,7 @@ mod frame;
 mod general;
 mod interpret;
 mod load;
+mod memo;
 mod unwind;
 
 use std::collections::HashMap;
@@ -15,7 +16,7 @@ pub(crate) use interpret::compare_numbers;
 use simopt_engine::{Sim, Twister};
 
 use crate::error::Res;
-use crate::heap::{Collector, Heap};
+use crate::heap::{Collector, Heap, Memo};
 use crate::program::{Datum, Program};
 use crate::report::{Failure, Notices};
 use crate::simulation::Streams;
@@ -61,7 +62,7 @@ impl<'p> Vm<'p> {
             program,
             memory: Vec::new(),
             frames: Frames::new(program.codes.len()),
-            heap: Heap::default(),
+            heap: Heap { memos: vec![Memo::EMPTY; program.ops.len()], ..Heap::default() },
             sim: Sim::new(program.instant_limit),
             collector: Collector::default(),
             streams: Streams::default(),

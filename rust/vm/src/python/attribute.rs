@@ -112,6 +112,10 @@ impl Vm<'_> {
             }
             Tag::Class if !is_special && !matches!(self.heap.object_of(value), Object::Property { .. }) => {
                 self.heap.check_writable(target)?;
+                let old = self.heap.classes[target.index()].members.get(name as usize).copied().unwrap_or_default();
+                if matches!(old.tag, Tag::Function | Tag::Unbound) {
+                    self.heap.forget();
+                }
                 self.heap.classes[target.index()].set_member(name, value);
                 Ok(())
             }

@@ -46,8 +46,10 @@ impl Heap {
         if value.is_integer() {
             return Some(value.bits != 0);
         }
+        if matches!(value.tag, Tag::List | Tag::Deque) {
+            return Some(!self.seqs[value.index()].is_empty());
+        }
         match value.tag {
-            Tag::List | Tag::Deque => Some(!self.seqs[value.index()].is_empty()),
             Tag::None => Some(false),
             Tag::Float => Some(value.float() != 0.0),
             Tag::Event => Some(true),
@@ -55,16 +57,25 @@ impl Heap {
         }
     }
 
-    /// Equality of strings, and of objects that have no `__eq__`.
+    /// Equality of strings and of objects that have no `__eq__`, and the order of tuples that differ in a number.
     #[inline]
-    pub fn quick_equality(&self, a: Value, b: Value, comparison: Comparison) -> Option<bool> {
+    pub fn quick_comparison(&self, a: Value, b: Value, comparison: Comparison) -> Option<bool> {
         let is_plain = |value| {
             !self.special(value, sym::__eq__).is_bound()
                 && !self.special(value, sym::__ne__).is_bound()
                 && self.plain(value) == value
         };
         let are_equal = match (a.tag, b.tag) {
+            (Tag::Tuple, Tag::Tuple) => {
+                let (left, right) = (&self.seqs[a.index()], &self.seqs[b.index()]);
+                let mut pairs = left.iter().zip(right.iter()).filter(|_| left.class == NONE && right.class == NONE);
+                let (&x, &y) = pairs.find(|(x, y)| compare_numbers(**x, **y, Comparison::Eq) != Some(true))?;
+                let is_ordered = compare_numbers(x, y, Comparison::Lt)? || compare_numbers(x, y, Comparison::Gt)?;
+                return compare_numbers(x, y, comparison).filter(|_| is_ordered);
+            }
             _ if !comparison.is_equality() => return None,
+            (Tag::None, Tag::None) => true,
+            (Tag::None, Tag::Int | Tag::Float | Tag::Str) | (Tag::Int | Tag::Float | Tag::Str, Tag::None) => false,
             (Tag::Str, Tag::Str) => {
                 let (left, right) = (&self.texts[a.index()], &self.texts[b.index()]);
                 a == b || (left.hash == right.hash && left.text == right.text)
@@ -124,7 +135,7 @@ impl Vm<'_> {
 
     #[inline]
     pub(crate) fn holds(&mut self, a: Value, b: Value, comparison: Comparison) -> Res<bool> {
-        match compare_numbers(a, b, comparison).or_else(|| self.heap.quick_equality(a, b, comparison)) {
+        match compare_numbers(a, b, comparison).or_else(|| self.heap.quick_comparison(a, b, comparison)) {
             Some(answer) => Ok(answer),
             None => self.compare(a, b, comparison).and_then(|answer| self.truth(answer)),
         }

@@ -70,6 +70,9 @@ impl Heap {
 impl Vm<'_> {
     /// The length of a value that has one.
     pub(crate) fn size(&mut self, value: Value) -> Res<Option<usize>> {
+        if value.tag == Tag::List {
+            return Ok(Some(self.heap.seqs[value.index()].len()));
+        }
         if let Some(answer) = self.call_special(value, sym::__len__, &[])? {
             return match self.integer(answer)? {
                 ..0 => raise!(ValueError, "__len__() should return >= 0"),
@@ -112,6 +115,9 @@ impl Vm<'_> {
     /// The item at a position of a built-in sequence.
     pub(crate) fn element(&mut self, source: Value, position: usize) -> Option<Value> {
         let index = source.index();
+        if source.is_sequence() {
+            return self.heap.seqs[index].get(position).copied();
+        }
         match (source.tag, self.heap.object_of(source)) {
             (Tag::Str, _) => {
                 let text = &self.heap.texts[index];
@@ -128,7 +134,7 @@ impl Vm<'_> {
             (Tag::Outcome, _) => self.sim.fired(index).get(position).copied().map(Value::event),
             (_, Object::Range { start, stop, step }) => ((position as u64) < range_length(start, stop, step))
                 .then(|| start.wrapping_add(step.wrapping_mul(position as i64)).into()),
-            _ => self.heap.seqs[index].get(position).copied(),
+            _ => None,
         }
     }
 

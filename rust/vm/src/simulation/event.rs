@@ -36,9 +36,7 @@ impl Vm<'_> {
                 let is_ranked = is_put && matches!(discipline, Discipline::Priority | Discipline::Preemptive);
                 match name {
                     sym::amount if discipline == Discipline::Container => event.argument,
-                    sym::item if is_put && discipline != Discipline::Container && !discipline.has_users() => {
-                        event.argument
-                    }
+                    sym::item if is_put && discipline.has_items() => event.argument,
                     sym::priority if is_ranked => event.argument,
                     sym::preempt if is_ranked => event.preempt.into(),
                     sym::time if is_ranked => Value::from_number(event.asked_at)?,

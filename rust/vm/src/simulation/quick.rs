@@ -6,6 +6,7 @@ use simopt_engine::{Discipline, Number, Resources, State};
 use crate::Vm;
 use crate::error::Res;
 use crate::heap::NONE;
+use crate::library::Builtin;
 use crate::symbol::{Symbol, sym};
 use crate::value::{Tag, Value};
 
@@ -14,7 +15,10 @@ impl Vm<'_> {
     pub(crate) fn quick_attribute(&mut self, source: Value, name: Symbol) -> Res {
         let index = source.index();
         Ok(match (source.tag, name) {
-            (Tag::Level, sym::value) => Value::from_number(self.sim.levels[index].value)?,
+            (Tag::Level, sym::value) => Value::from_exact(self.sim.levels[index].value).unwrap_or_default(),
+            (Tag::Resource, sym::level) if self.sim.resources[index].discipline == Discipline::Container => {
+                Value::from_exact(self.sim.resources[index].level).unwrap_or_default()
+            }
             (Tag::Resource, _) => self.resource_attribute(index, name)?.unwrap_or_default(),
             (Tag::Event, sym::triggered) => (self.sim.events[index].state != State::Pending).into(),
             (Tag::Tuple, _) if self.heap.seqs[index].class != NONE => {
@@ -35,10 +39,17 @@ impl Vm<'_> {
             (Tag::Resource, sym::request) if self.sim.resources[index].discipline.has_users() => {
                 Value::event(self.request(index, 0i64.into(), nothing, true)?)
             }
-            (Tag::Resource, sym::get) if self.sim.resources[index].discipline == Discipline::Store => {
-                Value::event(self.get(index, Value::NONE, nothing)?)
+            (Tag::Resource, sym::get) if self.sim.resources[index].discipline.has_items() => {
+                Value::event(self.get(index, Value::UNBOUND, nothing)?)
             }
             (Tag::Deque, sym::popleft) => self.heap.seq_mut(receiver)?.pop_front().unwrap_or_default(),
+            (Tag::List | Tag::Deque, sym::pop) => self.heap.seq_mut(receiver)?.pop().unwrap_or_default(),
+            (Tag::Instance, sym::random)
+                if self.heap.special(receiver, name) == Builtin::Random.into()
+                    && !self.heap.field(receiver, name).is_bound() =>
+            {
+                self.twister().random().into()
+            }
             (Tag::Stream, sym::random) => self.streams.open[index as usize].random().into(),
             (Tag::Env, sym::event) => Value::event(self.sim.event()),
             (Tag::Event, sym::succeed) => self.sim.trigger(index, true, Value::NONE).map(|()| receiver)?,
@@ -49,42 +60,58 @@ impl Vm<'_> {
     #[inline]
     pub(crate) fn quick_method1(&mut self, receiver: Value, name: Symbol, argument: Value) -> Res {
         let index = receiver.index();
-        Ok(match (receiver.tag, name, argument.as_number()) {
-            (Tag::Stream, sym::exponential, Some(scale)) => {
-                self.streams.open[index as usize].exponential(scale.value)?.into()
+        Ok(match (name, receiver.tag) {
+            (sym::exponential, Tag::Stream) if let Some(scale) = argument.as_float() => {
+                self.streams.open[index as usize].exponential(scale)?.into()
             }
-            (Tag::Env, sym::process, _) if argument.tag == Tag::Generator => {
+            (sym::process, Tag::Env) if argument.tag == Tag::Generator => {
                 Value::event(self.sim.process(argument.index()))
             }
-            (Tag::Env, sym::timeout, Some(delay)) => Value::event(self.sim.timeout(delay, Value::NONE)?),
-            (Tag::Tally, sym::record, Some(value)) => {
-                self.sim.tallies[index].record(value.value).map(|()| Value::NONE)?
+            (sym::timeout, Tag::Env) if let Some(delay) = argument.as_number() => {
+                Value::event(self.sim.timeout(delay, Value::NONE)?)
             }
-            (Tag::Level, sym::set | sym::add, Some(given)) => {
+            (sym::record, Tag::Tally) if let Some(value) = argument.as_float() => {
+                self.sim.tallies[index].record(value).map(|()| Value::NONE)?
+            }
+            (sym::set | sym::add, Tag::Level) if let Some(given) = argument.as_number() => {
                 let (now, level) = (self.sim.now().value, &mut self.sim.levels[index]);
                 level.set(now, if name == sym::set { given } else { level.value + given }).map(|()| Value::NONE)?
             }
-            (Tag::List | Tag::Deque, sym::append, _) => {
-                self.heap.seq_mut(receiver)?;
-                self.heap.push(receiver, argument);
+            (sym::append, Tag::List | Tag::Deque) => {
+                self.heap.debt += size_of::<Value>();
+                self.heap.seq_mut(receiver)?.push(argument);
                 Value::NONE
             }
-            (Tag::List, sym::pop, _) if argument == 0i64.into() => {
+            (sym::pop, Tag::List) if argument == 0i64.into() => {
                 self.heap.seq_mut(receiver)?.pop_front().unwrap_or_default()
             }
-            (Tag::Resource, sym::put | sym::get, amount) => match (self.sim.resources[index].discipline, amount) {
-                (Discipline::Container, Some(amount)) if amount.value > 0.0 && name == sym::put => {
-                    Value::event(self.put(index, argument, amount)?)
+            (sym::put | sym::get, Tag::Resource) => {
+                match (self.sim.resources[index].discipline, argument.as_number()) {
+                    (Discipline::Container, Some(amount)) if amount.value > 0.0 => Value::event(if name == sym::put {
+                        self.put(index, argument, amount)?
+                    } else {
+                        self.get(index, argument, amount)?
+                    }),
+                    (store, _) if store.has_items() && name == sym::put => {
+                        Value::event(self.put(index, argument, Number::default())?)
+                    }
+                    _ => Value::UNBOUND,
                 }
-                (Discipline::Container, Some(amount)) if amount.value > 0.0 => {
-                    Value::event(self.get(index, argument, amount)?)
-                }
-                (Discipline::Store, _) if name == sym::put => {
-                    Value::event(self.put(index, argument, Number::default())?)
-                }
-                _ => Value::UNBOUND,
-            },
+            }
             _ => Value::UNBOUND,
         })
+    }
+
+    pub(crate) fn quick_draw(&mut self, stream: u32, name: Symbol, arguments: [Value; 2]) -> Res {
+        let [Some(a), Some(b)] = arguments.map(Value::as_float) else { return Ok(Value::UNBOUND) };
+        let stream = &mut self.streams.open[stream as usize];
+        Ok(Value::from(match name {
+            sym::uniform => stream.uniform(a, b)?,
+            sym::normal => stream.normal(a, b)?,
+            sym::lognormal => stream.lognormal(a, b)?,
+            sym::gamma => stream.gamma(a, b)?,
+            sym::beta => stream.beta(a, b)?,
+            _ => return Ok(Value::UNBOUND),
+        }))
     }
 }

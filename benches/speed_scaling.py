@@ -1,0 +1,78 @@
+"""How the native engine's time and memory grow with threads and with the size of a model, and what starting costs."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+import models_native
+import numpy as np
+from speed_simulation import SETTING, race, shown
+
+import simopt_rs as so
+
+PEAK = "import resource; print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024)"
+
+
+def row(measure, figure):
+    print(f"| {measure} | {figure} |", flush=True)
+
+
+def in_new_process(*lines):
+    """The least of the numbers that three runs print."""
+    command = [sys.executable, "-c", "\n".join(["import time", *lines])]
+    return min(float(subprocess.check_output(command, cwd=Path(__file__).parent)) for _ in range(3))
+
+
+def threads():
+    inventory, traffic = so.scenarios.inventory(), so.scenarios.traffic()
+    ocba = so.PSO(20, allocation="pso-ocba", replications=150, increment=100)
+    works = {
+        "short replications (inventory)": lambda n: so.simulate(inventory, SETTING, 100_000, workers=n)["inventory"],
+        "long replications (traffic)": lambda n: so.simulate(traffic, traffic.start, 200, workers=n)["vehicles"],
+        "OCBA increments of 100 inventory replications": lambda n: (
+            so.optimize(inventory, ocba, budget=100_000, seed=0, workers=n, progress=False).value.mean
+        ),
+    }
+    for name, work in works.items():
+        times, results = race((lambda work=work: work(1), 1), (lambda work=work: work(2), 1))
+        assert np.array_equal(*results)
+        row(f"Two threads over one, {name}", f"{times[0] / times[1]:.2f}x")
+
+
+def growth():
+    cases = [
+        ("M/M/4, 1 to 10 million customers", "mm4", "length", 1_000_000),
+        ("100,000 to a million waiting processes", "crowd", "count", 100_000),
+    ]
+    start = "import simopt_rs as so, models_native"
+    for name, model, parameter, size in cases:
+        calls = [f"so.simulate(models_native.{model}, {{{parameter!r}: {count}}}, 1, workers=1)" for count in (size, 10 * size)]
+        names = {"so": so, "models_native": models_native}
+        times, _ = race(*[(lambda call=call, names=names: eval(call, names), 1) for call in calls])
+        small, large = (in_new_process(start, call, PEAK) for call in calls)
+        row(name, f"{times[1] / times[0]:.1f}x the time; {small:.0f} to {large:.0f} MB in the whole process")
+
+
+def starting():
+    def timed(set_up, action):
+        return in_new_process(set_up, "began = time.perf_counter()", action, "print(time.perf_counter() - began)")
+
+    row("`import simopt_rs`", shown(timed("", "import simopt_rs")))
+    models = {
+        "M/M/4": "import models_native; model = models_native.mm4",
+        "the terminal": "import simopt_rs as so; model = so.scenarios.terminal().model",
+        "`examples/call_centre.py`, with the `random` module": (
+            "import runpy; model = runpy.run_path('../examples/call_centre.py')['call_centre']"
+        ),
+    }
+    for name, set_up in models.items():
+        compile_it = "model.native({}, 0, 1)"
+        first, again = timed(set_up, compile_it), timed(f"{set_up}; {compile_it}", compile_it)
+        row(f"Compiling {name}", f"{shown(first)} the first time, then {shown(again)}")
+
+
+if __name__ == "__main__":
+    print("| Measure | Figure |\n|---|---|")
+    threads()
+    growth()
+    starting()
