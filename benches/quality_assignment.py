@@ -60,9 +60,7 @@ def ours(problem, solver, budget, seed):
 
 
 def table(title, problems, budget, seeds, peer_seeds):
-    print(
-        f"\n{title}, {budget:,} evaluations: % above the optimum, median of {seeds} seeds (pymoo: {peer_seeds}).\n"
-    )
+    print(f"\n{title}, {budget:,} evaluations: % above the optimum, median of {seeds} seeds (pymoo: {peer_seeds}).\n")
     print(f"| instance | {' | '.join(SOLVERS)} | pymoo's GA |\n" + "|---" * (2 + len(SOLVERS)) + "|")
     gaps = []
     for name, problem, optimum in problems:

@@ -19,10 +19,14 @@ def main(names: list[str]) -> int:
     available = sorted([*HERE.glob("speed_*.py"), *HERE.glob("quality_*.py")])
     scripts = [script for script in available if script.stem.startswith(tuple(names or ["speed"]))]
     if not scripts:
-        sys.exit(f"No benchmark starts with {' or '.join(names)}. There are: {', '.join(each.stem for each in available)}")
+        sys.exit(
+            f"No benchmark starts with {' or '.join(names)}. There are: {', '.join(each.stem for each in available)}"
+        )
     if not PYTHON.exists():
         venv.create(ENVIRONMENT, with_pip=True)
-    subprocess.run([PYTHON, "-m", "pip", "install", "--quiet", "-r", HERE / "requirements.txt", HERE.parent], check=True)
+    subprocess.run(
+        [PYTHON, "-m", "pip", "install", "--quiet", "-r", HERE / "requirements.txt", HERE.parent], check=True
+    )
     print(f"Python {platform.python_version()}, {platform.system()} {platform.machine()}, {os.cpu_count()} cores")
     # Peers get one core too, and NumPy its own choice of kernels.
     settings = {name: value for name, value in os.environ.items() if not name.startswith("OPENBLAS_")}

@@ -46,7 +46,10 @@ def growth():
     ]
     start = "import simopt_rs as so, models_native"
     for name, model, parameter, size in cases:
-        calls = [f"so.simulate(models_native.{model}, {{{parameter!r}: {count}}}, 1, workers=1)" for count in (size, 10 * size)]
+        calls = [
+            f"so.simulate(models_native.{model}, {{{parameter!r}: {count}}}, 1, workers=1)"
+            for count in (size, 10 * size)
+        ]
         names = {"so": so, "models_native": models_native}
         times, _ = race(*[(lambda call=call, names=names: eval(call, names), 1) for call in calls])
         small, large = (in_new_process(start, call, PEAK) for call in calls)

@@ -99,7 +99,9 @@ def same_source():
     problems |= {f"examples/{path.name}": runpy.run_path(str(path))["problem"].model for path in examples}
     for name, subject in problems.items():
         x, few = getattr(subject, "start", None), 5 if name == "traffic" else 40
-        times, (ours, simpy) = race((simulated(subject, x, 30 * few), 30 * few), (simulated(subject, x, few, "simpy"), few))
+        times, (ours, simpy) = race(
+            (simulated(subject, x, 30 * few), 30 * few), (simulated(subject, x, few, "simpy"), few)
+        )
         assert all(np.array_equal(ours[output][:few], simpy[output]) for output in ours)
         row(f"{name}, a replication", times[0], "SimPy engine", times[1])
 

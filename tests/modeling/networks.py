@@ -50,10 +50,13 @@ _STEPS = [
     "log((yield from child({delay}, {rare})))",
     "got = yield {wait}\nlog(got if got is None or isinstance(got, (int, float)) else list(got.values()))",
     "got = yield {wait}\nlog(got if got is None or isinstance(got, (int, float)) else list(got.values()))",
-    "a, b, c = {wait}, {wait}, {wait}\ngot = yield {condition}\nlog(list(got.values()), a in got, b in got, c.processed)",
+    "a, b, c = {wait}, {wait}, {wait}\ngot = yield {condition}\n"
+    "log(list(got.values()), a in got, b in got, c.processed)",
     "with resources[{resource}].request() as turn:\n    yield turn\n    log('has')\n    yield env.timeout({delay})",
-    "with resources[{ranked}].request(priority={k}, preempt={flag}) as turn:\n    yield turn\n    yield env.timeout({delay})",
-    "with resources[{resource}].request() as turn:\n    log(turn in (yield turn | env.timeout({delay})))\n    yield {wait}",
+    "with resources[{ranked}].request(priority={k}, preempt={flag}) as turn:\n"
+    "    yield turn\n    yield env.timeout({delay})",
+    "with resources[{resource}].request() as turn:\n"
+    "    log(turn in (yield turn | env.timeout({delay})))\n    yield {wait}",
     "held = resources[{ranked}]\nturn = held.request({k})\nyield turn\nyield {wait}\nlog((yield held.release(turn)))",
     "with stores[{n}].get() as wanted:\n    log(list((yield wanted | env.timeout({delay})).values()))",
     "wanted = tank.get({amount})\nyield env.timeout({delay})\nwanted.cancel()",

@@ -112,15 +112,15 @@ def _outside(node: Any) -> list[ast.AST]:
 
 
 @functools.cache
-def _child_fields(kind: type) -> tuple[str, ...]:
+def _child_fields(kind: Any) -> tuple[str, ...]:
     is_leaf = kind in (ast.Name, ast.Constant) or not issubclass(kind, ast.AST)
-    return () if is_leaf else tuple(name for name in kind._fields if name not in _WITHOUT_NAMES)  # type: ignore[attr-defined]
+    return () if is_leaf else tuple(name for name in kind._fields if name not in _WITHOUT_NAMES)
 
 
 def _notable_nodes(parts: Iterable[Any], found: list[ast.AST]) -> list[ast.AST]:
     """The nodes of one scope that bear on its names, in the order of the source."""
     for node in parts:
-        kind = type(node)
+        kind: Any = type(node)
         if kind in _NOTABLE or (kind is ast.Call and node.args and type(node.args[0]) is ast.GeneratorExp):
             found.append(node)
         if kind is list:
