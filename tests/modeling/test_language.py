@@ -378,6 +378,19 @@ def collections(env):
 def arrays(env):
     waits = [0.1 * number for number in range(300)]
     numbers = [TRAVEL[1, 0], TRAVEL[0][1], COUNTS[-1], len(TRAVEL), COUNTS[1:3].sum(), sum(COUNTS), TRAVEL[1].max()]
+    draws = [env.stream("b").exponential() for _ in range(50)]
+    numbers += [np.percentile(draws, share) for share in range(0, 101, 5)] + [
+        np.quantile([3, 1, 8], 0.3),
+        np.median(draws),
+    ]
+    numbers += [
+        np.median(COUNTS),
+        np.min(draws),
+        np.max(draws),
+        np.argmin(draws),
+        np.argmax([1, 4, 4]),
+        np.array([1, 2.5]).mean(),
+    ]
     numbers += [np.mean(waits), np.sum(waits), np.std(waits, ddof=1), *env.stream("a").normal(size=2)]
     print(
         [float(number) for number in numbers], TRAVEL.shape, TRAVEL.tolist(), [row[0] > 1 and 1 or 0 for row in TRAVEL]
@@ -435,6 +448,24 @@ def failing_processes(env):
     return 0
 
 
+def labels(env):
+    desk = simpy.Resource(env)
+    desk.name, env.served, env.describe = "desk", [], lambda turn: f"{turn.label} at the {turn.resource.name}"
+
+    def customer(number):
+        with desk.request() as turn:
+            turn.label = [f"customer {number}"]
+            yield turn
+            yield env.timeout(1)
+            env.served.append(env.describe(turn))
+
+    for number in range(3000):  # Enough for several collections.
+        env.process(customer(number))
+        env.run(env.now + 0.9)
+    print(env.served[::500], desk.queue[-1].label)
+    return 0
+
+
 def stores(env):
     urgent, tools = simpy.PriorityStore(env), simpy.FilterStore(env, capacity=3)
     tools.items = [Pair("saw", 1), Pair("drill", 2)]
@@ -467,6 +498,7 @@ def stores(env):
         arrays,
         random_module,
         failing_processes,
+        labels,
         stores,
     ],
 )

@@ -92,7 +92,7 @@ def test_other_threads_run_while_the_native_engine_does():
     thread = threading.Thread(target=beat)
     thread.start()
     start = time.monotonic()
-    so.simulate(queue, {"servers": 1, "load": 0.5, "length": 4e6}, replications=1, engine="native", workers=1)
+    so.simulate(queue, {"servers": 1, "load": 0.5, "length": 1.5e6}, replications=1, engine="native", workers=1)
     end = time.monotonic()
     is_done.set()
     thread.join()

@@ -5,7 +5,7 @@ use simopt_engine::{EventId, Number, Payload};
 use crate::error::Res;
 
 /// Narrower than the payload, so that a value is copied as two numbers. One wide read of two fresh writes would stall.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 #[repr(u32)]
 pub enum Tag {
     /// A variable, field or argument without a value.
@@ -54,7 +54,7 @@ pub enum Tag {
 }
 
 /// `==` on values compares bits. It is Python's `is`, not Python's `==`.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub struct Value {
     pub tag: Tag,
     pub bits: u64,

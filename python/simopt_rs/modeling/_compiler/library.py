@@ -70,6 +70,7 @@ _TRANSLATIONS: list[tuple[object, object]] = [
     (numbers.Number, Builtin("Real")),
     (math.pow, Builtin("MathPow")),
     (copy.copy, Builtin("ShallowCopy")),
+    (np.array, Builtin("NumpyArray")),
     (np.sum, Builtin("NumpySum")),
     (np.mean, Builtin("NumpyMean")),
     (np.random.seed, Builtin("NumpySeed")),
@@ -82,7 +83,7 @@ _TRANSLATIONS: list[tuple[object, object]] = [
     *_written(math, "isclose prod"),
     *_written(statistics, "fmean"),
     *_written(functools, "reduce"),
-    *_written(np, "var std", "numpy_{}"),
+    *_written(np, "var std min max argmin argmax median quantile percentile", "numpy_{}"),
     (functools.partial, prelude.Partial),
     (abc.abstractmethod, prelude.identity),
 ]

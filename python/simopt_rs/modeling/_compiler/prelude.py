@@ -166,3 +166,48 @@ def numpy_var(a: Any, *more: Any, ddof: int = 0, **others: Any) -> Any:
 
 def numpy_std(a: Any, *more: Any, **others: Any) -> Any:
     return math.sqrt(numpy_var(a, *more, **others))
+
+
+def _ordered(a: Any, more: tuple[Any, ...], others: dict[str, Any]) -> list[Any]:
+    values: list[Any] = np.array(a).tolist()
+    if more or others or not values or any(value != value for value in values):
+        refuse("this NumPy function with options, without values or with NaN")
+    return values
+
+
+def numpy_min(a: Any, *more: Any, **others: Any) -> Any:
+    return min(_ordered(a, more, others))
+
+
+def numpy_max(a: Any, *more: Any, **others: Any) -> Any:
+    return max(_ordered(a, more, others))
+
+
+def numpy_argmin(a: Any, *more: Any, **others: Any) -> Any:
+    values = _ordered(a, more, others)
+    return values.index(min(values))
+
+
+def numpy_argmax(a: Any, *more: Any, **others: Any) -> Any:
+    values = _ordered(a, more, others)
+    return values.index(max(values))
+
+
+def numpy_median(a: Any, *more: Any, **others: Any) -> Any:
+    values = sorted(_ordered(a, more, others))
+    return np.mean(values[(len(values) - 1) // 2 : len(values) // 2 + 1])
+
+
+def numpy_quantile(a: Any, q: Any, *more: Any, **others: Any) -> Any:
+    values = sorted(_ordered(a, more, others))
+    if not isinstance(q, float) or not 0 <= q <= 1:
+        refuse("a NumPy quantile other than one float from 0 to 1")
+    position = (len(values) - 1) * q
+    share = position - math.floor(position)
+    below, above = values[math.floor(position)], values[min(math.floor(position) + 1, len(values) - 1)]
+    # NumPy interpolates from the nearer end.
+    return below + (above - below) * share if share < 0.5 else above - (above - below) * (1 - share)
+
+
+def numpy_percentile(a: Any, q: Any, *more: Any, **others: Any) -> Any:
+    return numpy_quantile(a, q / 100 if isinstance(q, numbers.Real) else q, *more, **others)

@@ -106,8 +106,21 @@ impl Vm<'_> {
         self.heap.slabs().into_iter().chain(self.sim.slabs()).for_each(|slab| slab.unmark());
         let mut pending = std::mem::take(&mut self.collector.pending);
         let mut bytes = self.find_roots(&mut pending);
+        let mut unreached = std::mem::take(&mut self.attachments);
+        pending.push(Value::ENV);
         while let Some(value) = pending.pop() {
             bytes += self.mark(value, &mut pending);
+            let owner = match value.tag {
+                _ if unreached.is_empty() => continue,
+                Tag::Outcome | Tag::Callbacks => Value::event(value.index()),
+                Tag::Users | Tag::Puts | Tag::Gets => Value::new(Tag::Resource, value.index()),
+                _ => value,
+            };
+            if let Some(own) = unreached.remove(&owner) {
+                pending.extend(own.iter().map(|attribute| attribute.1));
+                bytes += size_of_val(&own[..]);
+                self.attachments.insert(owner, own);
+            }
         }
         self.collector.pending = pending;
         self.release_unmarked_frames();

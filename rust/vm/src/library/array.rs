@@ -80,10 +80,23 @@ impl Vm<'_> {
             _ => vec![Value::NONE],
         };
         let Some(reals) = items.iter().map(|item| item.as_float()).collect::<Option<Vec<_>>>() else {
-            return unsupported!("NumPy's sum or mean of anything but one flat sequence of numbers");
+            return unsupported!("this NumPy function on anything but one flat sequence of numbers");
         };
         self.has_numpy_numbers = true;
         let are_integers = !items.is_empty() && items.iter().all(|item| item.is_integer());
+        if builtin == Builtin::NumpyArray {
+            let are_flags = items.iter().all(|item| item.tag == Tag::Bool);
+            let common = |(item, real): (&Value, f64)| {
+                if are_flags {
+                    *item
+                } else if are_integers {
+                    item.int().into()
+                } else {
+                    real.into()
+                }
+            };
+            return Ok(self.heap.seq(Tag::Array, items.iter().zip(reals).map(common)));
+        }
         if are_integers && builtin == Builtin::NumpySum {
             return items
                 .iter()

@@ -51,7 +51,7 @@ builtins! {
     call_math: Sqrt Exp Expm1 Log Log2 Log10 Log1p Sin Cos Tan Asin Acos Atan Sinh Cosh Tanh Fabs Degrees Radians
         Atan2 Fmod Copysign MathPow;
     call_statistics: Fsum Mean Variance Pvariance Stdev Pstdev;
-    call_numpy: NumpySum NumpyMean;
+    call_numpy: NumpyArray NumpySum NumpyMean;
     call_random: Random Getrandbits Seed NumpySeed;
     call_simpy: Environment Event Timeout Process AllOf AnyOf Resource PriorityResource PreemptiveResource Container
         Store PriorityStore FilterStore MonitoredResource;

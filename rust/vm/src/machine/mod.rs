@@ -36,6 +36,8 @@ pub struct Vm<'p> {
     pub(crate) sim: Sim<Value>,
     pub(crate) collector: Collector,
     pub(crate) streams: Streams,
+    /// The attributes that the model has added to the environment, to events and to resources.
+    pub(crate) attachments: HashMap<Value, Vec<(Symbol, Value)>>,
     pub(crate) twister: Option<Box<Twister>>,
     pub(crate) is_cancelled: Box<dyn FnMut() -> bool + Send>,
     /// The slots of the model's shared variables.
@@ -66,6 +68,7 @@ impl<'p> Vm<'p> {
             sim: Sim::new(program.instant_limit),
             collector: Collector::default(),
             streams: Streams::default(),
+            attachments: HashMap::new(),
             twister: None,
             is_cancelled,
             variables: Vec::new(),
@@ -136,6 +139,7 @@ impl<'p> Vm<'p> {
         }
         (self.twister, self.nesting, self.cleanups_owed) = (None, 0, 0);
         (self.is_running, self.is_sorting, self.has_numpy_numbers) = (false, false, self.program.has_numpy_numbers);
+        self.attachments.clear();
         self.fatal_places.clear();
         self.notices = Notices::default();
     }

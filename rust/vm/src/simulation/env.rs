@@ -127,19 +127,4 @@ impl Vm<'_> {
             _ => return unsupported!("isinstance() with {class:?}"),
         })
     }
-
-    /// Says whether the attribute is one that a model may set.
-    pub(crate) fn set_simulation_attribute(&mut self, target: Value, name: Symbol, value: Value) -> Res<bool> {
-        match (target.tag, name) {
-            (Tag::Event, sym::defused) => self.sim.events[target.index()].defused = true,
-            (Tag::Resource, sym::items)
-                if value.tag == Tag::List && self.sim.resources[target.index()].items.tag == Tag::List =>
-            {
-                self.heap.check_writable(value)?;
-                self.sim.resources[target.index()].items = value;
-            }
-            _ => return Ok(false),
-        }
-        Ok(true)
-    }
 }

@@ -13,8 +13,12 @@ pub use stream::Streams;
 
 use crate::Vm;
 use crate::error::Res;
-use crate::symbol::Symbol;
+use crate::symbol::{Symbol, sym};
 use crate::value::{Tag, Value};
+
+/// The methods of SimPy's objects, and those of their attributes that the interpreter lacks.
+const TAKEN: &str = "process timeout event all_of any_of run step peek schedule stream tally level reset_statistics \
+    succeed fail trigger interrupt cancel target key filter request release put get set_capacity PutQueue GetQueue";
 
 impl Vm<'_> {
     /// A time, an amount or a priority.
@@ -28,6 +32,14 @@ impl Vm<'_> {
     }
 
     pub(crate) fn simulation_attribute(&mut self, source: Value, name: Symbol) -> Res<Option<Value>> {
+        let attached = self.attachments.get(&source).and_then(|own| own.iter().find(|attribute| attribute.0 == name));
+        match attached {
+            Some(&(_, value)) => Ok(Some(value)),
+            None => self.built_in_attribute(source, name),
+        }
+    }
+
+    fn built_in_attribute(&mut self, source: Value, name: Symbol) -> Res<Option<Value>> {
         match source.tag {
             Tag::Env => self.env_attribute(name),
             Tag::Event => self.event_attribute(source.index(), name),
@@ -36,5 +48,29 @@ impl Vm<'_> {
             Tag::Tally | Tag::Level => self.monitor_attribute(source, name),
             _ => Ok(None),
         }
+    }
+
+    /// Sets an attribute of the environment, an event or a resource, and says whether a model may.
+    pub(crate) fn set_simulation_attribute(&mut self, target: Value, name: Symbol, value: Value) -> Res<bool> {
+        match (target.tag, name) {
+            (Tag::Event, sym::defused) => self.sim.events[target.index()].defused = true,
+            (Tag::Resource, sym::items)
+                if value.tag == Tag::List && self.sim.resources[target.index()].discipline.has_items() =>
+            {
+                self.heap.check_writable(value)?;
+                self.sim.resources[target.index()].items = value;
+            }
+            _ if !matches!(self.built_in_attribute(target, name), Ok(None)) => return Ok(false),
+            _ if self.name_of(name).starts_with('_') || TAKEN.split(' ').any(|taken| taken == self.name_of(name)) => {
+                return Ok(false);
+            }
+            _ => {
+                let own = self.attachments.entry(target).or_default();
+                own.retain(|attribute| attribute.0 != name);
+                own.push((name, value));
+                self.heap.debt += size_of::<(Value, Vec<Value>)>();
+            }
+        }
+        Ok(true)
     }
 }
