@@ -203,7 +203,8 @@ def swap_paths():
         # Many pairs, or the processor would learn one pair's branches.
         pairs = [[rng.permutation(1000) % items for _ in range(2)] for _ in range(50)]
         lists = [[side.tolist() for side in pair] for pair in pairs]
-        assert list(so.SwapSequence.path(*pairs[0])) == peer(*lists[0])
+        for path in (so.SwapSequence.path(*pairs[0]), so.SwapSequence(peer(*lists[0]))):
+            assert path.apply(lists[0][0]) == lists[0][1] and len(path) < 1000
         ours = seconds(lambda pairs=pairs: [len(so.SwapSequence.path(*pair)) for pair in pairs], 15, 5)
         theirs = seconds(lambda lists=lists, peer=peer: [len(peer(*pair)) for pair in lists], 15)
         row(f"Swap path, 1,000 {kind} items", "µs", 2e4 * ours, "Python", 2e4 * theirs, "30x")

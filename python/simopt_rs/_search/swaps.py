@@ -44,10 +44,7 @@ class SwapSequence:
 
         It takes O(n) time, and least on arrays of small whole numbers.
         """
-        pairs = None
-        if isinstance(source, np.ndarray) and isinstance(target, np.ndarray):
-            if source.dtype is target.dtype is _INT64 and source.ndim == target.ndim == 1:
-                pairs = _core.swap_path(source, target)
+        pairs = _core.swap_path(source, target)
         if pairs is None:
             try:
                 codes = {item: code for code, item in enumerate(source)}
@@ -55,7 +52,8 @@ class SwapSequence:
             except TypeError:
                 raise InputTypeError("A path needs two lists of hashable items.") from None
             pairs = _core.swap_path(*coded)
-        assert pairs is not None
+        if pairs is None:
+            raise InputError("There is no path: the source and the target must hold the same items, each as often.")
         return cls._of(pairs)
 
     @overload

@@ -54,30 +54,67 @@ fn path_of_distinct(mut items: Vec<u32>, target: &[u32], mut places: Vec<u32>) -
     Some(swaps)
 }
 
-fn path_with_repeats(mut items: Vec<u32>, target: &[u32], mut heads: Vec<u32>) -> Option<Vec<Swap>> {
-    // For each code, a linked list of the positions where it is out of place.
-    heads.fill(NONE);
-    let mut links = vec![NONE; items.len()];
-    for position in (0..items.len()).rev().filter(|&position| items[position] != target[position]) {
-        links[position] = std::mem::replace(&mut heads[items[position] as usize], position as u32);
+fn path_with_repeats(items: Vec<u32>, target: &[u32], mut ends: Vec<u32>) -> Option<Vec<Swap>> {
+    // A counting sort lists the misplaced positions code by code. Each code's list is used up from its end.
+    let misplaced = || (0..items.len()).filter(|&position| items[position] != target[position]);
+    let mut surplus = vec![0i64; ends.len()];
+    ends.fill(0);
+    for position in misplaced() {
+        ends[items[position] as usize] += 1;
+        *surplus.get_mut(target[position] as usize)? -= 1;
     }
-    let mut swaps = Vec::with_capacity(items.len());
+    let mut total = 0;
+    for (end, surplus) in ends.iter_mut().zip(surplus) {
+        (i64::from(*end) + surplus == 0).then_some(())?;
+        total += std::mem::replace(end, total);
+    }
+    let (mut listed, mut slots) = (vec![0u32; total as usize], vec![0u32; items.len()]);
+    for position in misplaced().rev() {
+        let end = &mut ends[items[position] as usize];
+        (listed[*end as usize], slots[position]) = (position as u32, *end);
+        *end += 1;
+    }
+    let (mut items, mut swaps) = (items, Vec::with_capacity(total as usize));
     for (position, &wanted) in target.iter().enumerate() {
-        let displaced = items[position];
+        let (displaced, slot) = (items[position], slots[position]);
         if displaced == wanted {
             continue;
         }
-        let mut found = *heads.get(wanted as usize)?;
-        // Positions to the left were fixed without being taken off their lists.
-        while (found as usize) < position {
-            found = links[found as usize];
-        }
-        *items.get_mut(found as usize)? = displaced;
-        heads[wanted as usize] = links[found as usize];
-        if displaced != target[found as usize] {
-            links[found as usize] = std::mem::replace(&mut heads[displaced as usize], found);
-        }
+        let mut take_last = |code: u32| {
+            ends[code as usize] -= 1;
+            listed[ends[code as usize] as usize]
+        };
+        let found = take_last(wanted);
+        items[found as usize] = displaced;
+        // The displaced item keeps its slot, unless it has landed where it belongs.
+        let heir = if displaced == target[found as usize] { take_last(displaced) } else { found };
+        (listed[slot as usize], slots[heir as usize]) = (heir, slot);
         swaps.push([position as u32, found]);
     }
     Some(swaps)
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+    use proptest::test_runner::RngSeed;
+
+    use super::*;
+
+    proptest! {
+        #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(0), cases: 5000, ..ProptestConfig::default() })]
+
+        #[test]
+        fn there_is_a_path_exactly_when_the_items_are_the_same(pairs in prop::collection::vec([0u32..4, 0u32..5], 0..7)) {
+            let [mut source, mut target] = [0, 1].map(|side| pairs.iter().map(|pair| pair[side]).collect::<Vec<_>>());
+            let found = path(source.clone(), &target, 4);
+            if let Ok(swaps) = &found {
+                apply(swaps, &mut source);
+                prop_assert_eq!(&source, &target);
+            }
+            source.sort_unstable();
+            target.sort_unstable();
+            prop_assert_eq!(found.is_ok(), source == target);
+        }
+    }
 }

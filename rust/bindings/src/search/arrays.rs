@@ -1,5 +1,6 @@
 //! Allocation rules and swap sequences, on arrays.
 
+use numpy::ndarray::Array2;
 use numpy::{PyArray1, PyArray2, PyArrayMethods, PyReadonlyArray1, PyReadonlyArray2};
 use pyo3::prelude::*;
 use simopt_search::{allocation, swaps};
@@ -78,23 +79,29 @@ fn next_replications<'py>(
     Ok(PyArray1::from_iter(py, counts.into_iter().map(|count| count as i64)))
 }
 
-/// The path between arrangements of whole numbers, or None if they are too far apart to index a table.
+/// A vector of int64 whose items are small enough to index a table, with that table's length.
+fn small_codes(items: &Bound<'_, PyAny>) -> Option<(Vec<u32>, usize)> {
+    let items = items.cast::<PyArray1<i64>>().ok()?.try_readonly().ok()?;
+    let items = flat(&items);
+    let limit = (4 * items.len() + 64).min(u32::MAX as usize);
+    let bits = items.iter().fold(0, |bits, &item| bits | item as usize);
+    (bits < limit).then(|| (items.iter().map(|&item| item as u32).collect(), bits + 1))
+}
+
+/// None unless both sides are vectors of small whole numbers.
 #[pyfunction]
 fn swap_path<'py>(
-    py: Python<'py>,
-    source: PyReadonlyArray1<i64>,
-    target: PyReadonlyArray1<i64>,
+    source: &Bound<'py, PyAny>,
+    target: &Bound<'py, PyAny>,
 ) -> PyResult<Option<Bound<'py, PyArray2<u32>>>> {
-    let (source, target) = (flat(&source), flat(&target));
-    let spread = source.iter().fold(0, |bits, &item| bits | item) | target.iter().fold(0, |bits, &item| bits | item);
-    if !(0..=4 * source.len() as i64 + 64).contains(&spread) || spread >= u32::MAX.into() {
+    let py = source.py();
+    let (Some((source, codes)), Some((target, _))) = (small_codes(source), small_codes(target)) else {
         return Ok(None);
-    }
-    let narrow = |items: &[i64]| items.iter().map(|&item| item as u32).collect::<Vec<_>>();
-    let path = swaps::path(narrow(&source), &narrow(&target), spread as usize + 1);
+    };
+    let path = swaps::path(source, &target, codes);
     let path = path.map_err(|error| input_error(format!("There is no path: {error}.")))?;
-    let shape = [path.len(), 2];
-    PyArray1::from_vec(py, path.into_flattened()).reshape(shape).map(Some)
+    let pairs = Array2::from_shape_vec([path.len(), 2], path.into_flattened()).map_err(input_error)?;
+    Ok(Some(PyArray2::from_owned_array(py, pairs)))
 }
 
 /// For each of `count` positions, where its item comes from.
