@@ -234,7 +234,7 @@ class PathRelinkingPSO(_PopulationSolver):
     particles: int | None = None
     _: KW_ONLY
     inertia: float = 0.3
-    cognitive: float = 1.5
+    cognitive: float = 2.5
     social: float = 0.7
 
     _handles = (Binary, Choice, Permutation, Subset)

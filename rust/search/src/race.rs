@@ -11,7 +11,9 @@ use crate::points::Points;
 use crate::sample::Summary;
 
 /// Standard errors by which a point must keep a constraint to count as feasible.
-const MARGIN: f64 = 1.0;
+const MARGIN: f64 = 0.4;
+/// Standard errors by which a favourite may miss one: the search has already seen it keep the constraint.
+const FAVOURITES_SLACK: f64 = 1.0;
 /// Standard errors by which a point is clearly beaten.
 const BEATEN: f64 = 4.0;
 /// Standard errors by which a favourite must be beaten to lose.
@@ -81,7 +83,7 @@ impl Race {
         let gap = ours.score.objective - theirs.score.objective;
         // Few replications give a poor standard error, which Student's t would allow for.
         let upset = UPSET * (1.0 + 2.0 / self.replications as f64);
-        let holds = ours.score_with_margin(context, MARGIN / 2.0).is_feasible();
+        let holds = ours.score_with_margin(context, -FAVOURITES_SLACK).is_feasible();
         if holds && gap <= upset * ours.paired_error(theirs, 0) { favourite } else { leader }
     }
 }

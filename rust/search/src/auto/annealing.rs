@@ -5,9 +5,10 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::Phase;
+use super::finds::Find;
 use super::neighbourhood::Neighbourhood;
 use super::trials::{Ticket, Trials};
-use super::{Find, Phase};
 use crate::context::{Context, Plan};
 use crate::goal::Score;
 use crate::leaders::Candidate;
@@ -66,8 +67,8 @@ impl Annealing {
     pub fn new(context: &Context, trials: &mut Trials, from: &[f64], hot: bool) -> Self {
         let neighbourhood = Neighbourhood::new(context.space);
         let sweeps = context.remaining as f64 / neighbourhood.size / if trials.exact { 1.0 } else { 4.0 };
-        let last = (0.7 / neighbourhood.size).min(0.02);
-        let first = if hot { (last * sweeps / 5.0).clamp(last, 0.08) } else { last };
+        let last = (0.5 / neighbourhood.size).min(0.02);
+        let first = if hot { (last * sweeps / 4.0).clamp(last, 0.08) } else { last };
         trials.release();
         trials.new_series(context);
         let mut annealing = Self {
@@ -98,7 +99,7 @@ impl Annealing {
     }
 
     fn deepest(&self) -> usize {
-        ((self.budget as f64 / (3.0 * self.neighbourhood.size)) as usize).clamp(2, MOST_DEPTH)
+        ((self.budget as f64 / (2.0 * self.neighbourhood.size)) as usize).clamp(2, MOST_DEPTH)
     }
 
     fn progress(&self, context: &Context) -> f64 {
@@ -126,7 +127,7 @@ impl Annealing {
             (self.point, self.quenched) = (best.point.clone(), true);
         }
         trials.make_room();
-        self.stage = (self.depth / 16.0 as usize).max(1);
+        self.stage = (self.depth / 16).max(1);
         // Proposals after an accepted one are wasted, so they go out together only as far as that is rare.
         let count = if self.idle > 0 { 1 } else { ((0.15 / self.success) as usize).clamp(1, MOST_AT_ONCE) };
         for _ in 0..count {
@@ -157,13 +158,14 @@ impl Annealing {
     fn steer_temperature(&mut self, rise: f64, progress: f64) {
         let [first, last] = self.acceptance;
         // Known points cost nothing, so among them the schedule stands still: warm up until some are new.
-        let stuck = (0.25 / self.novelty).max(1.0).powi(2);
+        let stuck = (0.12 / self.novelty).max(1.0).powi(2);
         let target = (stuck * first * (last / first).powf(progress / QUENCH)).min(0.6);
         if self.temperature == 0.0 {
             self.temperature = rise / -target.ln();
         }
         self.uphill_moves += 1.0;
-        let gain = (2.0 / self.uphill_moves).max(0.1 * target).min(0.2);
+        // Slowly, or the search would be heated out of every deep minimum, where moves are rightly rare.
+        let gain = (2.0 / self.uphill_moves).max(if stuck > 1.0 { 0.1 } else { 0.01 } * target).min(0.2);
         let surplus = ((-rise / self.temperature).exp() - target) / target;
         self.temperature *= (-gain * surplus).clamp(-0.5, 0.5).exp();
     }

@@ -2,11 +2,12 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::Phase;
 use super::cma::Cma;
+use super::finds::Find;
 use super::frame::{Frame, Matrix, Vector};
 use super::lagrange::Lagrange;
 use super::trials::{Ticket, Trials};
-use super::{Find, Phase};
 use crate::context::{Context, Plan};
 use crate::goal::Score;
 use crate::leaders::Candidate;

@@ -3,15 +3,11 @@
 mod annealing;
 mod cma;
 mod evolution;
-mod experiments;
+mod finds;
 mod frame;
 mod lagrange;
 mod neighbourhood;
-mod noise;
 mod probe;
-mod region;
-mod regression;
-mod response;
 mod schedule;
 mod surface;
 mod trials;
@@ -26,18 +22,12 @@ use crate::race::Race;
 use annealing::Annealing;
 use cma::Cma;
 use evolution::Evolution;
+use finds::{Find, Finds, MOST_FINDS, Source};
 use frame::{Matrix, numeric_axes};
 use probe::{Enumeration, Probe};
-use schedule::{Origin, Schedule, Step, schedule};
+use schedule::{Origin, Schedule, Step, WHEN_RUGGED, schedule};
 use surface::Surface;
 use trials::Trials;
-
-/// A good point, with the region round it that was still being searched.
-#[derive(Clone, Serialize, Deserialize)]
-struct Find {
-    candidate: Candidate,
-    region: Option<Matrix>,
-}
 
 /// One method, on the share of the budget that is its `context.remaining`.
 trait Phase {
@@ -76,7 +66,7 @@ impl Running {
     }
 }
 
-const MOST_FINDS: usize = 24;
+const NOMINEES: usize = 6;
 const MOST_RACE_REPLICATIONS: usize = 1 << 22;
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -92,15 +82,13 @@ pub struct Auto {
     /// How many schedules have been made, and how many in a row have cost nothing.
     rounds: u32,
     idle_rounds: u32,
-    /// Best first, as far as is known.
-    finds: Vec<Find>,
+    finds: Finds,
     /// While the model seems free of noise, the remaining budget at which to make sure again.
     recheck_at: usize,
+    /// The phase that waits for that, with its allowance.
     suspended: Option<(Running, usize)>,
+    /// Whether the running phase tries every point.
     exhaustive: bool,
-    surface_leads: bool,
-    has_searched: bool,
-
     budget: usize,
 }
 
@@ -122,12 +110,10 @@ impl Auto {
             schedule: Vec::new(),
             rounds: 0,
             idle_rounds: 0,
-            finds: Vec::new(),
+            finds: Finds::default(),
             recheck_at: 0,
             suspended: None,
             exhaustive: false,
-            surface_leads: false,
-            has_searched: false,
             budget: context.remaining,
         }
     }
@@ -144,7 +130,7 @@ impl Auto {
     fn learn(&mut self, context: &mut Context) {
         let Ok(phase) = self.running.phase() else { return };
         phase.learn(context, &mut self.trials);
-        let leads = self.improves_best || !self.has_searched;
+        let leads = self.improves_best || self.finds.source == Source::Probe;
         if let Some(incumbent) = phase.incumbent().filter(|best| !self.trials.exact && best.score.is_valid()) {
             let seems_better = context.leaders.nominees.first().is_none_or(|best| incumbent.score < best.score);
             if leads || seems_better {
@@ -157,37 +143,31 @@ impl Auto {
         let mut finds = match self.running.phase() {
             Ok(phase) => phase.finds(context),
             Err(race) => {
-                let region =
-                    |point: &[f64]| self.finds.iter().find(|find| find.candidate.point == point)?.region.clone();
+                let region = |point: &[f64]| self.finds.at(point)?.region.clone();
                 let find = |candidate: Candidate| Find { region: region(&candidate.point), candidate };
-                let finds: Vec<Find> = race.candidates(context, 6).into_iter().map(find).collect();
-                self.finds.truncate(if finds.is_empty() { MOST_FINDS } else { 0 });
-                finds
+                race.candidates(context, NOMINEES).into_iter().map(find).collect()
             }
         };
         finds.retain(|find| find.candidate.score.is_valid());
-
-        if let Running::Probe(Probe { exact, .. }) = self.running {
-            self.judge_noise(context, exact.unwrap_or(false), &finds);
-            finds.truncate(1);
-        }
-        if (self.improves_best || !self.has_searched) && !finds.is_empty() {
-            self.surface_leads = matches!(self.running, Running::Surface(_));
-            self.has_searched = !matches!(self.running, Running::Probe(_));
-            std::mem::swap(&mut finds, &mut self.finds);
-        } else {
-            finds.truncate(4);
-        }
-        for find in finds {
-            if !self.finds.iter().any(|known| known.candidate.point == find.candidate.point) {
-                self.finds.push(find);
+        let source = match &self.running {
+            &Running::Probe(Probe { exact, .. }) => {
+                self.judge_noise(context, exact.unwrap_or(false), &finds);
+                finds.truncate(1);
+                Source::Probe
             }
-        }
-        self.finds.truncate(MOST_FINDS);
-        context.leaders.favoured =
-            !self.trials.exact && (self.surface_leads || matches!(self.running, Running::Race(_)));
+            Running::Surface(surface) => {
+                if surface.gives_up(self.allowance.min(context.remaining)) {
+                    self.schedule.extend(WHEN_RUGGED.into_iter().rev());
+                }
+                Source::Surface
+            }
+            Running::Race(_) => Source::Race,
+            _ => Source::Search,
+        };
+        self.finds.add(finds, source, self.improves_best);
         if !self.trials.exact {
-            context.leaders.nominees = self.finds.iter().take(6).map(|find| find.candidate.clone()).collect();
+            context.leaders.favoured = matches!(self.finds.source, Source::Surface | Source::Race);
+            context.leaders.nominees = self.finds.candidates().take(NOMINEES).cloned().collect();
         }
     }
 
@@ -202,7 +182,7 @@ impl Auto {
             context.leaders.forget_records();
             (self.suspended, self.rounds) = (None, 0);
             self.schedule.clear();
-            self.finds.clear();
+            self.finds = Finds::default();
         }
         let tenths = if self.trials.exact { 4 } else { 9 };
         self.recheck_at = if exact && !context.task.deterministic { context.remaining * tenths / 10 } else { 0 };
@@ -225,8 +205,8 @@ impl Auto {
         if self.schedule.is_empty() {
             let worth_another = self.rounds == 0
                 || self.trials.exact
-                || self.finds.is_empty()
-                || context.remaining > 20 * context.reserve.max(50) / 10;
+                || self.finds.list.is_empty()
+                || context.remaining > 2 * context.reserve.max(50);
             if self.exhaustive {
                 return Some(Stop::Exhausted);
             } else if context.remaining == 0 || !worth_another || self.idle_rounds > 3 && context.remaining < 100 {
@@ -249,9 +229,8 @@ impl Auto {
     }
 
     fn start(&mut self, context: &mut Context, step: Step) -> Running {
-        let lenient = matches!(self.schedule.last(), Some((Step::Surface(_), _)));
-        // A surface's answer rests on all its replications, and gives way only to one that is clearly better.
-        let favoured = self.surface_leads;
+        let lenient = matches!(self.schedule.last(), Some((Step::Surface { .. }, _)));
+        let favoured = self.finds.source == Source::Surface;
         let race = |context: &Context, points: &[Vec<f64>]| {
             let mut race =
                 Race::new(points, favoured, context.remaining.min(MOST_RACE_REPLICATIONS), context.unused_number);
@@ -267,14 +246,12 @@ impl Auto {
             }
             Step::Choose => {
                 let worth_racing = if self.trials.exact { 0 } else { (context.remaining / 8).min(MOST_FINDS) };
-                let points = self.finds.iter().take(worth_racing).map(|find| find.candidate.point.clone());
+                let points = self.finds.candidates().take(worth_racing).map(|candidate| candidate.point.clone());
                 race(context, &points.collect::<Vec<_>>())
             }
-            Step::Surface(origin) => {
+            Step::Surface { origin, may_give_up } => {
                 let (point, region) = self.origin(context, origin);
-                let mut surface = Surface::new(context, &point, region);
-                surface.may_give_up = matches!(self.schedule.last(), Some((Step::Evolve(Origin::Best, _), _)));
-                Running::Surface(Box::new(surface))
+                Running::Surface(Box::new(Surface::new(context, &point, region, may_give_up)))
             }
             Step::Evolve(origin, growth) => {
                 let (point, _) = self.origin(context, origin);
@@ -291,13 +268,13 @@ impl Auto {
 
     fn origin(&mut self, context: &mut Context, origin: Origin) -> (Vec<f64>, Option<Matrix>) {
         self.improves_best = origin == Origin::Best;
-        let best =
-            if self.trials.exact { context.leaders.best() } else { self.finds.first().map(|find| &find.candidate) };
+        let best = if self.trials.exact { context.leaders.best() } else { self.finds.candidates().next() };
         let start_is_valid = context.leaders.start.as_ref().is_some_and(|start| start.score.is_valid());
         match (origin, best) {
             (Origin::Start, _) if start_is_valid && self.rounds == 1 => (first_point(context), None),
             (Origin::Start | Origin::Best, Some(best)) => {
-                let region = self.finds.first().filter(|_| origin == Origin::Best).and_then(|find| find.region.clone());
+                let region =
+                    self.finds.list.first().filter(|_| origin == Origin::Best).and_then(|find| find.region.clone());
                 (best.point.clone(), region.filter(|_| !self.trials.exact))
             }
             _ => (any_point(context), None),

@@ -88,8 +88,11 @@ impl Neighbourhood {
         let chosen = self.choose(context);
         match chosen.map(|index| &self.operators[index]) {
             Some(operator) if operator.family.kind.is_numeric() => {
-                let reach =
-                    if context.random.chance(0.1) { 0.4 } else { operator.reach * context.random.normal().exp() };
+                let reach = if context.random.chance(0.25) {
+                    0.4 * 0.1f64.powf(context.random.uniform())
+                } else {
+                    operator.reach * context.random.normal().exp()
+                };
                 operator.step.apply(context.space, &operator.family, point, reach, context.random);
             }
             Some(operator) => operator.step.apply(context.space, &operator.family, point, 0.0, context.random),

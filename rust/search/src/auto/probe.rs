@@ -2,8 +2,9 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::Phase;
+use super::finds::Find;
 use super::trials::{Ticket, Trials};
-use super::{Find, Phase};
 use crate::context::{Context, Plan};
 use crate::sample::{Summary, variance};
 

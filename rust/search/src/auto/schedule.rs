@@ -25,7 +25,10 @@ pub enum Step {
     RaceAll,
     /// Races what the methods so far have found.
     Choose,
-    Surface(Origin),
+    Surface {
+        origin: Origin,
+        may_give_up: bool,
+    },
     /// With a multiple of the usual population.
     Evolve(Origin, f64),
     Anneal(Origin),
@@ -62,9 +65,9 @@ pub fn schedule(context: &Context, exact: bool, coverage: usize, round: u32) -> 
     let mut steps =
         if all_numeric { numeric(context, dimensions, exact, round) } else { mixed(context, dimensions, exact) };
     // A surface is a poor guide to the last steps on a coarse grid, so those are tried one by one.
-    let has_few_values = |axis: usize| space.kinds[axis] == Kind::Integer && (exact || space.span(axis) <= 50.0);
+    let has_few_values =
+        |axis: usize| space.kinds[axis] == Kind::Integer && space.span(axis) <= if exact { 1e9 } else { 50.0 };
     if all_numeric && (0..space.width()).any(has_few_values) {
-        steps.retain(|&(_, weight)| weight > 1e-3);
         steps.push((Step::Anneal(Origin::Best), 0.3));
         steps.extend((!exact).then_some((Step::Choose, 0.15)));
     }
@@ -74,62 +77,74 @@ pub fn schedule(context: &Context, exact: bool, coverage: usize, round: u32) -> 
 fn combinatorial(context: &Context, exact: bool) -> Schedule {
     let sweeps = context.remaining as f64 / Neighbourhood::new(context.space).size;
     let runs = (sweeps / if exact { 100.0 } else { 150.0 }).clamp(1.0, if exact { 50.0 } else { 4.0 }) as usize;
-    let origin = |run: usize| if run == 0 { Origin::Start } else { Origin::Anywhere };
-    let mut steps: Schedule = (0..runs).map(|run| (Step::Anneal(origin(run)), 0.6 / runs as f64)).collect();
+    let mut steps: Schedule = (0..runs).map(|run| (Step::Anneal(origin_of(run)), 0.6 / runs as f64)).collect();
     if !exact {
         steps.extend([(Step::Choose, 0.08), (Step::Anneal(Origin::Best), 0.22), (Step::Choose, 0.1)]);
     }
     steps
 }
 
+const fn surface(origin: Origin) -> Step {
+    Step::Surface { origin, may_give_up: false }
+}
+
+/// What takes the place of a surface that has given up.
+pub const WHEN_RUGGED: [(Step, f64); 3] =
+    [(Step::Evolve(Origin::Best, 1.3), 0.5), (Step::Choose, 0.04), (surface(Origin::Best), 0.15)];
+
 fn finish(dimensions: usize) -> Step {
-    if dimensions <= MOST_DIMENSIONS { Step::Surface(Origin::Best) } else { Step::Evolve(Origin::Best, 1.0) }
+    if dimensions <= MOST_DIMENSIONS { surface(Origin::Best) } else { Step::Evolve(Origin::Best, 1.0) }
 }
 
 fn numeric(context: &Context, dimensions: usize, exact: bool, round: u32) -> Schedule {
     let budget = context.remaining as f64;
     let iterations = budget / least_iteration(dimensions) as f64 * if exact { 2.0 } else { 1.0 };
+    let has_surface = dimensions <= MOST_DIMENSIONS && iterations >= 4.0;
     // How many of the smallest runs of CMA-ES the budget would pay for.
     let runs = budget / (planned_generations(dimensions) * Cma::usual_size(dimensions)) as f64;
-    let has_surface = dimensions <= MOST_DIMENSIONS && iterations >= 4.0;
-    if exact {
-        let growth = 2f64.powi(round as i32).min(runs / 3.0).clamp(1.0, 64.0);
-        let origin = if round == 0 { Origin::Start } else { Origin::Anywhere };
-        return match (has_surface, round) {
-            (true, 0) if runs < 1.0 => vec![(Step::Surface(origin), 1.0)],
-            (true, 0) => vec![
-                (Step::Surface(origin), 0.25),
-                (Step::Evolve(origin, runs.sqrt().min(3.0)), 0.65),
-                (finish(dimensions), 0.1),
-            ],
-            _ if runs < 0.3 && round > 0 => vec![(Step::Evolve(Origin::Best, 1.0), 1.0)],
-            _ => vec![(Step::Evolve(origin, growth), 1.0)],
-        };
+    if has_surface && runs < 1.0 && (round == 0 || !exact) {
+        vec![(surface(Origin::Start), 1.0)]
+    } else if exact {
+        numeric_without_noise(has_surface, runs, round)
+    } else if has_surface {
+        numeric_under_noise(context, runs)
+    } else {
+        vec![(Step::Evolve(Origin::Start, (runs / 3.0).clamp(1.0, 4.0)), 1.0)]
     }
-    if !has_surface {
-        return vec![(Step::Evolve(Origin::Start, (runs / 3.0).clamp(1.0, 4.0)), 1.0)];
+}
+
+fn numeric_without_noise(has_surface: bool, runs: f64, round: u32) -> Schedule {
+    let evolve = match round {
+        0 => Step::Evolve(Origin::Start, runs.sqrt().min(3.0)),
+        _ if runs < 0.3 => Step::Evolve(Origin::Best, 1.0),
+        _ => Step::Evolve(Origin::Anywhere, 2f64.powf(round.into()).min(runs / 3.0).min(64.0)),
+    };
+    // Annealing moves one number at a time, which escapes the local minima of a nearly separable function.
+    let mut steps = vec![(evolve, 0.5), (Step::Anneal(Origin::Best), 0.15)];
+    if has_surface {
+        steps.splice(..0, (round == 0).then_some((surface(Origin::Start), 0.25)));
+        steps.push((surface(Origin::Best), 0.1));
     }
-    if runs < 1.0 {
-        return vec![(Step::Surface(Origin::Start), 1.0)];
-    }
+    steps
+}
+
+fn numeric_under_noise(context: &Context, runs: f64) -> Schedule {
     if runs < 6.0 {
-        // The later steps get only what the first leaves, by giving up on a rugged landscape.
-        let later = [
-            (Step::Evolve(Origin::Best, 1.3), 0.75e-6),
-            (Step::Choose, 0.05e-6),
-            (Step::Surface(Origin::Best), 0.2e-6),
-        ];
-        return [(Step::Surface(Origin::Start), 1.0)].into_iter().chain(later).collect();
+        return vec![(Step::Surface { origin: Origin::Start, may_give_up: true }, 1.0)];
     }
-    let share = 0.5;
+    // Ranking few replications says little about where a mean meets its limit, which surfaces find far better.
+    let share = if context.goal.constraints().is_empty() { 0.5 } else { 0.25 };
     let restarts = (runs * share / 15.0).clamp(1.0, 4.0).floor();
     // Members on common numbers share their luck, so more of them average out less than more replications do.
-    let growth = (runs * share / restarts / 2.0).clamp(1.0, if context.task.common_numbers { 3.0 } else { 8.0 });
-    let mut steps = vec![(Step::Surface(Origin::Start), 0.1)];
-    let origin = |run: usize| if run == 0 { Origin::Start } else { Origin::Anywhere };
-    steps.extend((0..restarts as usize).map(|run| (Step::Evolve(origin(run), growth), share / restarts)));
-    steps.extend([(Step::Choose, 0.04), (Step::Surface(Origin::Best), 0.86 - share)]);
+    let growth = (runs * share / restarts / 2.0).min(if context.task.common_numbers { 3.0 } else { 8.0 });
+    let mut steps = vec![(surface(Origin::Start), 0.6 - share)];
+    steps.extend((0..restarts as usize).map(|run| (Step::Evolve(origin_of(run), growth), share / restarts)));
+    steps.extend([(Step::Choose, 0.04), (surface(Origin::Best), 0.36)]);
     steps
+}
+
+fn origin_of(run: usize) -> Origin {
+    if run == 0 { Origin::Start } else { Origin::Anywhere }
 }
 
 /// Annealing moves every variable; in between, the numbers are tuned with the rest held still.

@@ -35,7 +35,7 @@ impl Members {
         let reals = context.space.count(Kind::Real);
         let mut archive = Archive::default();
         let slots = vec![archive.open(0); points.rows()];
-        let capacity = (if reals > 0 { 1 << 11 } else { 1 << 20 }).max(2 * points.rows());
+        let capacity = (if reals > 0 { 1 << 12 } else { 1 << 20 }).max(2 * points.rows());
         Self { points, size, active: size, slots, archive, capacity, looks_up: reals < NEVER_MET_AGAIN, admitted: 0 }
     }
 

@@ -4,27 +4,33 @@
 //! those. A step that the surface cannot vouch for is tried before it is taken. The region is kept as wide as the
 //! surface fits within the noise, and replications grow as the steps stop standing out from it.
 
+mod experiments;
+mod noise;
+mod reading;
+mod region;
+mod regression;
+mod response;
+
 use serde::{Deserialize, Serialize};
 
-use super::experiments::{Analysis, Experiment, Experiments, Run, trusts};
+use super::Phase;
+use super::finds::Find;
 use super::frame::{Frame, Matrix, Vector};
-use super::noise::Noise;
-use super::region::Region;
-use super::regression::Basis;
-use super::response::Response;
 use super::trials::{Ticket, Trials};
-use super::{Find, Phase};
 use crate::context::{Context, Plan};
 use crate::goal::Score;
 use crate::leaders::Candidate;
-use crate::sample::{column_means, spread};
+use crate::sample::column_means;
+use experiments::{Experiment, Experiments, Run, trusts};
+use noise::Noise;
+use reading::{Reading, SAFETY};
+use region::Region;
+use regression::Basis;
 
 pub const MOST_DIMENSIONS: usize = 50;
 /// Fitting costs more than a cheap model does, and a search that needs this many fits is better left to CMA-ES.
 const MOST_ITERATIONS: usize = 200;
 const MOST_PER_ITERATION: usize = 1 << 18;
-/// Standard errors by which the answer is to keep each constraint, so that its confirmation finds it feasible.
-const SAFETY: f64 = 1.6;
 
 /// The replications of the smallest iteration under noise.
 pub fn least_iteration(dimensions: usize) -> usize {
@@ -36,32 +42,6 @@ pub fn least_iteration(dimensions: usize) -> usize {
 struct Series {
     points: Vec<(Vec<f64>, Ticket)>,
     replications: usize,
-}
-
-/// What the latest design showed.
-#[derive(Clone, Serialize, Deserialize)]
-struct Reading {
-    response: Response,
-    /// The misfit, if it is too large to be noise.
-    misfit: Option<f64>,
-    /// Whether there were enough runs to tell.
-    tested: bool,
-    /// The price of a unit of each term: 1 for the objective, and for a constraint enough to outweigh it.
-    prices: Vec<f64>,
-    /// The outputs' weights in the Lagrangian, to first order.
-    weights: Vector,
-    /// The standard error of one run's Lagrangian in a comparison.
-    error: f64,
-    /// The correlation of points on common numbers.
-    coupling: f64,
-    /// The price of a full step. Without it, noise would drive the search to the edge wherever the surface is flat.
-    damping: f64,
-
-    /// Whether the region reaches out to where the noise is much larger than at its centre.
-    noisy_edge: bool,
-
-    /// The standard error with which each constraint will be known, by the surface and by the confirmation.
-    level_errors: Vec<f64>,
 }
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -76,30 +56,27 @@ pub struct Surface {
     /// The centre, the surface's best point, and other steps to try if the surface is in doubt.
     steps: Vec<Vec<f64>>,
     /// What the surface's best point is to gain, and whether that stands out from the noise.
-    gain: (f64, bool),
-
-    /// The size of the next design, in smallest designs.
+    gain: f64,
+    stands_out: bool,
+    budget: usize,
+    /// The size of the next iteration, in smallest ones.
     effort: f64,
-    designs: usize,
+    /// Of each run in the latest designs.
     replications: usize,
     iteration: usize,
     failures_seen: bool,
+    /// Iterations that gave no surface or no valid step, and those in a row that gained nothing.
     lost: usize,
     stalled: usize,
     /// The recent share of surfaces that did not fit.
     ruggedness: f64,
     /// Whether another method will take over if surfaces prove a poor guide.
-    pub may_give_up: bool,
-
-    /// A multiple of the constraints' prices that grows while the centre stays infeasible.
-    urgency: f64,
-    budget: usize,
-
+    may_give_up: bool,
     best: Option<Candidate>,
 }
 
 impl Surface {
-    pub fn new(context: &mut Context, from: &[f64], shape: Option<Matrix>) -> Self {
+    pub fn new(context: &mut Context, from: &[f64], shape: Option<Matrix>, may_give_up: bool) -> Self {
         let (frame, space) = (Frame::new(context, from), context.space);
         let size = frame.dimensions();
         let shape = shape.unwrap_or_else(|| Matrix::identity(size, size) * 0.15 * (size as f64).powf(0.3));
@@ -112,17 +89,16 @@ impl Surface {
             reading: None,
             out: Vec::new(),
             steps: Vec::new(),
-            gain: (0.0, false),
+            gain: 0.0,
+            stands_out: false,
             effort: (context.remaining as f64 / (100.0 * least_iteration(size) as f64)).max(1.0),
-            designs: 1,
             replications: 1,
             iteration: 0,
             failures_seen: false,
             lost: 0,
             stalled: 0,
             ruggedness: 0.0,
-            may_give_up: false,
-            urgency: 1.0,
+            may_give_up,
             budget: context.remaining,
             best: None,
         }
@@ -150,33 +126,33 @@ impl Surface {
         points
     }
 
+    pub fn gives_up(&self, remaining: usize) -> bool {
+        self.may_give_up && self.iteration >= 10 && self.ruggedness > 0.6 && 2 * remaining > self.budget
+    }
+
+    fn has_finished(&self, remaining: usize, exact: bool) -> bool {
+        let converged = self.stalled > 10 || self.region.has_closed(1e-8) && self.stalled > 1;
+        let only_crumbs_left = remaining < (self.budget / 30).min(MOST_PER_ITERATION);
+        let is_over = if exact { converged } else { only_crumbs_left };
+        is_over || self.gives_up(remaining) || self.lost > 6 || self.iteration >= MOST_ITERATIONS
+    }
+
     fn plan_designs(&mut self, context: &mut Context, trials: &mut Trials, plan: &mut Plan) -> bool {
         let runs = 2 * self.frame.dimensions() + 1;
         let least = if trials.exact { runs } else { 2 * runs };
-        let converged = self.stalled > 10 || self.region.has_closed(1e-8) && self.stalled > 1;
-        let spent =
-            context.remaining < least.max(if trials.exact { 0 } else { (self.budget / 30).min(MOST_PER_ITERATION) });
-        let gives_up =
-            self.may_give_up && self.iteration >= 10 && self.ruggedness > 0.6 && 2 * context.remaining > self.budget;
-        if spent || gives_up || self.lost > 6 || self.iteration >= MOST_ITERATIONS || trials.exact && converged {
+        if context.remaining < least || self.has_finished(context.remaining, trials.exact) {
             return false;
         }
-
-        let wanted = if trials.exact {
-            least
-        } else {
-            ((self.effort * least as f64) as usize).min(self.budget / 6.0 as usize).max(least)
-        };
-        let size = if !trials.exact && context.remaining < 2 * wanted + 6 { context.remaining } else { wanted }
-            .clamp(least, MOST_PER_ITERATION);
+        let wanted = ((self.effort * least as f64) as usize).min(self.budget / 6).max(least);
+        let is_last = context.remaining < 2 * wanted + 6;
+        let size = if is_last { context.remaining } else { wanted };
+        let size = if trials.exact { least } else { size.min(MOST_PER_ITERATION) };
         let for_level = if self.needs_level(context, trials) { (size / 4).min(size - least) } else { 0 };
         let most_designs = (self.basis.len().div_ceil(runs) + 1).clamp(3, 8);
         let designs = ((size - for_level) / least).clamp(1, most_designs);
         self.replications = if trials.exact { 1 } else { (size - for_level) / (designs * runs) };
-        self.designs = designs;
         for index in 0..designs {
-            let along_axes = context.random.chance(0.0);
-            let design = self.design(context, self.iteration == 0 && index == 0 || along_axes);
+            let design = self.design(context, self.iteration == 0 && index == 0);
             self.run(context, trials, plan, design, self.replications);
         }
         if for_level > 0 {
@@ -187,12 +163,11 @@ impl Surface {
 
     /// Designs on common numbers measure differences well and levels poorly, but a limit or a formula needs the level.
     fn needs_level(&self, context: &Context, trials: &Trials) -> bool {
-        let limited = self.reading.as_ref().is_some_and(|reading| reading.prices[1..].iter().any(|&price| price > 0.0));
-        !trials.exact && (limited || !context.goal.is_linear())
+        !trials.exact && (self.reading.as_ref().is_some_and(Reading::is_limited) || !context.goal.is_linear())
     }
 
     /// Files the valid runs, and returns them with their means.
-    fn collect(&mut self, context: &Context, trials: &Trials, noise: &mut Noise) -> Vec<(Vec<f64>, Vector)> {
+    fn collect(&mut self, context: &Context, trials: &Trials, measures_noise: bool) -> Vec<(Vec<f64>, Vector)> {
         let mut all = Vec::new();
         for Series { points, replications } in std::mem::take(&mut self.out) {
             let (mut runs, mut valid_rows) = (Vec::new(), Vec::new());
@@ -209,83 +184,28 @@ impl Surface {
             }
             runs.iter_mut().zip(trusts(context, &valid_rows)).for_each(|(run, trust)| run.trust = trust);
             let trusted = valid_rows.iter().zip(&runs).filter(|(_, run)| run.trust > 0.25).map(|(&rows, _)| rows);
-            noise.add(context, &trusted.collect::<Vec<_>>());
+            if measures_noise {
+                self.noise.add(context, &trusted.collect::<Vec<_>>());
+            }
             self.experiments.list.push(Experiment { runs, replications, iteration: self.iteration });
         }
         all
     }
 
-    fn read(&mut self, context: &Context, runs: &[(Vec<f64>, Vector)], exact: bool) -> Option<Reading> {
-        let outputs = context.goal.outputs;
-        let rows: Vec<f64> = runs.iter().flat_map(|(_, means)| means.iter().copied()).collect();
-        let centre = match &self.reading {
-            Some(reading) => reading.response.means(&self.region.centre).as_slice().to_vec(),
-            None => column_means(&rows, outputs),
-        };
-        let terms: Vec<Vec<f64>> = runs.iter().map(|(_, means)| context.terms(means.as_slice())).collect();
-        let spreads: Vec<f64> = (0..terms[0].len()).map(|term| spread(terms.iter().map(|terms| terms[term]))).collect();
-        let objective_spread = if spreads[0] > 0.0 { spreads[0] } else { 1.0 };
-        let price = |term: usize| match term {
-            0 => 1.0,
-            _ if terms.iter().all(|terms| terms[term] < -spreads[term]) => 0.0,
-            _ => objective_spread / spreads[term].max(1e-3 * terms[0][term].abs()).max(1e-200),
-        };
-        let prices: Vec<f64> = (0..context.goal.terms.len()).map(price).collect();
-        let slopes: Vec<_> = (0..prices.len()).map(|term| context.slopes(term, &centre)).collect();
-        let (mut weights, mut stakes) = (Vector::zeros(outputs), Vector::zeros(outputs));
-        for (slopes, price) in slopes.iter().zip(&prices) {
-            for &(output, slope) in slopes {
-                weights[output] += price * slope;
-                stakes[output] += (price * slope).abs();
-            }
-        }
-        let importance = |output: usize, _| (stakes[output] * spread(runs.iter().map(|run| run.1[output]))).max(0.0);
-        let importance = Vector::from_fn(outputs, importance);
-        let last_misfit = self.reading.as_ref().and_then(|reading| reading.misfit).unwrap_or(0.0);
-        let bias = if exact { 1.0 } else { (1.0 - 1.0 / last_misfit).max(0.25) };
-        let Analysis { fit, misfit, freedom, level_replications } = self.experiments.analyse(
-            context,
-            (&self.region, &self.basis),
-            &self.noise,
-            (&stakes, &importance),
-            bias,
-        )?;
-
-        let chance = (2.0 / freedom.max(0.5) + 2.0 / self.noise.comparison.weight.max(1.0)).sqrt();
-        let noise = self.noise.comparison.priced(&weights);
-        let coupled = |output: usize| {
-            weights[output].powi(2) * self.noise.comparison.get(output) * self.noise.coupling.get(output)
-        };
-        let uncertainty = 1.0 / level_replications + 2.0 / context.reserve.max(20) as f64;
-        let level_error = |slopes: &Vec<(usize, f64)>| {
-            (slopes.iter().map(|&(output, slope)| slope * slope * self.noise.centre.get(output)).sum::<f64>()
-                * uncertainty)
-                .sqrt()
-        };
-        Some(Reading {
-            response: Response { region: self.region.clone(), basis: self.basis.clone(), fit },
-            misfit: (exact || misfit.ln() > 1.3 * chance).then_some(misfit),
-            tested: freedom >= 2.0,
-            error: (noise / self.replications as f64).sqrt(),
-            damping: 1.0 * (noise / (self.replications * self.designs) as f64).sqrt(),
-            coupling: if context.task.common_numbers {
-                ((0..outputs).map(coupled).sum::<f64>() / noise - 0.1).max(0.0)
-            } else {
-                0.0
-            },
-            noisy_edge: self.noise.centre.weight >= 4.0 && noise > 2.5 * self.noise.centre.priced(&weights),
-            level_errors: slopes.iter().map(level_error).collect(),
-            prices,
-            weights,
-        })
-    }
-
     fn learn_from_designs(&mut self, context: &mut Context, trials: &Trials) {
-        let mut noise = self.noise.clone();
-        noise.fade();
-        let runs = self.collect(context, trials, &mut noise);
-        self.noise = noise;
-        let reading = if runs.len() > 1 { self.read(context, &runs, trials.exact) } else { None };
+        let designs = self.out.iter().filter(|series| series.points.len() > 1).count().max(1);
+        self.noise.fade();
+        let runs = self.collect(context, trials, true);
+        let evidence = reading::Evidence {
+            region: &self.region,
+            basis: &self.basis,
+            noise: &self.noise,
+            latest: runs.iter().map(|(_, means)| means).collect(),
+            designs,
+            replications: self.replications,
+            exact: trials.exact,
+        };
+        let reading = Reading::new(context, &evidence, &mut self.experiments, self.reading.as_ref());
         let Some(reading) = reading else {
             self.lost += 1;
             let size = self.frame.dimensions();
@@ -297,15 +217,9 @@ impl Surface {
         let proposal = response.best_point(context, &self.frame, &reading.margins(SAFETY), 1.0, reading.damping);
         let step = self.frame.coordinates(&proposal) - &self.region.centre;
         let length = self.region.round(&(&self.region.centre + &step)).norm();
-        let is_outside = |term: usize| {
-            context.term(term, response.means(&self.region.centre).as_slice()) > reading.level_errors[term]
-        };
-        self.urgency =
-            (self.urgency * if context.goal.constraints().any(is_outside) { 3.0 } else { 0.5 }).clamp(1.0, 1e4);
-        let predicted =
-            |point: &[f64]| reading.merit(context, self.urgency, &response.means(&self.frame.coordinates(point)));
+        let predicted = |point: &[f64]| reading.merit(context, &response.means(&self.frame.coordinates(point)));
         let gain = predicted(&centre) - predicted(&proposal);
-        let stands_out = gain > 1.2 * reading.error * (self.frame.dimensions() as f64 / self.designs as f64).sqrt();
+        let stands_out = gain > 1.5 * reading.error * (self.frame.dimensions() as f64 / designs as f64).sqrt();
         let vouched = reading.tested
             && reading.misfit.is_none()
             && !self.failures_seen
@@ -313,11 +227,11 @@ impl Surface {
             && !(length > 0.5 && reading.noisy_edge);
         self.effort *= if stands_out { 1.0 } else { 1.5 };
         self.steps = vec![centre, proposal];
-        self.gain = (gain, stands_out);
+        (self.gain, self.stands_out) = (gain, stands_out);
         if !vouched {
             let along = |share: f64| self.frame.point(space, &(&self.region.centre + &step * share));
             let other = along(if length > 0.9 && stands_out { 2.2 } else { 0.5 });
-            let merits = runs.iter().map(|(point, means)| (reading.merit(context, self.urgency, means), point));
+            let merits = runs.iter().map(|(point, means)| (reading.merit(context, means), point));
             let luckiest =
                 merits.min_by(|a, b| a.0.total_cmp(&b.0)).filter(|_| reading.misfit.is_some_and(|misfit| misfit > 5.0));
             for point in [other].into_iter().chain(luckiest.map(|(_, point)| point.clone())) {
@@ -337,20 +251,17 @@ impl Surface {
 
     fn learn_from_steps(&mut self, context: &mut Context, trials: &Trials) {
         let count = self.out.first().map_or(1, |series| series.replications);
-        let mut noise = Noise::default();
-        let runs = self.collect(context, trials, &mut noise);
+        let runs = self.collect(context, trials, false);
         let Some(reading) = &self.reading else { return };
         let measured = |point: &Vec<f64>| runs.iter().find(|run| run.0 == *point).map(|run| &run.1);
         // These few replications give the differences; the surface gives the level.
         let level = reading.response.means(&self.region.centre);
         let shift = measured(&self.steps[0]).filter(|_| !trials.exact).map_or(&level * 0.0, |centre| &level - centre);
-        let merit = |point| {
-            measured(point).map_or(f64::INFINITY, |means| reading.merit(context, self.urgency, &(means + &shift)))
-        };
+        let merit = |point| measured(point).map_or(f64::INFINITY, |means| reading.merit(context, &(means + &shift)));
         let mut merits: Vec<f64> = self.steps.iter().map(merit).collect();
         // The surface's own point has the evidence of the whole design behind it.
         let error = reading.error * (2.0 * self.replications as f64 / count as f64).sqrt();
-        merits[1] -= 1.0 * error;
+        merits[1] -= error;
         let winner = (0..merits.len()).min_by(|&a, &b| merits[a].total_cmp(&merits[b])).unwrap_or(0);
         let measured = measured(&self.steps[winner]).map(|means| means + &shift);
         if measured.is_none() {
@@ -377,18 +288,18 @@ impl Surface {
         let rise = hessian.norm() / (2.0 * root);
         // A long step along a flat direction counts for as little as it gains.
         let follow = |length: f64| {
-            ((length.min((self.gain.0.max(0.0) / rise).sqrt()) + 0.03) / (usual_step + 0.01))
+            ((length.min((self.gain.max(0.0) / rise).sqrt()) + 0.03) / (usual_step + 0.01))
                 .powf(0.3)
                 .clamp(0.8, if reading.tested { 1.2 } else { 1.0 })
         };
         let (factor, stretch) = match (winner, step.norm()) {
             _ if flat => (2.0, 1.0),
             // Nothing shows above the noise, and more replications would be the dear way to make it.
-            _ if reading.coupling < 0.3 && shrink.is_none() && gradient.norm() / root + rise < 1.0 * reading.error => {
+            _ if reading.coupling < 0.3 && shrink.is_none() && gradient.norm() / root + rise < reading.error => {
                 (1.7, 1.0)
             }
             (_, 1.5..) => (1.3, 1.5),
-            (1, 0.9..) if self.gain.1 => (if shrink.is_some() { 0.95 } else { 1.15 }, 1.3),
+            (1, 0.9..) if self.stands_out => (if shrink.is_some() { 0.95 } else { 1.15 }, 1.3),
             (0, _) if proposed > 0.0 => (shrink.unwrap_or(0.8).min(0.8), 1.0),
             (1 | 0, length) => (shrink.map_or(follow(length), |shrink| shrink.max(length.min(0.9))), 1.0),
             _ => (shrink.map_or(1.0, |shrink| shrink.max(0.7)), 1.0),
@@ -412,21 +323,6 @@ impl Surface {
             self.best = Some(best);
         }
         self.iteration += 1;
-    }
-}
-
-impl Reading {
-    fn margins(&self, errors: f64) -> Vec<f64> {
-        self.level_errors.iter().enumerate().map(|(term, error)| if term == 0 { 0.0 } else { errors * error }).collect()
-    }
-
-    /// The objective plus an exact penalty.
-    fn merit(&self, context: &Context, urgency: f64, means: &Vector) -> f64 {
-        let terms = context.terms(means.as_slice());
-        let excess = |term: usize| (terms[term] + SAFETY * self.level_errors[term]).max(0.0);
-        let merit = terms[0]
-            + context.goal.constraints().map(|term| 2.0 * urgency * self.prices[term] * excess(term)).sum::<f64>();
-        if merit.is_nan() { f64::INFINITY } else { merit }
     }
 }
 
@@ -463,9 +359,7 @@ impl Phase for Surface {
             if let Some(untried) = self.steps.get(1) {
                 candidates.insert(0, reading.response.candidate(context, &self.frame, untried.clone()));
             }
-            for errors in
-                [2.5 * SAFETY, 0.5].into_iter().filter(|_| reading.prices[1..].iter().any(|&price| price > 0.0))
-            {
+            for errors in [2.5 * SAFETY, 0.5].into_iter().filter(|_| reading.is_limited()) {
                 let point =
                     reading.response.best_point(context, &self.frame, &reading.margins(errors), 1.5, reading.damping);
                 candidates.push(reading.response.candidate(context, &self.frame, point));

@@ -7,7 +7,7 @@
 use nalgebra::{Cholesky, Dyn};
 use serde::{Deserialize, Serialize};
 
-use super::frame::{Matrix, Vector};
+use crate::auto::frame::{Matrix, Vector};
 
 /// Up to here every product of two coordinates is a term.
 pub const MOST_INTERACTING: usize = 20;

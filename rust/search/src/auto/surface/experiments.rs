@@ -2,10 +2,10 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::frame::Vector;
 use super::noise::Noise;
 use super::region::Region;
 use super::regression::{self, Basis, Block, Fit, Observation, Priors};
+use crate::auto::frame::Vector;
 use crate::context::Context;
 use crate::sample::{Summary, median};
 

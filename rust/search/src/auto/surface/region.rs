@@ -2,9 +2,9 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::cma::{eigen, product, with_eigenvalues};
-use super::frame::{Frame, Matrix, Vector};
 use super::regression::{Basis, MOST_INTERACTING};
+use crate::auto::cma::{eigen, product, with_eigenvalues};
+use crate::auto::frame::{Frame, Matrix, Vector};
 use crate::random::Random;
 use crate::space::Space;
 

@@ -2,11 +2,11 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::cma::Cma;
-use super::frame::{Frame, Matrix, Vector};
-use super::lagrange::Lagrange;
 use super::region::Region;
 use super::regression::{Basis, Fit, MOST_INTERACTING};
+use crate::auto::cma::Cma;
+use crate::auto::frame::{Frame, Matrix, Vector};
+use crate::auto::lagrange::Lagrange;
 use crate::context::Context;
 use crate::leaders::Candidate;
 use crate::sample::variance;

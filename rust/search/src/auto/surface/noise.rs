@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::frame::Vector;
+use crate::auto::frame::Vector;
 use crate::context::Context;
 use crate::sample::{column_means, mean, variance};
 
