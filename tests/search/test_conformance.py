@@ -232,3 +232,39 @@ def test_the_interval_is_honest_on_pure_noise(solver):
         value = search.result().value
         covered += value.low <= 0 <= value.high
     assert covered >= (180 if seed == 199 else 34)
+
+
+@every_solver
+def test_unruly_outputs_give_an_answer_or_our_own_error(solver):
+    variables = [so.Real(-1, 1, size=2), so.Real(0, math.inf), so.Integer(0, 900), *KINDS.values()]
+    variables = [variable for variable in variables if solver._can_search(variable)]
+    for seed in range(120 if solver == so.Auto() else 12):
+        rng = np.random.default_rng(seed)
+        chosen = {f"v{index}": variables[index] for index in rng.integers(len(variables), size=rng.integers(1, 3))}
+        problem = so.Problem(
+            None,
+            chosen,
+            minimize=["a", lambda means: means["a"] / means["b"]][seed % 2],
+            constraints=[so.mean("b") <= 0.5] * int(rng.integers(2)),
+            common_random_numbers=rng.random() < 0.7,
+            deterministic=rng.random() < 0.2,
+        )
+        start = (
+            {name: 1.0 if each.size is None else [0.0] * each.size for name, each in chosen.items()}
+            if all(isinstance(each, so.Real) for each in chosen.values())
+            else None
+        )
+        if start is None and so.Real(0, math.inf) in chosen.values():
+            continue
+        search = so.Search(problem, solver, budget=int(rng.choice([30, 300, 1200])), seed=seed, start=start)
+        oddity, rate = rng.choice([np.nan, np.inf, 1e300, -1e300, 0.0]), rng.choice([0.005, 0.05, 0.5])
+        while trials := search.ask():
+            values = rng.normal(size=(2, len(trials))) * (seed % 5 > 0) + trials.points.codes[trials.point_indices, 0]
+            values[:, np.sin(1e3 * np.sqrt(trials.replications + seed + 1.0)) > 1 - 2 * rate] = oddity
+            search.tell({"a": values[0], "b": values[1]})
+        try:
+            with np.errstate(all="ignore"):
+                problem.points([search.result().x])
+        except so.NoValidPointError:
+            assert search.replications > 0
+        assert search.replications <= search.budget

@@ -187,7 +187,9 @@ impl Surface {
             if measures_noise {
                 self.noise.add(context, &trusted.collect::<Vec<_>>());
             }
-            self.experiments.list.push(Experiment { runs, replications, iteration: self.iteration });
+            if !runs.is_empty() {
+                self.experiments.list.push(Experiment { runs, replications, iteration: self.iteration });
+            }
         }
         all
     }
