@@ -391,6 +391,7 @@ def arrays(env):
         np.argmax([1, 4, 4]),
         np.array([1, 2.5]).mean(),
     ]
+    numbers += [np.sqrt(2), np.ceil(2.5), np.ceil(3.0), np.floor(0.5)]
     numbers += [np.mean(waits), np.sum(waits), np.std(waits, ddof=1), *env.stream("a").normal(size=2)]
     print(
         [float(number) for number in numbers], TRAVEL.shape, TRAVEL.tolist(), [row[0] > 1 and 1 or 0 for row in TRAVEL]

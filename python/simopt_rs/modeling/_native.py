@@ -153,4 +153,5 @@ def _waits(found: list[Any]) -> Counter[Wait]:
 
 def _unsupported(reason: str, places: list[Place]) -> UnsupportedError:
     what, _, rewrite = reason.partition("\n")
-    return UnsupportedError(f"The native engine cannot run {what}.\n{describe_places(places[-3:])}\n{rewrite}".strip())
+    rewrite = rewrite or 'Write it in plain Python, or do it outside the model. engine="simpy" runs the model as it is.'
+    return UnsupportedError(f"The native engine cannot run {what}.\n{describe_places(places[-3:])}\n{rewrite}")

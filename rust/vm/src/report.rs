@@ -34,8 +34,8 @@ pub enum Failure {
         /// The constant that is its class or, for a class made inside the model, the nearest base that is one.
         class: u32,
         local_class: Option<String>,
-        args: Vec<Datum>,
-        fields: Vec<(String, Datum)>,
+        args: Box<[Datum]>,
+        fields: Box<[(String, Datum)]>,
         message: Option<String>,
         places: Vec<Place>,
     },
@@ -170,7 +170,7 @@ impl Vm<'_> {
             local_class: (class != own).then(|| self.type_name(exception).to_owned()),
             message: self.holding(|vm| vm.str_of(exception)).ok(),
             args,
-            fields,
+            fields: fields.into(),
             places,
         }
     }

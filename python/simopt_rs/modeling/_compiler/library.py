@@ -56,6 +56,7 @@ _TRANSLATIONS: list[tuple[object, object]] = [
     *_named(builtins, "chr ord len iter next enumerate zip reversed any all sum min max sorted abs round pow divmod"),
     *_named(math, "floor ceil trunc isnan isinf isfinite gcd factorial comb fsum sqrt exp expm1 log log2 log10 log1p"),
     *_named(math, "sin cos tan asin acos atan sinh cosh tanh fabs degrees radians atan2 fmod copysign"),
+    *_named(math, "hypot"),
     *_named(collections, "deque defaultdict Counter"),
     *_named(collections.abc, "Sequence"),
     *_named(numbers, "Real Integral"),
@@ -80,10 +81,10 @@ _TRANSLATIONS: list[tuple[object, object]] = [
     *_written(itertools, "count repeat cycle chain accumulate islice pairwise product"),
     *_written(operator, "itemgetter attrgetter"),
     *_written(dataclasses, "replace asdict"),
-    *_written(math, "isclose prod"),
+    *_written(math, "isclose prod dist"),
     *_written(statistics, "fmean"),
     *_written(functools, "reduce"),
-    *_written(np, "var std min max argmin argmax median quantile percentile", "numpy_{}"),
+    *_written(np, "var std min max argmin argmax median quantile percentile sqrt ceil floor", "numpy_{}"),
     (functools.partial, prelude.Partial),
     (abc.abstractmethod, prelude.identity),
 ]
@@ -172,7 +173,7 @@ def refusal_for(value: Any) -> Refusal:
     module = getattr(origin, "__module__", None) or type(value).__module__
     public = ".".join(part for part in module.lstrip("_").split(".")[:2] if not part.startswith("_"))
     advice = _ADVICE.get(public) or _ADVICE.get(public.partition(".")[0], "")
-    prefix = "" if public == "builtins" else f"{public}."
+    prefix = "" if module in ("builtins", "__main__") else f"{public}."
     if is_named:
         return Refusal(prefix + value.__name__, advice)
     return Refusal(f"an object of type {prefix}{type(value).__name__} that was made outside the model", advice)

@@ -148,6 +148,10 @@ def isclose(a: float, b: float, *, rel_tol: float = 1e-9, abs_tol: float = 0.0) 
     return abs(a - b) <= rel_tol * max(abs(a), abs(b)) or abs(a - b) <= abs_tol
 
 
+def dist(p: Iterable[float], q: Iterable[float], /) -> float:
+    return math.hypot(*[(a + 0.0) - (b + 0.0) for a, b in zip(p, q, strict=True)])
+
+
 def fmean(data: Iterable[float], weights: Any = None) -> float:
     if weights is not None:
         refuse("fmean with weights")
@@ -211,3 +215,21 @@ def numpy_quantile(a: Any, q: Any, *more: Any, **others: Any) -> Any:
 
 def numpy_percentile(a: Any, q: Any, *more: Any, **others: Any) -> Any:
     return numpy_quantile(a, q / 100 if isinstance(q, numbers.Real) else q, *more, **others)
+
+
+def _numpy_float(x: Any, more: tuple[Any, ...], others: dict[str, Any]) -> Any:
+    if more or others or not isinstance(x, float) or not 0 < x < math.inf:
+        refuse("this NumPy function on anything but one positive float")
+    return np.array([x])[0]
+
+
+def numpy_sqrt(x: Any, *more: Any, **others: Any) -> Any:
+    return math.sqrt(_numpy_float(x * 1.0, more, others))
+
+
+def numpy_ceil(x: Any, *more: Any, **others: Any) -> Any:
+    return -(-_numpy_float(x, more, others) // 1)
+
+
+def numpy_floor(x: Any, *more: Any, **others: Any) -> Any:
+    return _numpy_float(x, more, others) // 1

@@ -34,6 +34,21 @@ fn checked(result: f64, arguments: &[f64], can_overflow: bool) -> Res<f64> {
     Ok(result)
 }
 
+/// Python works in twice the precision and corrects the root once, which rounds correctly. So does this.
+fn hypot(sides: &[f64]) -> Res {
+    if !sides.iter().all(|side| *side == 0.0 || (1e-100..1e100).contains(&side.abs())) {
+        return unsupported!("math.hypot of numbers outside 1e-100 to 1e100");
+    }
+    let (mut sum, mut lost) = (0.0_f64, 0.0);
+    for side in sides {
+        let square = side * side;
+        lost += side.mul_add(*side, -square) + (sum.max(square) - (sum + square) + sum.min(square));
+        sum += square;
+    }
+    let root = sum.sqrt();
+    Ok(if root == 0.0 { root } else { root + (root.mul_add(-root, sum) + lost) / (2.0 * root) }.into())
+}
+
 impl Vm<'_> {
     pub(super) fn make_int(&mut self, value: Value) -> Res {
         match self.heap.plain(value) {
@@ -80,6 +95,10 @@ impl Vm<'_> {
                 self.real(a).and(self.real(b))?;
                 let parts = [self.binary(Operator::FloorDiv, a, b, false)?, self.binary(Operator::Mod, a, b, false)?];
                 Ok(self.heap.seq(Tag::Tuple, parts))
+            }
+            Builtin::Hypot => {
+                args.named().take::<0>(0)?;
+                hypot(&args.values.iter().map(|&value| self.real(value)).collect::<Res<Vec<_>>>()?)
             }
             Builtin::Gcd => {
                 args.named().take::<0>(0)?;

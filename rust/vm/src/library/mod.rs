@@ -47,7 +47,7 @@ builtins! {
         Staticmethod Classmethod Chr Ord MakeTuple SameClass ShallowCopy;
     call_on_iterables: Len Iter Next Enumerate Zip Reversed Any All Sum;
     call_ordering: Min Max Sorted Heappush Heappop Heapify BisectLeft BisectRight;
-    call_on_numbers: Index Abs Round Pow Divmod Floor Ceil Trunc Isnan Isinf Isfinite Gcd Factorial Comb;
+    call_on_numbers: Index Abs Round Pow Divmod Floor Ceil Trunc Isnan Isinf Isfinite Hypot Gcd Factorial Comb;
     call_math: Sqrt Exp Expm1 Log Log2 Log10 Log1p Sin Cos Tan Asin Acos Atan Sinh Cosh Tanh Fabs Degrees Radians
         Atan2 Fmod Copysign MathPow;
     call_statistics: Fsum Mean Variance Pvariance Stdev Pstdev;
