@@ -67,14 +67,14 @@ def terminal(seeds, workers, budget=10_000):
         )
 
 
-def traffic(seeds, workers, budget=5000):
+def traffic(seeds, workers, budget=3000):
     for title, data in (
         ("as published", {}),
         ("3 s of all-red, cycle of 60 s or more", {"clearance": 3, "least_cycle": 60}),
     ):
         problem = so.scenarios.traffic(**data)
         print(f"  {title}, budget {budget:,}")
-        for seed in range(seeds or 5):
+        for seed in range(seeds or 3):
             x = so.optimize(problem, budget=budget, seed=seed, workers=workers).x
             tests = [
                 so.compare(problem, plan, x, 50, seed=JUDGE_SEED, workers=workers)
