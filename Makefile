@@ -6,7 +6,7 @@ DEVELOP := VIRTUAL_ENV="$(CURDIR)/.venv" $(BIN)/maturin develop --release --lock
 .PHONY: run test lint
 
 run: .venv/built
-	$(BIN)/simopt-rs optimize inventory --solver pbil
+	$(BIN)/simopt-rs optimize inventory --solver pbil --budget 100000
 
 test: lint
 	cargo test --locked --workspace --exclude simopt-bindings

@@ -9,7 +9,7 @@ import argparse
 
 import cma
 import numpy as np
-from quality_problems import pinter, rastrigin, rosenbrock, shift_of, shifted, sphere
+from problems import pinter, rastrigin, rosenbrock, shift_of, shifted, sphere
 from scipy.optimize import differential_evolution
 
 import simopt_rs as so

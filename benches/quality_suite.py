@@ -3,7 +3,7 @@
 import argparse
 
 import numpy as np
-from quality_problems import suite
+from problems import suite
 
 import simopt_rs as so
 

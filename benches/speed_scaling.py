@@ -69,7 +69,7 @@ def starting():
         ),
     }
     for name, set_up in models.items():
-        compile_it = "model.native({}, 0, 1)"
+        compile_it = "model._native({}, 0, 1)"
         first, again = timed(set_up, compile_it), timed(f"{set_up}; {compile_it}", compile_it)
         row(f"Compiling {name}", f"{shown(first)} the first time, then {shown(again)}")
 

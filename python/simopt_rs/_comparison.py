@@ -80,7 +80,7 @@ def compare_solvers(
                 spent[name].append(result.replications)
 
     def key(x: Setting) -> tuple[float, ...]:
-        return tuple(problem.layout.encode(x))
+        return tuple(problem._layout.encode(x))
 
     distinct = {key(x): x for each in paths.values() for path in each for x in path if x is not None}
     judged = _judge(problem, list(distinct.values()), count, first ^ 2**63, true_value, running, progress)
@@ -143,7 +143,7 @@ def _judge(
     progress: bool | None,
 ) -> list[tuple[float, bool]]:
     """Each setting's value, and whether it is feasible."""
-    rules, limits = problem.constraints_on("variables"), problem.constraints_on("means")
+    rules, limits = problem._constraints_on("variables"), problem._constraints_on("means")
     design = Design(problem.replace(common_random_numbers=True), settings, seed)
     verdicts = []
     with design.running(**running) as session, Progress(len(settings), progress, problem.name, "judged") as shown:

@@ -76,7 +76,7 @@ def test_it_improves_with_valid_points_within_the_budget(name, kind, noise):
     search = so.Search(problem, ALL[name], budget=2500, seed=1)
     asked, result = drive(search, kind, noise), search.result()
     assert len(asked) == result.replications == sum(result.spent.values()) <= 2500
-    problem.points({"x": point} for point in {point for point, _ in asked[::5]})
+    problem._points({"x": point} for point in {point for point, _ in asked[::5]})
     typical = np.mean([distance(kind, point) for point, _ in asked[:20]])
     assert distance(kind, result.x["x"]) <= typical * (0.35 if name == "random" else 0.2)
     assert result.history[-1].replications == result.spent["search"]
@@ -264,7 +264,7 @@ def test_unruly_outputs_give_an_answer_or_our_own_error(solver):
             search.tell({"a": values[0], "b": values[1]})
         try:
             with np.errstate(all="ignore"):
-                problem.points([search.result().x])
+                problem._points([search.result().x])
         except so.NoValidPointError:
             assert search.replications > 0
         assert search.replications <= search.budget

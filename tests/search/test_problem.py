@@ -38,7 +38,7 @@ def problem(variables=None, **options):
     )
 )
 def test_a_setting_survives_coding_as_a_point_and_as_columns(setting):
-    points = pickle.loads(pickle.dumps(PROBLEM.points([setting])))
+    points = pickle.loads(pickle.dumps(PROBLEM._points([setting])))
     assert points.point(0) == setting
     assert {name: column.tolist()[0] for name, column in points.columns().items()} == setting
 

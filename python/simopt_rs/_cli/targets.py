@@ -186,6 +186,6 @@ def _from_study(path: Path, values: dict[str, Any]) -> Target:
 def _kept_start(base: Problem, variables: dict[str, Any], given: dict[str, Any]) -> dict[str, Any] | None:
     start = {name: value for name, value in {**base.fixed, **(base.start or {}), **given}.items() if name in variables}
     try:
-        return Problem(None, variables, minimize="value", start=start).points([start]).point(0)
+        return Problem(None, variables, minimize="value", start=start)._points([start]).point(0)
     except InputError:
         return None

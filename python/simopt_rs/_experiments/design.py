@@ -58,7 +58,7 @@ class Design:
             chosen = {}
             if self.problem:
                 chosen = dict(self.problem.start or {}) | {name: x[name] for name in variables if name in x}
-                chosen = self.problem.points([chosen]).point(0)
+                chosen = self.problem._points([chosen]).point(0)
             settings.append(chosen | {name: x[name] if name in x else usual[name] for name in others})
         return settings
 
@@ -68,7 +68,7 @@ class Design:
             others = [name for name in self.settings[0] if name not in variables]
             if not others or len(self.settings) == 1:
                 self.fixed |= {name: self.settings[0][name] for name in others}
-                return self.problem.points({name: x[name] for name in variables} for x in self.settings)
+                return self.problem._points({name: x[name] for name in variables} for x in self.settings)
             if hasattr(self.model, "open_runner"):
                 raise InputError(f"The settings of {self.name} can differ in its variables only, not in {others[0]}.")
             self.fixed = {name: value for name, value in self.fixed.items() if name not in others}

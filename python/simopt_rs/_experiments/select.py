@@ -133,12 +133,12 @@ def _objective(design: Design, minimize: Measure | None, maximize: Measure | Non
 def _check_constraints(design: Design, labels: list[str]) -> None:
     if design.problem is None:
         return
-    for constraint in design.problem.constraints_on("means"):
+    for constraint in design.problem._constraints_on("means"):
         raise InputError(
             f"select_best cannot weigh the constraint {constraint}. Use so.optimize with a so.Choice of the "
             "alternatives, or drop it with problem.replace(constraints=[])."
         )
-    for constraint in design.problem.constraints_on("variables"):
+    for constraint in design.problem._constraints_on("variables"):
         for label, x in zip(labels, design.settings, strict=True):
             if constraint.violation(x):
                 raise InputError(f"Alternative {label} does not meet the constraint {constraint}.")

@@ -51,7 +51,7 @@ class Problem:
         def settle(name: str, value: object) -> None:
             object.__setattr__(self, name, value)
 
-        runnable = callable(self.model) or hasattr(self.model, "open_runner") or hasattr(self.model, "run_simpy")
+        runnable = callable(self.model) or hasattr(self.model, "open_runner") or hasattr(self.model, "_run_simpy")
         if self.model is not None and not runnable and not hasattr(self.model, "function"):
             raise InputTypeError(f"The model must be a function, not {self.model!r}.")
         settle("variables", _checked_variables(self.variables))
@@ -66,11 +66,11 @@ class Problem:
             )
         if not isinstance(self.objective, str) and not callable(self.objective):
             raise InputTypeError(f"The objective must be an output's name or a function, not {self.objective!r}.")
-        layout = self.layout
+        layout = self._layout
         if self.start is not None:
             settle("start", layout.decode(layout.encode(self.start, "start")))
-        if hasattr(self.model, "check_parameters"):
-            self.model.check_parameters([*self.variables, *self.fixed])
+        if hasattr(self.model, "_check_parameters"):
+            self.model._check_parameters([*self.variables, *self.fixed])
 
     @property
     def objective(self) -> Objective:
@@ -84,7 +84,7 @@ class Problem:
         return self.maximize is not None
 
     @cached_property
-    def layout(self) -> Layout:
+    def _layout(self) -> Layout:
         return Layout(self.variables)
 
     def replace(self, **changes: Any) -> "Problem":
@@ -93,12 +93,12 @@ class Problem:
             changes = {"minimize": None, "maximize": None, **changes}
         return replace(self, **changes)
 
-    def points(self, settings: Iterable[Mapping[str, Any]]) -> CodedPoints:
+    def _points(self, settings: Iterable[Mapping[str, Any]]) -> CodedPoints:
         """Settings, checked against the variables, in the form that runners take."""
-        rows = [self.layout.encode(setting) for setting in settings]
-        return CodedPoints(self.layout, np.array(rows, dtype=np.float64).reshape(len(rows), self.layout.width))
+        rows = [self._layout.encode(setting) for setting in settings]
+        return CodedPoints(self._layout, np.array(rows, dtype=np.float64).reshape(len(rows), self._layout.width))
 
-    def constraints_on(self, on: str) -> list[Constraint]:
+    def _constraints_on(self, on: str) -> list[Constraint]:
         """The constraints on "means", or those on "variables"."""
         return [each for each in self.constraints if isinstance(each, Constraint) and each.on == on]
 

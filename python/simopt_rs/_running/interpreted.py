@@ -96,7 +96,7 @@ class SimpyRunner(_RowByRow):
         return batch.replications.tolist()  # type: ignore[no-any-return]
 
     def _call(self, source: Any, parameters: dict[str, Any]) -> Any:
-        return self._model.run_simpy(parameters, self._seed, source)
+        return self._model._run_simpy(parameters, self._seed, source)
 
 
 def check_callable(function: Any, names: Iterable[str]) -> None:

@@ -55,7 +55,7 @@ def open_runner(
 
 def check_parameters(model: Any, names: list[str]) -> None:
     if isinstance(model, Model):
-        model.check_parameters(names)
+        model._check_parameters(names)
     elif not hasattr(model, "open_runner"):
         check_callable(model, names)
 
@@ -69,7 +69,7 @@ def _open_here(model: Any, fixed: Mapping[str, Any], seed: int, engine: str, sto
     if isinstance(model, Model):
         if engine == "simpy":
             return SimpyRunner(model, fixed, seed, stop)
-        return model.native(fixed, seed, threads, stop_on_failure=stop)
+        return model._native(fixed, seed, threads, stop_on_failure=stop)
     if hasattr(model, "open_runner"):
         runner: Runner = model.open_runner(fixed, seed, threads)
         return runner

@@ -21,7 +21,7 @@ class ClosedFormModel(ABC):
     @abstractmethod
     def compiled(self, seed: int) -> _core.ClosedForm: ...
 
-    def check_parameters(self, names: list[str]) -> None:
+    def _check_parameters(self, names: list[str]) -> None:
         for name in set(names) - {self.parameter}:
             raise unknown_name("parameter", name, [self.parameter])
         if not names:
@@ -53,7 +53,7 @@ class _Runner:
     def run(self, batch: Batch) -> Outputs:
         model, fixed, _ = self._arguments
         columns = {name: [value] * len(batch.points) for name, value in fixed.items()} | dict(batch.points.columns())
-        model.check_parameters(list(columns))
+        model._check_parameters(list(columns))
         try:
             points = np.asarray(columns[model.parameter], dtype=np.float64).reshape(len(batch.points), -1)
         except (TypeError, ValueError):

@@ -17,9 +17,9 @@ class Formulas:
     def __init__(self, problem: Problem) -> None:
         self.names: tuple[str, ...] = ()
         self.first_domain_error: Exception | None = None
-        self.rules = problem.constraints_on("variables")
-        self._decode = problem.layout.decode
-        limits = problem.constraints_on("means")
+        self.rules = problem._constraints_on("variables")
+        self._decode = problem._layout.decode
+        limits = problem._constraints_on("means")
         self._terms = [(problem.objective, -1.0 if problem.maximizing else 1.0, 0.0)]
         self._terms += [(limit.subject, 1.0 if limit.sense == "<=" else -1.0, limit.bound) for limit in limits]
         self._functions: list[Callable[[dict[str, float]], Any]] = [

@@ -26,7 +26,7 @@ class Outcome:
         self._start = start
         self._done = done
         self._sign = -1.0 if problem.maximizing else 1.0
-        self._limits = problem.constraints_on("means")
+        self._limits = problem._constraints_on("means")
 
     @property
     def has_answer(self) -> bool:
@@ -47,7 +47,7 @@ class Outcome:
         problem, report = self._problem, self._report
         finalists = [(codes, self._matrix(rows)) for codes, rows in report["finalists"]]
         codes = finalists[0][0] if finalists else report["leaders"][0][0] if report["leaders"] else report["anchor"]
-        x = problem.layout.decode(codes)
+        x = problem._layout.decode(codes)
         fresh = self._matrix(report["winner_rows"])
         rows = fresh[self._usable(fresh)]
         measured = len(rows) > 0
@@ -65,7 +65,7 @@ class Outcome:
             replications=sum(report["spending"]),
             outputs={name: self._estimate(name, rows, measured) for name in self._formulas.names if len(rows)},
             constraints=checks,
-            start=None if self._start is None else problem.layout.decode(self._start),
+            start=None if self._start is None else problem._layout.decode(self._start),
             gain=self._gain(codes, rows, measured),
             confirmed=measured or problem.deterministic and self._done,
             stop_reason=StopReason(report["stop"]) if self._done else StopReason.INTERRUPTED,
@@ -123,7 +123,7 @@ class Outcome:
     def _finalist(self, codes: list[float], rows: Rows) -> Finalist:
         feasible = all(limit.excess(self._estimate(limit.subject, rows, True).mean) == 0 for limit in self._limits)
         return Finalist(
-            self._problem.layout.decode(codes), self._estimate(self._problem.objective, rows, True), feasible
+            self._problem._layout.decode(codes), self._estimate(self._problem.objective, rows, True), feasible
         )
 
     def _gain(self, codes: list[float], rows: Rows, measured: bool) -> Estimate | None:
@@ -148,7 +148,7 @@ class Outcome:
         last_codes, x = None, {}
         for iteration, replications, objective, codes in self._report["history"]:
             if codes != last_codes:
-                last_codes, x = codes, self._problem.layout.decode(codes)
+                last_codes, x = codes, self._problem._layout.decode(codes)
             steps.append(Step(iteration, replications, self._sign * objective + 0.0, x))
         return steps
 

@@ -53,7 +53,7 @@ class Search:
         self.solver = resolve_solver(solver, problem)
         self.budget = whole_number("budget", budget, 1, MAX_BUDGET)
         self.seed = resolve_seed(seed)
-        self.solver._check_size(problem.layout.width, self.budget, problem.deterministic)
+        self.solver._check_size(problem._layout.width, self.budget, problem.deterministic)
         if confirmation is not None:
             confirmation = whole_number("confirmation", confirmation, 0, min(self.budget - 1, MAX_CONFIRMATION))
         self._start = _start_codes(problem, problem.start if start is None else start)
@@ -103,7 +103,7 @@ class Search:
             return None
         codes, point_indices, replications = asked
         self._asked = len(replications)
-        return Trials(CodedPoints(self.problem.layout, codes), point_indices, replications)
+        return Trials(CodedPoints(self.problem._layout, codes), point_indices, replications)
 
     def tell(self, outputs: Told) -> None:
         """Give the trials' outputs in their order: a number or a dict of numbers for each, or a dict of arrays.
@@ -165,7 +165,7 @@ class Search:
 
 def _start_codes(problem: Problem, start: Mapping[str, Any] | None) -> list[float] | None:
     if start is not None:
-        return problem.layout.encode(start, "start")
+        return problem._layout.encode(start, "start")
     for name, variable in problem.variables.items():
         if isinstance(variable, Real | Integer) and variable.open_ended:
             raise InputError(f"The range of {name!r} is open-ended, so the search needs a start=.")

@@ -50,7 +50,7 @@ class Model:
     def __repr__(self) -> str:
         return f"<model {self.name}{inspect.signature(self.function)}>"
 
-    def check_parameters(self, names: Iterable[str]) -> None:
+    def _check_parameters(self, names: Iterable[str]) -> None:
         parameters = list(inspect.signature(self.function).parameters.values())[1:]
         known = {parameter.name: parameter for parameter in parameters if parameter.kind in _BY_NAME}
         given = list(names)
@@ -64,7 +64,7 @@ class Model:
         if missing:
             raise InputError(f"The model {self.name} needs a value for {', '.join(map(repr, missing))}.")
 
-    def run_simpy(self, parameters: Mapping[str, Any], seed: int, replication: int) -> Any:
+    def _run_simpy(self, parameters: Mapping[str, Any], seed: int, replication: int) -> Any:
         """One replication on SimPy. Call it inside `lend_global_generators`."""
         return self._run_in(Environment(seed, replication), parameters)
 
@@ -80,7 +80,7 @@ class Model:
         finally:
             env._close()
 
-    def native(self, fixed: Mapping[str, Any], seed: int, workers: int, stop_on_failure: bool = False) -> Runner:
+    def _native(self, fixed: Mapping[str, Any], seed: int, workers: int, stop_on_failure: bool = False) -> Runner:
         """Compile the model, with the values that the names it uses have now."""
         from simopt_rs.modeling._native import NativeRunner
 

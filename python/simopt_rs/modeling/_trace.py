@@ -128,7 +128,7 @@ def trace(
     for name, value in {"seed": seed, "replication": replication, "limit": limit}.items():
         if not isinstance(value, int | np.integer) or not 0 <= value < 2**64:
             raise InputError(f"{name} must be an integer from 0 to 2**64 - 1, not {value!r}.")
-    model.check_parameters(parameters)
+    model._check_parameters(parameters)
     env = _TracedEnvironment(seed, replication, limit)
     with _global_random.lent():
         outputs = model._run_in(env, parameters)
