@@ -10,7 +10,8 @@ from speed_simulation import SETTING, race, shown
 
 import simopt_rs as so
 
-PEAK = "import resource; print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024)"
+# Linux. The peak that `getrusage` reports would include the parent's.
+PEAK = "print(int(open('/proc/self/status').read().split('VmHWM:')[1].split()[0]) / 1024)"
 
 
 def row(measure, figure):
@@ -61,6 +62,8 @@ def starting():
         return in_new_process(set_up, "began = time.perf_counter()", action, "print(time.perf_counter() - began)")
 
     row("`import simopt_rs`", shown(timed("", "import simopt_rs")))
+    whole, needs = timed("", "import simopt_rs; simopt_rs.model"), timed("", "import numpy, simpy")
+    row("The same and the first use of a name", f"{shown(whole)}, where NumPy and SimPy alone take {shown(needs)}")
     models = {
         "M/M/4": "import models_native; model = models_native.mm4",
         "the terminal": "import simopt_rs as so; model = so.scenarios.terminal().model",

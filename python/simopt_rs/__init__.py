@@ -3,118 +3,24 @@
 import importlib as _importlib
 import typing as _typing
 
-from simopt_rs import allocation
-from simopt_rs._comparison import compare_solvers
-from simopt_rs._errors import (
-    DeadlockWarning,
-    FallbackWarning,
-    InputError,
-    InputTypeError,
-    LimitError,
-    SimoptError,
-    UnsupportedError,
-)
-from simopt_rs._experiments.compare import compare
-from simopt_rs._experiments.levels import plot_level, plot_warmup
-from simopt_rs._experiments.select import select_best
-from simopt_rs._experiments.simulate import simulate
-from simopt_rs._files.numbers import read_column
-from simopt_rs._problem import Binary, Choice, Integer, Permutation, Problem, Real, Subset, formula, mean
-from simopt_rs._results import Result, Runs, StopReason
-from simopt_rs._results.comparison import Comparison
-from simopt_rs._results.loading import load
-from simopt_rs._results.selection import Selection
-from simopt_rs._results.solver_comparison import SolverComparison
-from simopt_rs._running.vectorized import vectorized
-from simopt_rs._search import (
-    DPSO,
-    GA,
-    PBIL,
-    PSO,
-    PSOMS,
-    Auto,
-    BestWorstPSO,
-    CheckpointError,
-    NoValidPointError,
-    PathRelinkingPSO,
-    RandomSearch,
-    Search,
-    SwapSequence,
-    from_simopt,
-    optimize,
-)
-from simopt_rs._statistics.estimates import Estimate
-from simopt_rs.modeling import ArrivalRates, Empirical, Environment, Resource, model, trace
-
 if _typing.TYPE_CHECKING:
-    from simopt_rs import scenarios
-
-__all__ = [
-    "DPSO",
-    "GA",
-    "PBIL",
-    "PSO",
-    "PSOMS",
-    "ArrivalRates",
-    "Auto",
-    "BestWorstPSO",
-    "Binary",
-    "CheckpointError",
-    "Choice",
-    "Comparison",
-    "DeadlockWarning",
-    "Empirical",
-    "Environment",
-    "Estimate",
-    "FallbackWarning",
-    "InputError",
-    "InputTypeError",
-    "Integer",
-    "LimitError",
-    "NoValidPointError",
-    "PathRelinkingPSO",
-    "Permutation",
-    "Problem",
-    "RandomSearch",
-    "Real",
-    "Resource",
-    "Result",
-    "Runs",
-    "Search",
-    "Selection",
-    "SimoptError",
-    "SolverComparison",
-    "StopReason",
-    "Subset",
-    "SwapSequence",
-    "UnsupportedError",
-    "allocation",
-    "compare",
-    "compare_solvers",
-    "formula",
-    "from_simopt",
-    "load",
-    "mean",
-    "model",
-    "optimize",
-    "plot_level",
-    "plot_warmup",
-    "read_column",
-    "scenarios",
-    "select_best",
-    "simulate",
-    "trace",
-    "vectorized",
-]
-
-
-if not _typing.TYPE_CHECKING:
+    from simopt_rs import allocation as allocation
+    from simopt_rs import scenarios as scenarios
+    from simopt_rs._public import *  # noqa: F403
+else:
+    # NumPy and SimPy take most of the time of an import, so the library loads when a name is first used.
+    _MODULES = ("allocation", "scenarios")
 
     def __getattr__(name):
-        # The scenarios are written with the public interface, so they can only load once it is complete.
-        if name == "scenarios":
-            return _importlib.import_module("simopt_rs.scenarios")
-        raise AttributeError(f"module 'simopt_rs' has no attribute {name!r}")
+        if name in _MODULES:
+            return _importlib.import_module(f"simopt_rs.{name}")
+        if name == "__all__" or not name.startswith("_"):
+            public = _importlib.import_module("simopt_rs._public")
+            globals().update({each: getattr(public, each) for each in public.__all__})
+            globals()["__all__"] = [*public.__all__, *_MODULES]
+        if name not in globals():
+            raise AttributeError(f"module 'simopt_rs' has no attribute {name!r}")
+        return globals()[name]
 
     def __dir__():
-        return __all__
+        return __getattr__("__all__")

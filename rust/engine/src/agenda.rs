@@ -132,6 +132,19 @@ impl Agenda {
         Some(task)
     }
 
+    /// Takes the next task if it is this one, of normal priority and for this instant.
+    #[inline(always)]
+    pub fn pop_if(&mut self, task: Task) -> bool {
+        let is_next = self.normal.front() == Some(&task.at(self.now))
+            && self.urgent.is_empty()
+            && self.future.first().is_none_or(|&next| time_of(next) != self.now.value);
+        if is_next {
+            self.normal.pop_front();
+            self.taken_this_instant += 1;
+        }
+        is_next
+    }
+
     /// The time of the next task.
     pub fn peek(&self) -> Option<Number> {
         let time = |value, task: &Task| Number { value, is_integer: task.0 & 1 == 1 };

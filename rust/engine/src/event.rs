@@ -115,8 +115,10 @@ pub struct Sim<V> {
     pub(crate) agenda: Agenda,
     /// The event whose callbacks are running.
     pub(crate) firing: Option<EventId>,
-    /// The process in each sleeping slot; `NOBODY` once it was interrupted.
-    pub(crate) sleepers: Vec<EventId>,
+    /// Whether the loop has anything left to do for the present event, once the active process stops.
+    pub(crate) has_more_to_do: bool,
+    /// The process in each sleeping slot, `NOBODY` once it was interrupted, and its body, which saves a cache miss.
+    pub(crate) sleepers: Vec<(EventId, u32)>,
     pub(crate) free_sleepers: Vec<u32>,
 }
 
@@ -186,11 +188,11 @@ impl<V: Payload> Sim<V> {
     #[inline(always)]
     pub fn sleep(&mut self, process: EventId, delay: Number) {
         let slot = self.free_sleepers.pop().unwrap_or_else(|| {
-            self.sleepers.push(NOBODY);
+            self.sleepers.push((NOBODY, NOBODY));
             self.sleepers.len() as u32 - 1
         });
-        self.sleepers[slot as usize] = process;
         let event = &mut self.events[process];
+        self.sleepers[slot as usize] = (process, event.owner);
         (event.link, event.asleep) = (slot, true);
         self.agenda.push_after(delay, Task::new(Action::Wake, slot));
     }

@@ -24,8 +24,8 @@ impl<V: Payload> Sim<V> {
             match (task.action(), task.index()) {
                 (Action::Fire | Action::Start, event) => visit(Reference::Event(event)),
                 (Action::Admit, resource) => visit(Reference::Resource(resource)),
-                (Action::Wake, slot) if self.sleepers[slot as usize] == NOBODY => {}
-                (Action::Wake, slot) => visit(Reference::Event(self.sleepers[slot as usize])),
+                (Action::Wake, slot) if self.sleepers[slot as usize].0 == NOBODY => {}
+                (Action::Wake, slot) => visit(Reference::Event(self.sleepers[slot as usize].0)),
             }
         }
         self.firing.into_iter().chain(self.active_process).for_each(|event| visit(Reference::Event(event)));

@@ -4,7 +4,7 @@ use crate::agenda::{Action, Task};
 use crate::error::{rejected, require};
 use crate::event::NOBODY;
 use crate::resource::{serve_gets, serve_puts};
-use crate::{Callback, Error, EventId, Host, Kind, Number, Payload, State, Step};
+use crate::{Callback, Discipline, Error, EventId, Host, Kind, Number, Payload, State, Step};
 
 pub enum Until {
     Exhausted,
@@ -43,6 +43,29 @@ pub trait Run: Host + Sized {
         }
     }
 
+    /// For an event that the active process is about to wait for. If the loop would do nothing but process it and
+    /// resume the process, processes it now and returns its value, so that the process need not stop.
+    #[inline(always)]
+    fn pass(&mut self, id: EventId) -> Result<Option<Self::Value>, Self::Error> {
+        let sim = self.sim();
+        let event = &sim.events[id];
+        // Serving anything but a container can run the host's code, which must not happen inside a process.
+        let is_quiet = || {
+            let resource = &sim.resources[event.owner];
+            let waiting = if event.kind == Kind::Put { &resource.gets } else { &resource.puts };
+            waiting.is_empty() || resource.discipline == Discipline::Container
+        };
+        let is_alone = event.state == State::Triggered && event.first == Callback::None && !sim.has_more_to_do;
+        if !(is_alone && matches!(event.kind, Kind::Put | Kind::Get) && is_quiet()) {
+            return Ok(None);
+        }
+        let value = event.value;
+        if sim.agenda.taken_this_instant >= sim.instant_limit || !sim.agenda.pop_if(Task::new(Action::Fire, id)) {
+            return Ok(None);
+        }
+        begin_firing(self, id).map(|()| Some(value))
+    }
+
     /// Processes one event.
     fn step(&mut self) -> Result<(), Self::Error> {
         if self.sim().scheduled() == 0 || advance(self, true)?.is_some() {
@@ -70,11 +93,14 @@ fn advance<H: Host>(host: &mut H, once: bool) -> Result<Option<EventId>, H::Erro
         let Some(task) = sim.agenda.pop() else { return Ok(None) };
         let index = task.index();
         // Most tasks resume one process. They share one call of `resume`, so that the host's code is inlined once.
+        let mut body = NOBODY;
         let (process, ok, value) = match task.action() {
             Action::Start => (index, true, H::Value::NONE),
             Action::Wake => {
                 sim.free_sleepers.push(index);
-                (sim.sleepers[index as usize], true, H::Value::NONE)
+                let sleeper = sim.sleepers[index as usize];
+                body = sleeper.1;
+                (sleeper.0, true, H::Value::NONE)
             }
             Action::Admit => {
                 serve_puts(host, index)?;
@@ -95,8 +121,10 @@ fn advance<H: Host>(host: &mut H, once: bool) -> Result<Option<EventId>, H::Erro
             }
         };
         if process != NOBODY {
-            last_resumed = process;
-            resume(host, process, ok, value)?;
+            let sim = host.sim();
+            (last_resumed, sim.has_more_to_do) = (process, once);
+            let body = if body == NOBODY { sim.events[process].owner } else { body };
+            resume(host, process, body, ok, value)?;
         }
         let sim = host.sim();
         // Wait for a task that runs a process, so that the error can name one.
@@ -133,7 +161,7 @@ fn begin_firing<H: Host>(host: &mut H, id: EventId) -> Result<(), H::Error> {
             let victim = &sim.events[owner];
             if victim.state == State::Pending {
                 match (victim.asleep, victim.link) {
-                    (true, slot) => sim.sleepers[slot as usize] = NOBODY,
+                    (true, slot) => sim.sleepers[slot as usize].0 = NOBODY,
                     (false, NOBODY) => {
                         return Err(Error::Unsupported("interrupting a process that broke the run").into());
                     }
@@ -158,8 +186,9 @@ fn run_callbacks<H: Host>(host: &mut H, id: EventId, last_resumed: &mut EventId)
             Callback::None => {}
             Callback::Resume(process) => {
                 event.defused |= !ok;
-                *last_resumed = process;
-                resume(host, process, ok, value)?;
+                (*last_resumed, sim.has_more_to_do) = (process, true);
+                let body = sim.events[process].owner;
+                resume(host, process, body, ok, value)?;
             }
             Callback::Check(condition) => sim.check(condition, id),
             Callback::Host(handle) => host.call_back(handle, id)?,
@@ -182,12 +211,17 @@ fn run_callbacks<H: Host>(host: &mut H, id: EventId, last_resumed: &mut EventId)
 }
 
 #[inline(always)]
-fn resume<H: Host>(host: &mut H, process: EventId, mut ok: bool, mut value: H::Value) -> Result<(), H::Error> {
+fn resume<H: Host>(
+    host: &mut H,
+    process: EventId,
+    body: u32,
+    mut ok: bool,
+    mut value: H::Value,
+) -> Result<(), H::Error> {
     let sim = host.sim();
     sim.active_process = Some(process);
     let event = &mut sim.events[process];
     (event.link, event.asleep) = (NOBODY, false);
-    let body = event.owner;
     loop {
         let step = host.resume(body, ok, value)?;
         let sim = host.sim();

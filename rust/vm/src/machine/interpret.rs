@@ -1,6 +1,6 @@
 //! The interpreter loop. It has the common cases of the common instructions; `general` has all cases of all of them.
 
-use simopt_engine::{Kind, State};
+use simopt_engine::{Kind, Run, State};
 
 use super::frame::address;
 use crate::Vm;
@@ -382,6 +382,9 @@ impl Vm<'_> {
                     }
                     Op::Yield(to, item) => {
                         let item = at!(item);
+                        if item.tag == Tag::Event && process != NONE {
+                            shortcut!(to, self.pass(item.index()).map(Option::unwrap_or_default));
+                        }
                         self.suspend(root, frame, pc, address(to, base));
                         return Ok(item);
                     }
