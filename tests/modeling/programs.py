@@ -126,9 +126,10 @@ def expression(random, kind="x", depth=3, mistakes=0.03):
         return "None"
     if kind == "k" or depth == 0 or random.random() < 0.2:
         return f"({random.choice(_LEAVES[kind])})"
-    # A string in a set would give it another order in each run of Python.
-    filler = _Filler(random, depth - 1, 0 if kind == "e" else mistakes)
-    return f"({random.choice(_options(_TEMPLATES[kind])).format_map(filler)})"
+    template = random.choice(_options(_TEMPLATES[kind]))
+    # The hash of a string, and so its place in a set, changes with each run of Python.
+    filler = _Filler(random, depth - 1, 0 if kind == "e" or "hash" in template else mistakes)
+    return f"({template.format_map(filler)})"
 
 
 def _block(random, depth, exits, yields):

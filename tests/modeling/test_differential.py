@@ -1,8 +1,9 @@
 """Generated programs give the same output, and the same exception types, natively as in CPython and in SimPy."""
 
+import random
+from functools import partial
+
 import pytest
-from hypothesis import HealthCheck, given, settings
-from hypothesis import strategies as st
 
 import networks
 import programs
@@ -12,26 +13,21 @@ from engines import define, once, transcript
 
 def check(generate, oracle, examples, most_refused):
     """The native engine may refuse a program, but not many, and it may never give another answer."""
-    refused = []
-
-    @settings(max_examples=examples, derandomize=True, deadline=None, suppress_health_check=list(HealthCheck))
-    @given(st.randoms(use_true_random=True))
-    def agree(random):
-        text = generate(random)
+    refused = 0
+    for seed in range(examples):
+        text = generate(random.Random(seed))
         model = define(text)["model"]
         try:
-            native = transcript(lambda: once(model, "native"))
+            native = transcript(partial(once, model, "native"))
         except so.UnsupportedError:
-            refused.append(text)
-            return
-        assert native == transcript(lambda: oracle(model)), text
-
-    agree()
-    assert len(refused) <= most_refused * examples
+            refused += 1
+        else:
+            assert native == transcript(partial(oracle, model)), text
+    assert refused <= most_refused * examples
 
 
 def test_expressions_match_cpython():
-    check(lambda random: programs.expressions_model(programs.expression(random)), lambda model: model(None), 1500, 0.05)
+    check(lambda source: programs.expressions_model(programs.expression(source)), lambda model: model(None), 1500, 0.05)
 
 
 def test_statements_match_cpython():
