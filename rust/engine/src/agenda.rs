@@ -132,10 +132,16 @@ impl Agenda {
         Some(task)
     }
 
+    /// Whether a task is the first of those that were scheduled for this instant, in it, with normal priority.
+    #[inline(always)]
+    pub fn leads(&self, task: Task) -> bool {
+        self.normal.front() == Some(&task.at(self.now))
+    }
+
     /// Takes the next task if it is this one, of normal priority and for this instant.
     #[inline(always)]
     pub fn pop_if(&mut self, task: Task) -> bool {
-        let is_next = self.normal.front() == Some(&task.at(self.now))
+        let is_next = self.leads(task)
             && self.urgent.is_empty()
             && self.future.first().is_none_or(|&next| time_of(next) != self.now.value);
         if is_next {

@@ -154,6 +154,12 @@ impl<V: Payload> Sim<V> {
         })
     }
 
+    /// A quick test that [`crate::Run::pass`] may apply.
+    #[inline(always)]
+    pub fn is_next(&self, id: EventId) -> bool {
+        self.agenda.leads(Task::new(Action::Fire, id))
+    }
+
     pub fn scheduled(&self) -> usize {
         self.agenda.len()
     }

@@ -17,6 +17,7 @@ pub struct Slab<T> {
     /// Slots that `taken` counts but that have not been handed out yet.
     spare: u64,
     frozen_words: usize,
+    frozen: u32,
     allocated: usize,
 }
 
@@ -65,6 +66,17 @@ impl<T: Default> Slab<T> {
 }
 
 impl<T> Slab<T> {
+    /// For code that must stay short: a way out costs less than a panic's message.
+    #[inline(always)]
+    pub fn get(&self, index: u32) -> Option<&T> {
+        self.items.get(index as usize)
+    }
+
+    #[inline(always)]
+    pub fn get_mut(&mut self, index: u32) -> Option<&mut T> {
+        self.items.get_mut(index as usize)
+    }
+
     /// Marks a slot, and says whether it was unmarked.
     #[inline]
     pub fn mark(&mut self, index: u32) -> bool {
@@ -76,12 +88,12 @@ impl<T> Slab<T> {
 
     #[inline]
     pub fn is_frozen(&self, index: u32) -> bool {
-        (index as usize) < self.frozen_words * WORD
+        index < self.frozen
     }
 
     /// An index counted from the first slot that is not frozen, unless it is frozen itself.
     pub fn serial(&self, index: u32) -> u32 {
-        index.checked_sub((self.frozen_words * WORD) as u32).unwrap_or(index)
+        index.checked_sub(self.frozen).unwrap_or(index)
     }
 
     /// The slots in use that are not frozen.
@@ -115,7 +127,7 @@ impl<T> Collectable for Slab<T> {
     }
 
     fn freeze(&mut self) {
-        self.frozen_words = self.cursor;
+        (self.frozen_words, self.frozen) = (self.cursor, (self.cursor * WORD) as u32);
         self.unmark();
     }
 

@@ -1,12 +1,14 @@
 //! Runs a compiled Python model on the engine.
 //!
-//! - `machine`: frames, calls and the interpreter loop.
+//! - `program`: the instructions, and the inlining of calls.
+//! - `machine`: frames, calls and the interpreter.
 //! - `heap`: the objects and their collector.
 //! - `python`: what operators, attributes, iteration and formatting mean.
 //! - `library`: built-in functions and methods.
 //! - `simulation`: SimPy's interface to the engine.
 //!
 //! One rule holds throughout. Where the outcome in Python is not certain, the answer is `Unsupported`, never a guess.
+#![deny(unsafe_code)]
 
 #[macro_use]
 mod error;

@@ -7,7 +7,7 @@ use simopt_engine::{Discipline, EventId, Kind, State};
 use crate::Vm;
 use crate::error::Fault;
 use crate::heap::Progress;
-use crate::program::Datum;
+use crate::program::{Datum, Line};
 use crate::symbol::{Symbol, sym};
 use crate::value::{Tag, Value};
 
@@ -126,7 +126,7 @@ impl Vm<'_> {
 
     pub(crate) fn explain(&mut self, fault: Fault) -> Failure {
         let now = self.sim.now().value;
-        let places = self.fatal_places.iter().rev().map(|&pc| self.place(pc)).collect();
+        let places = self.fatal_places.iter().rev().flat_map(|&pc| self.places(pc)).collect();
         match fault {
             Fault::Python(..) => {
                 let fault = self.catch(fault.into()).map_or_else(|fatal| *fatal, Fault::Raised);
@@ -142,8 +142,13 @@ impl Vm<'_> {
         }
     }
 
-    fn place(&self, pc: u32) -> Place {
-        let (code, line) = self.program.lines[pc as usize];
+    /// The inlined calls around an instruction, and then its own place.
+    fn places(&self, pc: u32) -> impl Iterator<Item = Place> {
+        let callers = self.program.callers.get(pc as usize).into_iter().flatten();
+        callers.chain([&self.program.lines[pc as usize]]).map(|&line| self.place(line))
+    }
+
+    fn place(&self, (code, line): Line) -> Place {
         let code = &self.program.codes[code as usize];
         Place { name: code.name.clone(), file: code.file.clone(), line }
     }
@@ -156,7 +161,7 @@ impl Vm<'_> {
         }
         let slot = self.memory.iter().position(|&constant| constant == Value::new(Tag::Class, class));
         let list = |vm: &mut Self, name| vm.items(vm.heap.field(exception, name)).unwrap_or_default();
-        let places = list(self, sym::__places__).iter().rev().map(|pc| self.place(pc.index())).collect();
+        let places = list(self, sym::__places__).iter().rev().flat_map(|pc| self.places(pc.index())).collect();
         let args = list(self, sym::args).into_iter().map(|value| self.export(value, 0)).collect();
         let mut fields = Vec::new();
         for name in 0..self.heap.classes[own].slots.len() as Symbol {
@@ -208,7 +213,8 @@ impl Vm<'_> {
     }
 
     pub(crate) fn place_of_process(&self, process: EventId) -> Option<Place> {
-        Some(Place { name: self.process_name(process).into(), ..self.place(self.process_pc(process)) })
+        let line = self.program.lines[self.process_pc(process) as usize];
+        Some(Place { name: self.process_name(process).into(), ..self.place(line) })
     }
 
     /// The event that holds a process up. In a condition, that is its first pending put or request, if it has one.

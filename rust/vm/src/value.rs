@@ -107,6 +107,12 @@ impl Value {
         if self.is_bound() { self } else { default.into() }
     }
 
+    /// One test of a bit. A `match` could become a table, whose jump costs more.
+    #[inline(always)]
+    pub fn is_among(self, tags: &[Tag]) -> bool {
+        tags.iter().fold(0u64, |mask, &tag| mask | 1 << tag as u32) >> self.tag as u32 & 1 != 0
+    }
+
     #[inline(always)]
     pub fn is_integer(self) -> bool {
         matches!(self.tag, Tag::Bool | Tag::Int)

@@ -115,13 +115,6 @@ class Emitter:
             return None
         return self.unit.shared.get(variable, self.registers.get(variable))
 
-    def is_at_hand(self, name: str) -> bool:
-        """Whether reading a variable takes no instruction."""
-        variable = self.scope.lookup(name)
-        return (
-            variable is not None and variable in self.bound and not variable.is_deleted and not self._is_cell(variable)
-        )
-
     def can_change(self, name: str, later: Sequence[ast.expr]) -> bool:
         """Whether a variable that is used where it lives can get another value while these are evaluated."""
         variable = self.scope.lookup(name)

@@ -107,10 +107,6 @@ class Expressions(Emitter, ABC):
                 return self.emit("JumpIfNone", self.value(node.left), when == isinstance(operator, ast.Is), target)
             if not isinstance(operator, ast.Is | ast.IsNot | ast.In | ast.NotIn):
                 return self.emit("Branch", *self.values([node.left, right]), type(operator).__name__, when, target)
-        if isinstance(node, ast.Attribute) and self.static_value(node) is UNBOUND:
-            owner, name = self.value(node.value), self.attribute(node)
-            self.emit("JumpIfAttr", owner, name, when, target)
-            return self.emit("JumpIf", self.result(None, "GetAttr", owner, name), when, target)
         self.emit("JumpIf", self.value(node), when, target)
 
     def operate(

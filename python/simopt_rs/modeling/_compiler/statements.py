@@ -119,11 +119,6 @@ class Statements(Calls):
         else:
             kind, owner = "Item", self.steady(target.value, [target.slice, node.value])
             key = self.steady(target.slice, [node.value])
-        is_quiet = isinstance(node.value, ast.Constant) or (
-            isinstance(node.value, ast.Name) and self.is_at_hand(node.value.id)
-        )
-        if kind == "Attr" and is_quiet and isinstance(node.op, ast.Add | ast.Sub):
-            self.emit("AddToAttr", owner, key, self.value(node.value), isinstance(node.op, ast.Sub))
         old = self.result(None, f"Get{kind}", owner, key)
         self.emit(f"Set{kind}", owner, key, self.operate(old, node.op, old, self.value(node.value), True))
 

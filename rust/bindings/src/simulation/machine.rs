@@ -8,7 +8,7 @@ use numpy::{PyArray1, PyArrayMethods, PyReadonlyArray1};
 use pyo3::IntoPyObjectExt;
 use pyo3::prelude::*;
 use pyo3::types::{PyBool, PyDict, PyFloat, PyInt, PyList, PyString, PyTuple};
-use simopt_vm::{Datum, Failure, KNOWN_SYMBOLS, Place, Wait};
+use simopt_vm::{Datum, Failure, KNOWN_SYMBOLS, Place, Program, Wait};
 
 use super::InputError;
 use super::pool::{Batch, Harvest, Point, Pool};
@@ -51,8 +51,9 @@ pub struct Machine {
 impl Machine {
     #[new]
     fn new(program: &str, seed: u64, workers: usize, stop_on_failure: bool) -> PyResult<Self> {
-        let program = serde_json::from_str(program)
+        let mut program: Program = serde_json::from_str(program)
             .map_err(|error| InputError::new_err(format!("Bytecode of another version: {error}")))?;
+        program.inline_calls();
         let signals = Arc::new(Mutex::new(Signals { checked: Instant::now(), raised: None }));
         let watched = signals.clone();
         let interrupt = move || {

@@ -159,21 +159,10 @@ pub enum Object {
     },
 }
 
-/// What an instruction found the last time: for instances of `class`, the field or the function at `index`.
-#[derive(Clone, Copy)]
-pub struct Memo {
-    pub class: u32,
-    pub index: u32,
-}
-
-impl Memo {
-    pub const EMPTY: Self = Self { class: NONE, index: NONE };
-}
-
 #[derive(Default)]
 pub struct Heap {
-    /// One for each instruction.
-    pub memos: Vec<Memo>,
+    /// A name may have come to mean something else for some class.
+    pub has_stale_memos: bool,
     pub texts: Slab<Text>,
     pub seqs: Slab<Seq>,
     pub dicts: Slab<Dict>,
@@ -255,13 +244,8 @@ impl Heap {
         (class.name, class.base, class.kind, class.field_count, class.is_read_only) = (name, base, kind, 0, false);
         class.members.clear();
         class.slots.clear();
-        self.forget();
+        self.has_stale_memos = true;
         Value::new(Tag::Class, index)
-    }
-
-    /// Call this when a name may come to mean something else for some class.
-    pub fn forget(&mut self) {
-        self.memos.fill(Memo::EMPTY);
     }
 
     pub fn function(&mut self, code: u32, values: impl IntoIterator<Item = Value>) -> Value {
@@ -305,7 +289,7 @@ impl Heap {
     pub fn set_field(&mut self, instance: Value, name: Symbol, value: Value) {
         let class = self.instances[instance.index()].class;
         if self.classes[class].slot(name) == usize::MAX && self.member(class, name).tag == Tag::Function {
-            self.forget();
+            self.has_stale_memos = true;
         }
         let instance = &mut self.instances[instance.index()];
         let slot = self.classes[instance.class].add_slot(name);

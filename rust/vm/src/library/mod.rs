@@ -20,8 +20,9 @@ pub use sum::Sum;
 use crate::Vm;
 use crate::error::Res;
 use crate::heap::{Heap, NONE, Object};
-use crate::machine::{Args, compare_numbers};
+use crate::machine::Args;
 use crate::program::Comparison;
+use crate::python::compare_numbers;
 use crate::value::{Tag, Value};
 
 macro_rules! builtins {

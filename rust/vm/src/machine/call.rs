@@ -151,7 +151,7 @@ impl Vm<'_> {
         let (frame, base) = loop {
             match self.frames.take(index, code, &self.heap.functions[function.index()].values, &mut self.memory) {
                 Some(taken) => break taken,
-                None => self.frames.add_free(index, code, &mut self.memory),
+                None => self.frames.add_free(index, code, &mut self.memory, self.steps.reach()),
             }
         };
         self.memory[base..][..code.parameters.len()].fill(Value::UNBOUND);

@@ -3,7 +3,7 @@
 use std::ops::{Index, IndexMut};
 
 use crate::heap::{Generator, Heap, NONE, Progress};
-use crate::program::{Code, Operand};
+use crate::program::{Code, Operand, Program};
 use crate::value::{Tag, Value};
 
 pub struct Frame {
@@ -34,21 +34,30 @@ pub struct Frames {
     pub all: Vec<Frame>,
     /// For each code, the first of its free frames.
     free: Vec<u32>,
+    /// Where the next new frame starts.
+    top: usize,
 }
 
 impl Frames {
-    pub fn new(codes: usize) -> Self {
-        Self { all: Vec::new(), free: vec![NONE; codes] }
+    pub fn new(program: &Program) -> Self {
+        Self { all: Vec::new(), free: vec![NONE; program.codes.len()], top: program.constants.len() }
     }
 
-    pub fn clear(&mut self) {
+    /// Frames will start after the first `kept` values of the memory.
+    pub fn clear(&mut self, kept: usize) {
+        self.top = kept;
         self.all.clear();
         self.free.fill(NONE);
     }
 
-    pub fn add_free(&mut self, index: u32, code: &Code, memory: &mut Vec<Value>) {
-        let base = memory.len() as u32;
-        memory.resize(memory.len() + code.registers as usize, Value::UNBOUND);
+    /// The memory must have `reach` values from the base of each frame.
+    pub fn add_free(&mut self, index: u32, code: &Code, memory: &mut Vec<Value>, reach: usize) {
+        let base = self.top as u32;
+        self.top += code.registers as usize;
+        if memory.len() < self.top + reach {
+            memory.resize(self.top + reach, Value::UNBOUND);
+        }
+        memory[base as usize..self.top].fill(Value::UNBOUND);
         let caller = std::mem::replace(&mut self.free[index as usize], self.all.len() as u32);
         self.all.push(Frame {
             code: index,

@@ -58,7 +58,7 @@ impl<'p> Vm<'p> {
                 jump_if!(self.holds(at!(a), at!(b), comparison)? == when, target)
             }
             Op::Iterate(state, source) => no_result!((at!(state), at!(state + 1)) = self.start_loop(at!(source))?),
-            // The loop takes its own cases once `tick` has given it fuel.
+            // The step takes its own cases once `tick` has given it fuel.
             Op::Next(_, state, _) if matches!(at!(state).tag, Tag::Int | Tag::List | Tag::Tuple) => {
                 self.collector.fuel += 1;
                 no_result!(self.frames[frame].pc -= 1)
@@ -115,12 +115,13 @@ impl<'p> Vm<'p> {
                     _ => (to, self.invoke(at!(target), args)?),
                 }
             }
+            Op::ExpectMethod(.., target) | Op::ExpectFunction(.., target) => jump_if!(true, target),
             Op::CallSpread(to, callee, run, count) => {
                 (to, self.call_spread(at!(callee), &self.gather(self.run(run, count), base))?)
             }
             Op::Function(to, index, run) => {
                 let code = &program.codes[index as usize];
-                let operands = &program.operands[run as usize..][..code.cells + code.defaults.iter().flatten().count()];
+                let operands = &program.operands[run as usize..][..code.kept_values()];
                 (to, self.heap.function(index, operands.iter().map(|&operand| at!(operand))))
             }
             Op::Class(to, site) => {
@@ -145,15 +146,8 @@ impl<'p> Vm<'p> {
             Op::Exit(manager) => no_result!(self.exit_context(at!(manager), Value::NONE)?),
             Op::ExitWith(to, manager, exception) => (to, self.exit_context(at!(manager), at!(exception))?),
             Op::Unsupported(reason) => return unsupported!("{}", self.text(at!(reason))?),
-            Op::AddToAttr(..)
-            | Op::JumpIfAttr(..)
-            | Op::Move(..)
-            | Op::StoreCell(..)
-            | Op::Jump(_)
-            | Op::JumpIfNone(..)
-            | Op::Yield(..)
-            | Op::Sleep(..) => {
-                unreachable!("the loop has every case of {op:?}")
+            Op::Move(..) | Op::StoreCell(..) | Op::Jump(_) | Op::JumpIfNone(..) | Op::Yield(..) | Op::Sleep(..) => {
+                unreachable!("the steps have every case of {op:?}")
             }
         };
         if result.tag != Tag::Frame {

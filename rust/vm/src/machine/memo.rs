@@ -1,55 +1,76 @@
-//! Fields and methods by way of each instruction's memo, which saves the search through the class.
+//! What each step remembers of the last class that it met, which saves the search through the class.
+//!
+//! A step that misses learns and runs again. So what a worker ran before changes nothing but the time taken.
 
-use crate::heap::{Heap, Memo};
-use crate::program::ClassKind;
+use crate::Vm;
+use crate::heap::{NONE, Object};
+use crate::program::{ClassKind, Op};
 use crate::symbol::{Symbol, sym};
 use crate::value::{Tag, Value};
 
-impl Heap {
-    /// The place of a field, which may be unbound. With `writes`, only if an assignment needs nothing else.
+impl Vm<'_> {
+    /// Says whether a step had missed, and now will not.
     #[inline(always)]
-    pub(super) fn field_at(&mut self, pc: usize, instance: Value, name: Symbol, writes: bool) -> Option<&mut Value> {
-        if writes && self.instances.is_frozen(instance.index()) {
-            return None;
-        }
-        let (memo, instance) = (&mut self.memos[pc], &mut self.instances[instance.index()]);
-        if memo.class != instance.class {
-            let class = &self.classes[instance.class];
-            let slot = class.slot(name);
-            if slot == usize::MAX || (writes && class.is_read_only) {
-                return None;
-            }
-            *memo = Memo { class: instance.class, index: slot as u32 };
-        }
-        instance.fields.get_mut(memo.index as usize)
-    }
-
-    /// The function that a method call on an instance runs, if no field can hide it.
-    #[inline(always)]
-    pub(super) fn method_at(&mut self, pc: usize, instance: Value, name: Symbol) -> Option<u32> {
-        let (memo, class) = (self.memos[pc], self.instances[instance.index()].class);
-        if memo.class == class { Some(memo.index) } else { self.remember_method(pc, class, name) }
-    }
-
-    /// The `__init__` of an ordinary class.
-    #[inline(always)]
-    pub(super) fn initializer_at(&mut self, pc: usize, class: u32) -> Option<u32> {
-        let memo = self.memos[pc];
-        if memo.class == class {
-            return Some(memo.index);
-        }
-        let is_ordinary =
-            self.classes[class].kind == ClassKind::Plain && !self.member(class, sym::__refusal__).is_given();
-        is_ordinary.then(|| self.remember_method(pc, class, sym::__init__))?
+    pub(super) fn learn_from_miss(&mut self) -> bool {
+        let (pc, met) = self.running.missed;
+        self.running.missed.0 = NONE;
+        pc != NONE && self.learn(pc, met).is_some()
     }
 
     #[inline(never)]
-    fn remember_method(&mut self, pc: usize, class: u32, name: Symbol) -> Option<u32> {
-        let member = self.member(class, name);
-        let is_plain = member.tag == Tag::Function && self.classes[class].slot(name) == usize::MAX;
-        is_plain.then(|| {
-            self.memos[pc] = Memo { class, index: member.index() };
-            member.index()
-        })
+    fn learn(&mut self, pc: u32, met: u32) -> Option<()> {
+        let (class, index) = match self.program.ops[pc as usize] {
+            Op::GetAttr(_, _, name) => {
+                let instance = &self.heap.instances[met];
+                let slot = self.heap.classes[instance.class].slot(name);
+                (instance.class, instance.fields.get(slot).map(|_| slot)?)
+            }
+            Op::SetAttr(_, name, _) => (self.heap.instances[met].class, self.writable_slot(met, name)?),
+            Op::Method0(_, _, name) | Op::Method1(_, _, name, _) | Op::Method(_, _, name, ..) => {
+                (met, self.plain_method(met, name)? as usize)
+            }
+            Op::ExpectMethod(_, name, code, _) => self
+                .plain_method(met, name)
+                .filter(|&method| self.heap.functions[method].code == code)
+                .map(|_| (met, 0))?,
+            _ if self.heap.classes[met].kind != ClassKind::Plain
+                || self.heap.member(met, sym::__refusal__).is_given() =>
+            {
+                return None;
+            }
+            _ => (met, self.plain_method(met, sym::__init__)? as usize),
+        };
+        let step = self.steps.at(pc as usize);
+        step.index.set(index.try_into().ok()?);
+        if step.class.replace(class) == NONE {
+            self.remembering.push(pc);
+        }
+        Some(())
+    }
+
+    /// Makes room for a field, if an assignment to it needs nothing else.
+    fn writable_slot(&mut self, instance: u32, name: Symbol) -> Option<usize> {
+        let (class, instance) = (self.heap.instances[instance].class, Value::new(Tag::Instance, instance));
+        let member = self.heap.member(class, name);
+        let is_special = self.name_of(name).starts_with("__")
+            || matches!(member.tag, Tag::Function | Tag::Opaque)
+            || matches!(self.heap.object_of(member), Object::Property { .. });
+        if is_special || self.heap.classes[class].is_read_only {
+            return None;
+        }
+        self.heap.set_field(instance, name, self.heap.field(instance, name));
+        Some(self.heap.classes[class].slot(name))
+    }
+
+    /// The function that a method call runs, if no field can hide it.
+    pub(super) fn plain_method(&self, class: u32, name: Symbol) -> Option<u32> {
+        let member = self.heap.member(class, name);
+        (member.tag == Tag::Function && self.heap.classes[class].slot(name) == usize::MAX).then(|| member.index())
+    }
+
+    #[cold]
+    pub(super) fn forget_memos(&mut self) {
+        self.heap.has_stale_memos = false;
+        self.remembering.drain(..).for_each(|pc| self.steps.at(pc as usize).class.set(NONE));
     }
 }

@@ -1,22 +1,27 @@
 //! The machine: its state, and one replication from start to end.
 
+#[macro_use]
+mod actions;
 mod call;
+mod cursor;
 mod frame;
 mod general;
 mod interpret;
 mod load;
+mod lower;
 mod memo;
 mod unwind;
 
 use std::collections::HashMap;
 
 pub use call::Args;
+use cursor::Steps;
 use frame::Frames;
-pub(crate) use interpret::compare_numbers;
+use interpret::Running;
 use simopt_engine::{Sim, Twister};
 
 use crate::error::Res;
-use crate::heap::{Collector, Heap, Memo};
+use crate::heap::{Collector, Heap};
 use crate::program::{Datum, Program};
 use crate::report::{Failure, Notices};
 use crate::simulation::Streams;
@@ -51,6 +56,10 @@ pub struct Vm<'p> {
     pub(crate) fatal_places: Vec<u32>,
     pub(crate) notices: Notices,
     pub(crate) outputs: Vec<(Value, f64)>,
+    steps: Steps,
+    running: Running,
+    /// The steps that have a memo.
+    remembering: Vec<u32>,
     symbol_names: Vec<String>,
     symbol_numbers: HashMap<String, Symbol>,
     parameter_names: Vec<Symbol>,
@@ -63,8 +72,8 @@ impl<'p> Vm<'p> {
         let mut vm = Self {
             program,
             memory: Vec::new(),
-            frames: Frames::new(program.codes.len()),
-            heap: Heap { memos: vec![Memo::EMPTY; program.ops.len()], ..Heap::default() },
+            frames: Frames::new(program),
+            heap: Heap::default(),
             sim: Sim::new(program.instant_limit),
             collector: Collector::default(),
             streams: Streams::default(),
@@ -80,6 +89,9 @@ impl<'p> Vm<'p> {
             fatal_places: Vec::new(),
             notices: Notices::default(),
             outputs: Vec::new(),
+            steps: lower::lower(program),
+            running: Running::default(),
+            remembering: Vec::new(),
             symbol_names: program.symbols.clone(),
             symbol_numbers: program.symbols.iter().cloned().zip(0..=Symbol::MAX).collect(),
             parameter_names: Vec::new(),
@@ -131,8 +143,7 @@ impl<'p> Vm<'p> {
         self.sim.restart();
         self.collector.restart();
         self.streams.restart(seed, replication);
-        self.frames.clear();
-        self.memory.truncate(self.program.constants.len());
+        self.frames.clear(self.program.constants.len());
         self.variables.iter().for_each(|&slot| self.memory[slot as usize] = Value::UNBOUND);
         if let Some(slot) = self.program.random {
             self.heap.instances[self.memory[slot as usize].index()].fields.clear();
@@ -151,7 +162,9 @@ impl<'p> Vm<'p> {
             return unsupported!("generators, special methods or data nested more than {NESTING_LIMIT} deep");
         }
         self.nesting += 1;
+        let Running { frame, process, .. } = self.running;
         let result = action(self);
+        (self.running.frame, self.running.process) = (frame, process);
         self.nesting -= 1;
         result
     }

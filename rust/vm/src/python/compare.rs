@@ -5,7 +5,6 @@ use std::cmp::Ordering;
 use crate::Vm;
 use crate::error::Res;
 use crate::heap::{Heap, Missing, NONE, Object};
-use crate::machine::compare_numbers;
 use crate::program::{ClassKind, Comparison};
 use crate::symbol::{Symbol, sym};
 use crate::value::{Tag, Value};
@@ -30,6 +29,25 @@ impl Comparison {
             Self::NotEq => ("!=", sym::__ne__, sym::__ne__),
         }
     }
+}
+
+/// The position of the outcome among the bits of a `Comparison`.
+#[inline(always)]
+pub fn order_of_numbers(a: Value, b: Value) -> Option<u32> {
+    if a.tag == Tag::Int && b.tag == Tag::Int {
+        return Some(u32::from(a.int() >= b.int()) + u32::from(a.int() > b.int()));
+    }
+    let (a, b) = (a.as_number()?.value, b.as_number()?.value);
+    if a.is_nan() || b.is_nan() {
+        std::hint::cold_path();
+        return Some(3);
+    }
+    Some(u32::from(a >= b) + u32::from(a > b))
+}
+
+#[inline(always)]
+pub fn compare_numbers(a: Value, b: Value, comparison: Comparison) -> Option<bool> {
+    order_of_numbers(a, b).map(|order| comparison as u32 >> order & 1 != 0)
 }
 
 /// Exact, also for an integer that no float holds.

@@ -47,12 +47,13 @@ impl Heap {
 
     #[inline(always)]
     pub fn quick_item(&self, source: Value, key: Value) -> Option<Value> {
-        if source.is_sequence() && key.tag == Tag::Int {
-            let seq = &self.seqs[source.index()];
-            return resolve(key.int(), seq.len()).filter(|_| seq.class == NONE).map(|position| seq[position]);
-        }
-        let position = (source.tag == Tag::Dict).then(|| self.quick_entry(source, key))??;
-        Some(self.dicts[source.index()].entries[position].value)
+        let seq = (source.is_sequence() && key.tag == Tag::Int).then(|| &self.seqs[source.index()])?;
+        resolve(key.int(), seq.len()).filter(|_| seq.class == NONE).map(|position| seq[position])
+    }
+
+    #[inline(always)]
+    pub fn quick_value(&self, dict: Value, key: Value) -> Option<Value> {
+        self.quick_entry(dict, key).map(|position| self.dicts[dict.index()].entries[position].value)
     }
 
     #[inline(always)]

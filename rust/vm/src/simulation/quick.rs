@@ -11,28 +11,33 @@ use crate::symbol::{Symbol, sym};
 use crate::value::{Tag, Value};
 
 impl Vm<'_> {
-    #[inline]
-    pub(crate) fn quick_attribute(&mut self, source: Value, name: Symbol) -> Res {
+    #[inline(always)]
+    pub(crate) fn quick_attribute(&self, source: Value, name: Symbol) -> Option<Value> {
         let index = source.index();
-        Ok(match (source.tag, name) {
-            (Tag::Level, sym::value) => Value::from_exact(self.sim.levels[index].value).unwrap_or_default(),
-            (Tag::Resource, sym::level) if self.sim.resources[index].discipline == Discipline::Container => {
-                Value::from_exact(self.sim.resources[index].level).unwrap_or_default()
+        match (source.tag, name) {
+            (Tag::Level, sym::value) => Value::from_exact(self.sim.levels[index].value),
+            (Tag::Resource, _) => {
+                let resource = &self.sim.resources[index];
+                match name {
+                    sym::level if resource.discipline == Discipline::Container => Value::from_exact(resource.level),
+                    sym::count if resource.discipline.has_users() => Some(resource.users.len().into()),
+                    sym::queue if resource.discipline.has_users() => Some(Value::new(Tag::Puts, index)),
+                    sym::items => Some(resource.items).filter(|items| items.tag == Tag::List),
+                    sym::capacity => Value::from_exact(resource.capacity),
+                    _ => None,
+                }
             }
-            (Tag::Resource, _) => self.resource_attribute(index, name)?.unwrap_or_default(),
-            (Tag::Event, sym::triggered) => (self.sim.events[index].state != State::Pending).into(),
+            (Tag::Event, sym::triggered) => Some((self.sim.events[index].state != State::Pending).into()),
             (Tag::Tuple, _) if self.heap.seqs[index].class != NONE => {
                 let tuple = &self.heap.seqs[index];
-                tuple.get(self.heap.classes[tuple.class].slot(name)).copied().unwrap_or_default()
+                tuple.get(self.heap.classes[tuple.class].slot(name)).copied()
             }
-            (Tag::Class, _) => {
-                Some(self.heap.member(index, name)).filter(|member| member.tag != Tag::Object).unwrap_or_default()
-            }
-            _ => Value::UNBOUND,
-        })
+            (Tag::Class, _) => Some(self.heap.member(index, name)).filter(|it| it.is_bound() && it.tag != Tag::Object),
+            _ => None,
+        }
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn quick_method0(&mut self, receiver: Value, name: Symbol) -> Res {
         let (index, nothing) = (receiver.index(), Number::default());
         Ok(match (receiver.tag, name) {
@@ -57,7 +62,7 @@ impl Vm<'_> {
         })
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn quick_method1(&mut self, receiver: Value, name: Symbol, argument: Value) -> Res {
         let index = receiver.index();
         Ok(match (name, receiver.tag) {
@@ -102,8 +107,7 @@ impl Vm<'_> {
         })
     }
 
-    pub(crate) fn quick_draw(&mut self, stream: u32, name: Symbol, arguments: [Value; 2]) -> Res {
-        let [Some(a), Some(b)] = arguments.map(Value::as_float) else { return Ok(Value::UNBOUND) };
+    pub(crate) fn quick_draw(&mut self, stream: u32, name: Symbol, a: f64, b: f64) -> Res {
         let stream = &mut self.streams.open[stream as usize];
         Ok(Value::from(match name {
             sym::uniform => stream.uniform(a, b)?,

@@ -1,7 +1,12 @@
 //! The compiler's output, which arrives as JSON.
 
+mod flow;
+mod inline;
+mod listing;
+
 use std::collections::BTreeMap;
 
+pub use flow::Liveness;
 use serde::Deserialize;
 
 use crate::error::Known;
@@ -11,6 +16,9 @@ use crate::symbol::Symbol;
 /// A slot's number. With the top bit set it counts from the frame. Otherwise it counts from 0, where the constants
 /// are, and the model function's variables that its inner functions share.
 pub type Operand = u32;
+pub const FIRST_REGISTER: Operand = 1 << 31;
+/// A code, and a line of its file.
+pub type Line = (u32, u32);
 /// An index into `Program::ops`.
 pub type Target = u32;
 /// An index into `Program::operands`, where a run of operands starts.
@@ -114,10 +122,6 @@ pub enum Op {
     /// `GetAttr` of the name `now`.
     Now(Operand, Operand),
     SetAttr(Operand, Symbol, Operand),
-    /// Stands before the three instructions of `a.name += b`, or with the flag of `-=`, and replaces them when it can.
-    AddToAttr(Operand, Symbol, Operand, bool),
-    /// Stands before the two instructions of `if a.name`, and replaces them when it can.
-    JumpIfAttr(Operand, Symbol, bool, Target),
     /// Sets a field even if the class is a frozen dataclass.
     InitAttr(Operand, Symbol, Operand),
 
@@ -132,6 +136,9 @@ pub enum Op {
     MethodNamed(Operand, Operand, Symbol, u32),
     /// The run is a list of arguments, then dicts of them.
     CallSpread(Operand, Operand, Run, u8),
+    /// These stand before an inlined call, and jump to the real one unless it would run this code.
+    ExpectMethod(Operand, Symbol, u32, Target),
+    ExpectFunction(Operand, u32, Target),
     /// A code, and its cells followed by its defaults.
     Function(Operand, u32, Run),
     /// A site: the name, the base or `None`, then the members.
@@ -156,7 +163,7 @@ pub enum Op {
 const _: () = assert!(size_of::<Op>() == 16);
 
 /// Operands of which the last few have names.
-#[derive(Debug, Deserialize)]
+#[derive(Clone, Debug, Deserialize)]
 pub struct Site {
     pub operands: Vec<Operand>,
     pub names: Vec<Symbol>,
@@ -188,6 +195,11 @@ impl Code {
     #[inline(always)]
     pub fn first_cell(&self) -> usize {
         self.parameters.len() + usize::from(self.star_args) + usize::from(self.star_kwargs)
+    }
+
+    /// How many cells and defaults a function with this code keeps.
+    pub fn kept_values(&self) -> usize {
+        self.cells + self.defaults.iter().flatten().count()
     }
 }
 
@@ -259,8 +271,11 @@ pub enum Constant {
 #[derive(Debug, Deserialize)]
 pub struct Program {
     pub(crate) ops: Vec<Op>,
-    /// For each instruction: its code and line, and where an exception goes and into which register.
-    pub(crate) lines: Vec<(u32, u32)>,
+    /// For each instruction: its line, the inlined calls around it from the outermost inwards, and where an exception
+    /// goes and into which register.
+    pub(crate) lines: Vec<Line>,
+    #[serde(skip)]
+    pub(crate) callers: Vec<Vec<Line>>,
     pub(crate) handlers: Vec<Option<(Target, Operand)>>,
     pub(crate) operands: Vec<Operand>,
     pub(crate) sites: Vec<Site>,

@@ -1,0 +1,170 @@
+//! Calls whose arguments need no binding, the guards of inlined calls, and returns.
+
+use crate::Vm;
+use crate::heap::{NONE, Progress};
+use crate::library::Builtin;
+use crate::machine::cursor::{Cursor, Exit, Modes, Parts};
+use crate::machine::frame::{Frame, address};
+use crate::program::{Op, Operand};
+use crate::value::{Tag, Value};
+
+/// Where a call is made.
+#[derive(Clone, Copy)]
+struct Origin {
+    base: u32,
+    pc: u32,
+    destination: u32,
+}
+
+enum Started {
+    Generator(Value),
+    Frame { id: u32, base: usize, pc: usize },
+}
+
+impl Vm<'_> {
+    /// The arguments are `first`, then the operands. `instance` is what the call constructs, if anything.
+    #[inline(always)]
+    fn start_call(
+        &mut self,
+        origin: Origin,
+        function: u32,
+        (first, operands): (&[Value], &[Operand]),
+        instance: u32,
+    ) -> Option<Started> {
+        let (function, caller) = (&self.heap.functions[function], self.running.frame);
+        let (code, given) = (&self.program.codes[function.code as usize], first.len() + operands.len());
+        let state = &mut self.frames[caller];
+        (state.pc, state.destination) = (origin.pc + 1, origin.destination);
+        let depth = state.depth + 1;
+        let is_plain = code.plain_arities.contains(&given) && (instance == NONE || !code.is_generator);
+        if !is_plain || depth >= self.program.recursion_limit || self.collector.fuel == 0 {
+            return None;
+        }
+        let memory = &mut self.memory[..];
+        let (id, base) = self.frames.take(function.code, code, &function.values, memory)?;
+        self.collector.fuel -= 1;
+        for (position, &value) in first.iter().enumerate() {
+            memory[base + position] = value;
+        }
+        for (position, &operand) in operands.iter().enumerate() {
+            memory[base + first.len() + position] = memory[address(operand, origin.base)];
+        }
+        let missing = code.plain_arities.end - 1 - given;
+        if missing > 0 {
+            let defaults = &function.values[function.values.len() - missing..];
+            memory[base + given..].iter_mut().zip(defaults).for_each(|(register, default)| *register = *default);
+        }
+        if code.is_generator {
+            return Some(Started::Generator(self.frames.make_generator(id, &mut self.heap)));
+        }
+        let state = &mut self.frames[id];
+        (state.caller, state.depth, state.instance) = (caller, depth, instance);
+        Some(Started::Frame { id, base, pc: code.start as usize })
+    }
+}
+
+#[inline(always)]
+fn enter<M: Modes>(at: &mut Cursor<M>, function: u32, given: (&[Value], &[Operand]), instance: u32) -> Option<Exit> {
+    let origin = Origin { base: at.base() as u32, pc: at.pc() as u32, destination: at.destination() as u32 };
+    let started = at.machine().start_call(origin, function, given, instance)?;
+    match started {
+        Started::Generator(generator) => at.give(generator),
+        Started::Frame { id, base, pc } => at.enter(id, base, pc),
+    }
+}
+
+#[inline(always)]
+fn listed<'p, M: Modes>(at: &Cursor<'_, 'p, M>) -> &'p [Operand] {
+    let program = at.vm().program;
+    match program.ops[at.pc()] {
+        Op::Call(.., run, count) | Op::Method(.., run, count) => &program.operands[run as usize..][..count as usize],
+        _ => &[],
+    }
+}
+
+#[inline(always)]
+pub fn function<M: Modes>(at: &mut Cursor<M>, has_arguments: bool) -> Option<Exit> {
+    let callee = at.a()?;
+    match callee.tag {
+        Tag::Function => enter(at, callee.index(), (&[], if has_arguments { listed(at) } else { &[] }), NONE),
+        Tag::Class => at.instead(action!(construct)),
+        _ if !has_arguments && callee == Builtin::Random.into() => {
+            let drawn = at.machine().twister().random();
+            at.give(drawn)
+        }
+        _ => None,
+    }
+}
+
+#[inline(always)]
+fn construct<M: Modes>(at: &mut Cursor<M>) -> Option<Exit> {
+    let class = at.a()?.index();
+    let initializer = at.function_of(class)?;
+    let instance = at.heap().instance(class);
+    enter(at, initializer, (&[instance], listed(at)), instance.index())
+}
+
+#[inline(always)]
+fn method_of<M: Modes>(at: &mut Cursor<M>, receiver: Value) -> Option<u32> {
+    let class = (receiver.tag == Tag::Instance).then(|| at.vm().heap.instances.get(receiver.index()))??.class;
+    at.function_of(class)
+}
+
+#[inline(always)]
+pub fn method0<M: Modes>(at: &mut Cursor<M>) -> Option<Exit> {
+    let receiver = at.a()?;
+    let method = method_of(at, receiver)?;
+    enter(at, method, (&[receiver], &[]), NONE)
+}
+
+#[inline(always)]
+pub fn method1<M: Modes>(at: &mut Cursor<M>) -> Option<Exit> {
+    let (receiver, argument) = (at.a()?, at.bound_b()?);
+    let method = method_of(at, receiver)?;
+    enter(at, method, (&[receiver, argument], &[]), NONE)
+}
+
+#[inline(always)]
+pub fn method<M: Modes>(at: &mut Cursor<M>) -> Option<Exit> {
+    let receiver = at.a()?;
+    let method = method_of(at, receiver)?;
+    enter(at, method, (&[receiver], listed(at)), NONE)
+}
+
+#[inline(always)]
+pub fn expect_method<M: Modes>(at: &mut Cursor<M>) -> Option<Exit> {
+    let receiver = at.a()?;
+    if receiver.tag != Tag::Instance {
+        return at.jump_if(true);
+    }
+    method_of(at, receiver)?;
+    at.go_on()
+}
+
+/// The step's detail is the code.
+#[inline(always)]
+pub fn expect_function<M: Modes>(at: &mut Cursor<M>) -> Option<Exit> {
+    let (callee, code) = (at.a()?, u32::from(at.step().detail));
+    at.jump_if(callee.tag != Tag::Function || at.vm().heap.functions[callee.index()].code != code)
+}
+
+#[inline(always)]
+pub fn leave<M: Modes>(at: &mut Cursor<M>) -> Option<Exit> {
+    let mut result = at.bound_a()?;
+    let Parts { memory, frames, heap, running, .. } = at.parts();
+    let Frame { caller, generator, instance, .. } = frames[running.frame];
+    if instance != NONE {
+        result = (result.tag == Tag::None).then_some(Value::new(Tag::Instance, instance))?;
+    }
+    frames.release(running.frame);
+    if generator != NONE {
+        heap.generators[generator].progress = Progress::Done;
+    }
+    if caller == NONE {
+        running.result = result;
+        return Some(Exit::RETURNED);
+    }
+    let Frame { base, pc, destination, .. } = frames[caller];
+    memory[destination as usize] = result;
+    at.enter(caller, base as usize, pc as usize)
+}

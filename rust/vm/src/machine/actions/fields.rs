@@ -1,0 +1,95 @@
+//! Attributes and variables.
+
+use super::Retreat;
+use super::numbers::calculate;
+use crate::machine::cursor::{Action, Cursor, Exit, Modes};
+use crate::program::Operator;
+use crate::symbol::Symbol;
+use crate::value::{Tag, Value};
+
+pub struct Get;
+
+impl Action for Get {
+    #[inline(always)]
+    fn act<M: Modes>(at: &mut Cursor<'_, '_, M>) -> Option<Exit> {
+        let owner = at.a()?;
+        if owner.tag != Tag::Instance {
+            return at.instead(action!(|at| built_in(at, at.step().detail)));
+        }
+        let field = *at.field::<0>(owner)?;
+        if field.is_bound() { at.give(field) } else { None }
+    }
+}
+
+/// For a name that is more often one of the simulation's own.
+#[inline(always)]
+pub fn get_known<M: Modes>(at: &mut Cursor<M>, name: Symbol) -> Option<Exit> {
+    if at.a()?.tag == Tag::Instance { at.instead(Get) } else { built_in(at, name) }
+}
+
+#[inline(always)]
+fn built_in<M: Modes>(at: &mut Cursor<M>, name: Symbol) -> Option<Exit> {
+    let owner = at.a()?;
+    at.give(at.vm().quick_attribute(owner, name)?)
+}
+
+#[inline(always)]
+pub fn now<M: Modes>(at: &mut Cursor<M>) -> Option<Exit> {
+    if at.a()?.tag != Tag::Env {
+        return None;
+    }
+    at.give(Value::from_exact(at.vm().sim.now())?)
+}
+
+/// The value comes first, as it does in time.
+#[inline(always)]
+pub fn set<M: Modes>(at: &mut Cursor<M>) -> Option<Exit> {
+    let (value, owner) = (at.bound_a()?, at.b()?);
+    if at.heap().instances.is_frozen(owner.index()) {
+        return None;
+    }
+    *at.field::<0>(owner)? = value;
+    at.go_on()
+}
+
+/// The three instructions of `a.name += b` or `a.name -= b`.
+#[inline(always)]
+pub fn update<M: Modes>(at: &mut Cursor<M>, operator: Operator) -> Option<Exit> {
+    if update_field(at, operator).is_some() { at.skip::<2>() } else { Some(at.restart::<Retreat<true>>()) }
+}
+
+#[inline(always)]
+fn update_field<M: Modes>(at: &mut Cursor<M>, operator: Operator) -> Option<()> {
+    let (owner, change) = (at.a()?, at.b()?);
+    if at.heap().instances.is_frozen(owner.index()) {
+        return None;
+    }
+    let field = at.field::<2>(owner)?;
+    *field = calculate(operator, *field, change)?;
+    Some(())
+}
+
+#[inline(always)]
+pub fn copy<M: Modes>(at: &mut Cursor<M>) -> Option<Exit> {
+    let value = at.a()?;
+    at.give(value)
+}
+
+#[inline(always)]
+pub fn check_bound<M: Modes>(at: &mut Cursor<M>) -> Option<Exit> {
+    if at.a()?.is_bound() { at.go_on() } else { None }
+}
+
+#[inline(always)]
+pub fn load_cell<M: Modes>(at: &mut Cursor<M>) -> Option<Exit> {
+    let cell = at.a()?.index();
+    let value = at.heap().cells[cell];
+    if value.is_bound() { at.give(value) } else { None }
+}
+
+#[inline(always)]
+pub fn store_cell<M: Modes>(at: &mut Cursor<M>) -> Option<Exit> {
+    let (cell, value) = (at.a()?.index(), at.b()?);
+    at.heap().cells[cell] = value;
+    at.go_on()
+}

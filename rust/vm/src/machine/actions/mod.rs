@@ -1,0 +1,57 @@
+//! The common cases of the common instructions. `general` has all cases of all of them, and gives the same answers.
+
+/// Makes an action of an expression, for all modes of its operands.
+macro_rules! action {
+    (|$at:ident| $body:expr) => {{
+        use $crate::machine::cursor::{Action, Cursor, Exit, Modes};
+        struct It;
+        impl Action for It {
+            #[inline(always)]
+            fn act<M: Modes>($at: &mut Cursor<'_, '_, M>) -> Option<Exit> {
+                $body
+            }
+        }
+        It
+    }};
+    ($function:path $(, $argument:expr)*) => {
+        action!(|at| $function(at $(, $argument)*))
+    };
+}
+
+pub mod calls;
+pub mod collections;
+pub mod fields;
+pub mod numbers;
+pub mod processes;
+
+use super::cursor::{Action, Cursor, Exit, Handler, Modes, Of, REGISTER, SHARED};
+use crate::program::{FIRST_REGISTER, Op};
+
+/// What follows when an action does not apply. With `FUSED`, its first instruction is a `GetAttr` that it stood in for.
+pub struct Retreat<const FUSED: bool>;
+
+impl<const FUSED: bool> Action for Retreat<FUSED> {
+    #[inline(always)]
+    fn act<M: Modes>(at: &mut Cursor<'_, '_, M>) -> Option<Exit> {
+        if at.machine().learn_from_miss() {
+            return at.repeat(None);
+        }
+        if !FUSED {
+            return General::act(at);
+        }
+        let is_shared = matches!(at.vm().program.ops[at.pc()], Op::GetAttr(_, owner, _) if owner < FIRST_REGISTER);
+        at.repeat(Some(match is_shared {
+            true => Handler::of::<fields::Get, Of<REGISTER, SHARED, REGISTER>>(),
+            false => Handler::of::<fields::Get, Of<REGISTER, REGISTER, REGISTER>>(),
+        }))
+    }
+}
+
+pub struct General;
+
+impl Action for General {
+    #[inline(always)]
+    fn act<M: Modes>(at: &mut Cursor<'_, '_, M>) -> Option<Exit> {
+        Some(at.stop(at.pc() + 1, Exit::GENERAL))
+    }
+}

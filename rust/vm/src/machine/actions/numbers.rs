@@ -1,0 +1,144 @@
+//! Arithmetic, comparisons and tests.
+
+use crate::library::{Builtin, Sum};
+use crate::machine::cursor::{Cursor, Exit, Modes, Parts};
+use crate::program::{Comparison, Op, Operator};
+use crate::python::{compare_numbers, order_of_numbers};
+use crate::value::{Tag, Value};
+
+/// Adds, subtracts or multiplies.
+#[inline(always)]
+pub fn calculate(operator: Operator, a: Value, b: Value) -> Option<Value> {
+    let floats = |a: f64, b: f64| match operator {
+        Operator::Add => Some((a + b).into()),
+        Operator::Sub => Some((a - b).into()),
+        _ => Some((a * b).into()),
+    };
+    if a.tag == Tag::Int && b.tag == Tag::Int {
+        let exact = match operator {
+            Operator::Add => a.int().checked_add(b.int()),
+            Operator::Sub => a.int().checked_sub(b.int()),
+            _ => a.int().checked_mul(b.int()),
+        };
+        return exact.map(Value::from);
+    }
+    floats(real(a)?, real(b)?)
+}
+
+#[inline(always)]
+fn real(value: Value) -> Option<f64> {
+    if value.tag == Tag::Float { Some(value.float()) } else { (value.tag == Tag::Int).then(|| value.int() as f64) }
+}
+
+#[inline(always)]
+pub fn arithmetic<M: Modes>(at: &mut Cursor<M>, operator: Operator) -> Option<Exit> {
+    let result = calculate(operator, at.a()?, at.b()?)?;
+    at.give(result)
+}
+
+#[inline(always)]
+pub fn divide<M: Modes>(at: &mut Cursor<M>) -> Option<Exit> {
+    let (a, b) = (at.a()?.as_number()?.value, at.b()?.as_number()?.value);
+    at.give((b != 0.0).then(|| a / b)?)
+}
+
+/// `%` and `//` of small whole numbers.
+#[inline(always)]
+pub fn divide_whole<M: Modes>(at: &mut Cursor<M>, divide: fn(u32, u32) -> Option<u32>) -> Option<Exit> {
+    let (a, b) = (at.a()?, at.b()?);
+    if a.tag != Tag::Int || b.tag != Tag::Int || (a.bits | b.bits) >> 32 != 0 {
+        return None;
+    }
+    at.give(i64::from(divide(a.index(), b.index())?))
+}
+
+#[inline(always)]
+pub fn negate<M: Modes>(at: &mut Cursor<M>) -> Option<Exit> {
+    match at.a()? {
+        a if a.tag == Tag::Float => at.give(-a.float()),
+        a if a.tag == Tag::Int => at.give(a.int().checked_neg()?),
+        _ => None,
+    }
+}
+
+#[inline(always)]
+pub fn add_to_sum<M: Modes>(at: &mut Cursor<M>) -> Option<Exit> {
+    let (item, [total, lost]) = (at.b()?, *at.a_pair());
+    let sum = Sum { total, lost }.add_number(item, at.vm().program.python_minor)?;
+    *at.a_pair() = [sum.total, sum.lost];
+    at.go_on()
+}
+
+#[inline(always)]
+pub fn builtin1<M: Modes>(at: &mut Cursor<M>, builtin: Builtin) -> Option<Exit> {
+    let a = at.a()?;
+    let Parts { heap, sim, .. } = at.parts();
+    let result = builtin.quick_unary(a, heap, sim)?;
+    at.give(result)
+}
+
+#[inline(always)]
+pub fn builtin2<M: Modes>(at: &mut Cursor<M>, builtin: Builtin) -> Option<Exit> {
+    let result = builtin.quick_binary(at.bound_a()?, at.bound_b()?, at.heap())?;
+    at.give(result)
+}
+
+#[inline(always)]
+pub fn is<M: Modes>(at: &mut Cursor<M>) -> Option<Exit> {
+    let (a, b) = (at.bound_a()?, at.bound_b()?);
+    let is_open = a.tag == b.tag && matches!(a.tag, Tag::Int | Tag::Float | Tag::Str | Tag::Tuple);
+    at.give((!is_open).then_some((a == b) != (at.step().detail != 0))?)
+}
+
+#[inline(always)]
+pub fn not<M: Modes>(at: &mut Cursor<M>) -> Option<Exit> {
+    let a = at.a()?;
+    at.give(!at.vm().heap.quick_truth(a)?)
+}
+
+#[inline(always)]
+pub fn jump_if<M: Modes>(at: &mut Cursor<M>, when: bool) -> Option<Exit> {
+    let a = at.a()?;
+    if a.is_integer() {
+        return at.jump_if((a.bits != 0) == when);
+    }
+    if a.is_among(&[Tag::List, Tag::Deque]) {
+        return at.jump_if(at.vm().heap.seqs.get(a.index())?.is_empty() != when);
+    }
+    at.instead(action!(|at| {
+        let a = at.a()?;
+        at.jump_if(at.vm().heap.quick_truth(a)? == (at.step().detail != 0))
+    }))
+}
+
+#[inline(always)]
+pub fn jump_if_none<M: Modes>(at: &mut Cursor<M>, when: bool) -> Option<Exit> {
+    let is_none = at.bound_a()?.tag == Tag::None;
+    at.jump_if(is_none == when)
+}
+
+/// The step's detail is the set of outcomes that give true, or a jump.
+#[inline(always)]
+pub fn compare<M: Modes>(at: &mut Cursor<M>, jumps: bool) -> Option<Exit> {
+    let Some(order) = order_of_numbers(at.a()?, at.b()?) else {
+        return if jumps {
+            at.instead(action!(compare_others, true))
+        } else {
+            at.instead(action!(compare_others, false))
+        };
+    };
+    let holds = u32::from(at.step().detail) >> order & 1 != 0;
+    if jumps { at.jump_if(holds) } else { at.give(holds) }
+}
+
+#[inline(always)]
+fn compare_others<M: Modes>(at: &mut Cursor<M>, jumps: bool) -> Option<Exit> {
+    let (a, b) = (at.a()?, at.b()?);
+    let (comparison, when): (Comparison, _) = match at.vm().program.ops[at.pc()] {
+        Op::Branch(_, _, comparison, when, _) => (comparison, when),
+        Op::Compare(.., comparison) => (comparison, true),
+        _ => return None,
+    };
+    let holds = compare_numbers(a, b, comparison).or_else(|| at.heap().quick_comparison(a, b, comparison))? == when;
+    if jumps { at.jump_if(holds) } else { at.give(holds) }
+}

@@ -1,0 +1,469 @@
+//! Threaded code: each step holds the function that carries it out, which ends by jumping to the next step's.
+//!
+//! This is the one place with `unsafe`: steps and their operands are reached without bounds checks. Two facts make
+//! that sound, whatever the program says and whatever an action does:
+//!
+//! 1. A cursor points at one of the machine's steps. `Steps::new` checks every jump, and appends `PADDING` steps that
+//!    go nowhere, for those that look ahead or go on. The steps never move.
+//! 2. From a cursor's registers, and so from the start of the memory, `Steps::reach` values lie inside the memory. No
+//!    operand of any step reaches further. The memory can move only while it is on loan as a `Machine`, which
+//!    must be dropped and not forgotten.
+#![allow(unsafe_code)]
+
+use std::cell::Cell;
+use std::marker::PhantomData;
+use std::ops::{Deref, DerefMut};
+
+use simopt_engine::Sim;
+
+use super::frame::Frames;
+use super::interpret::Running;
+use crate::Vm;
+use crate::error::{Error, Res};
+use crate::heap::{Heap, NONE};
+use crate::program::{FIRST_REGISTER, Operand};
+use crate::value::{Tag, Value};
+
+/// Two fields read on the way, then three instructions as one.
+const PADDING: usize = 5;
+const VALUE_BYTES: usize = size_of::<Value>();
+
+/// Elsewhere the compiler may make a call of the jump, so each step returns to the loop instead.
+const JUMPS: bool = cfg!(all(not(debug_assertions), any(target_arch = "x86_64", target_arch = "aarch64")));
+
+/// Why the steps stopped. The frame's `pc` is up to date. An enum's spare values would keep the jumps from being last.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub struct Exit(u8);
+
+impl Exit {
+    pub const SLEPT: Self = Self(0);
+    pub const YIELDED: Self = Self(1);
+    pub const RETURNED: Self = Self(2);
+    /// The instruction before `pc` is for `general`.
+    pub const GENERAL: Self = Self(3);
+    pub const FAILED: Self = Self(4);
+    pub const PAUSED: Self = Self(5);
+}
+
+/// Where a step finds an operand.
+pub type Mode = u8;
+pub const REGISTER: Mode = 0;
+pub const SHARED: Mode = 1;
+/// The field that a `GetAttr` just before would have put into the operand. The step stands in for both.
+pub const FIELD: Mode = 2;
+
+pub trait Modes {
+    const TO: Mode;
+    const A: Mode;
+    const B: Mode;
+    /// How many `GetAttr` come before the action's own instruction.
+    const FIELDS: usize = (Self::A == FIELD) as usize + (Self::B == FIELD) as usize;
+}
+
+pub struct Of<const TO: Mode, const A: Mode, const B: Mode>;
+
+impl<const TO: Mode, const A: Mode, const B: Mode> Modes for Of<TO, A, B> {
+    const TO: Mode = TO;
+    const A: Mode = A;
+    const B: Mode = B;
+}
+
+/// The common cases of an instruction. `None` says that this is not one of them, and that nothing has been done.
+pub trait Action {
+    fn act<M: Modes>(at: &mut Cursor<'_, '_, M>) -> Option<Exit>;
+}
+
+#[derive(Clone, Copy)]
+pub struct Handler(unsafe fn(&mut Vm<'_>, *const Step, *mut Value) -> Exit);
+
+impl Handler {
+    pub fn of<X: Action, M: Modes>() -> Self {
+        Self(run::<X, M>)
+    }
+}
+
+#[derive(Clone)]
+#[repr(align(32))]
+pub struct Step {
+    handler: Handler,
+    /// Operands as distances in bytes.
+    to: u32,
+    a: u32,
+    b: u32,
+    /// The distance to the target, in bytes.
+    jump: i32,
+    /// What the step found the last time: for instances of this class, the field or the function at `index`.
+    pub class: Cell<u32>,
+    pub index: Cell<u16>,
+    /// A name, a flag or a comparison.
+    pub detail: u16,
+}
+
+impl Step {
+    /// `jump` counts steps.
+    pub fn new(handler: Handler, operands: [Operand; 3], jump: i32, detail: u16) -> Self {
+        let [to, a, b] = operands.map(|operand| (operand & !FIRST_REGISTER) * VALUE_BYTES as u32);
+        let jump = jump * size_of::<Self>() as i32;
+        Self { handler, to, a, b, jump, class: Cell::new(NONE), index: Cell::new(0), detail }
+    }
+}
+
+pub struct Steps {
+    all: Vec<Step>,
+    reach: usize,
+}
+
+impl Steps {
+    pub fn new(mut all: Vec<Step>) -> Self {
+        let mut reach = 0;
+        for (pc, step) in all.iter().enumerate() {
+            let target = pc.checked_add_signed(step.jump as isize / size_of::<Step>() as isize);
+            assert!(target.is_some_and(|target| target < all.len()), "a jump leaves the program");
+            // An operand can be the first of a pair.
+            reach = reach.max(step.to.max(step.a).max(step.b) as usize / VALUE_BYTES + 2);
+        }
+        let end = Step::new(Handler(|_, _, _| unreachable!("the program ends with a jump or a return")), [0; 3], 0, 0);
+        all.resize(all.len() + PADDING, end);
+        Self { all, reach }
+    }
+
+    /// How many values the memory must have from the base of each frame.
+    pub fn reach(&self) -> usize {
+        self.reach
+    }
+
+    pub fn at(&self, pc: usize) -> &Step {
+        &self.all[pc]
+    }
+}
+
+pub struct Cursor<'v, 'p, M> {
+    vm: &'v mut Vm<'p>,
+    /// The first of the steps that the action stands in for.
+    step: *const Step,
+    registers: *mut Value,
+    modes: PhantomData<M>,
+}
+
+/// # Safety
+/// The two pointers satisfy the facts at the top of this file.
+#[inline(never)]
+unsafe fn run<X: Action, M: Modes>(vm: &mut Vm<'_>, step: *const Step, registers: *mut Value) -> Exit {
+    let mut cursor = Cursor::<M> { vm, step, registers, modes: PhantomData };
+    match X::act(&mut cursor) {
+        Some(exit) => exit,
+        None if M::FIELDS == 0 => cursor.restart::<super::actions::Retreat<false>>(),
+        None => cursor.restart::<super::actions::Retreat<true>>(),
+    }
+}
+
+/// Runs steps from where the running frame is.
+#[inline(always)]
+pub fn start(vm: &mut Vm<'_>) -> Exit {
+    let frame = &vm.frames[vm.running.frame];
+    let (base, pc) = (frame.base as usize, frame.pc as usize);
+    let (step, registers) = (step_at(vm, pc), registers_at(vm, base));
+    // SAFETY: both pointers have just been checked.
+    unsafe { ((*step).handler.0)(vm, step, registers) }
+}
+
+#[inline(always)]
+fn step_at(vm: &Vm<'_>, pc: usize) -> *const Step {
+    assert!(pc < vm.steps.all.len());
+    vm.steps.all.as_ptr().wrapping_add(pc)
+}
+
+#[inline(always)]
+fn registers_at(vm: &mut Vm<'_>, base: usize) -> *mut Value {
+    assert!(base + vm.steps.reach <= vm.memory.len());
+    vm.memory.as_mut_ptr().wrapping_add(base)
+}
+
+/// Operands.
+impl<M: Modes> Cursor<'_, '_, M> {
+    #[inline(always)]
+    fn step_ahead<const AHEAD: usize>(&self, count: usize) -> &Step {
+        const { assert!(AHEAD + M::FIELDS < PADDING) };
+        // SAFETY: fact 1.
+        unsafe { &*self.step.add(count.min(M::FIELDS) + AHEAD) }
+    }
+
+    /// The step of the action's own instruction.
+    #[inline(always)]
+    pub fn step(&self) -> &Step {
+        self.step_ahead::<0>(M::FIELDS)
+    }
+
+    /// `offset` is an operand of one of the steps.
+    #[inline(always)]
+    fn slots(&mut self, mode: Mode, offset: u32) -> &mut [Value; 2] {
+        let origin = if mode == SHARED { self.vm.memory.as_mut_ptr() } else { self.registers };
+        // SAFETY: fact 2. The reference borrows the cursor, and with it the machine.
+        unsafe { &mut *origin.byte_add(offset as usize).cast() }
+    }
+
+    #[inline(always)]
+    fn read(&mut self, mode: Mode, offset: u32, fields_before: usize) -> Option<Value> {
+        if mode != FIELD {
+            return Some(self.slots(mode, offset)[0]);
+        }
+        let owner = self.slots(REGISTER, self.step_ahead::<0>(fields_before).a)[0];
+        self.field_by::<0>(fields_before, owner).copied()
+    }
+
+    /// A field may be unbound. An action that takes values of every type must check for that.
+    #[inline(always)]
+    pub fn a(&mut self) -> Option<Value> {
+        self.read(M::A, self.step().a, 0)
+    }
+
+    #[inline(always)]
+    pub fn b(&mut self) -> Option<Value> {
+        self.read(M::B, self.step().b, usize::from(M::A == FIELD))
+    }
+
+    #[inline(always)]
+    pub fn bound_a(&mut self) -> Option<Value> {
+        self.a().filter(|a| M::A != FIELD || a.is_bound())
+    }
+
+    #[inline(always)]
+    pub fn bound_b(&mut self) -> Option<Value> {
+        self.b().filter(|b| M::B != FIELD || b.is_bound())
+    }
+
+    #[inline(always)]
+    pub fn to(&mut self) -> &mut Value {
+        &mut self.slots(M::TO, self.step().to)[0]
+    }
+
+    /// The two registers that hold the state of a loop or a sum.
+    #[inline(always)]
+    pub fn a_pair(&mut self) -> &mut [Value; 2] {
+        self.slots(REGISTER, self.step().a)
+    }
+
+    /// The position of `to` in the memory.
+    #[inline(always)]
+    pub fn destination(&self) -> usize {
+        self.step().to as usize / VALUE_BYTES + if M::TO == SHARED { 0 } else { self.base() }
+    }
+
+    #[inline(always)]
+    pub fn base(&self) -> usize {
+        (self.registers.addr() - self.vm.memory.as_ptr().addr()) / VALUE_BYTES
+    }
+
+    /// The position of the action's own instruction.
+    #[inline(always)]
+    pub fn pc(&self) -> usize {
+        self.pc_of(self.step())
+    }
+
+    #[inline(always)]
+    fn pc_of(&self, step: &Step) -> usize {
+        (std::ptr::from_ref(step).addr() - self.vm.steps.all.as_ptr().addr()) / size_of::<Step>()
+    }
+
+    /// The field that the step `AHEAD` of the action's own remembers. It may be unbound.
+    #[inline(always)]
+    pub fn field<const AHEAD: usize>(&mut self, owner: Value) -> Option<&mut Value> {
+        self.field_by::<AHEAD>(M::FIELDS, owner)
+    }
+
+    #[inline(always)]
+    fn field_by<const AHEAD: usize>(&mut self, count: usize, owner: Value) -> Option<&mut Value> {
+        if owner.tag != Tag::Instance {
+            return None;
+        }
+        let (step, instance) = (self.step_ahead::<AHEAD>(count), self.vm.heap.instances.get(owner.index())?);
+        let index = step.index.get() as usize;
+        if step.class.get() != instance.class || index >= instance.fields.len() {
+            std::hint::cold_path();
+            self.vm.running.missed = (self.pc_of(step) as u32, owner.index());
+            return None;
+        }
+        Some(&mut self.vm.heap.instances[owner.index()].fields[index])
+    }
+
+    /// The function that the step remembers for a class.
+    #[inline(always)]
+    pub fn function_of(&mut self, class: u32) -> Option<u32> {
+        if self.step().class.get() != class {
+            std::hint::cold_path();
+            self.vm.running.missed = (self.pc() as u32, class);
+            return None;
+        }
+        Some(self.step().index.get().into())
+    }
+}
+
+pub struct Parts<'c> {
+    pub memory: &'c mut [Value],
+    pub frames: &'c mut Frames,
+    pub heap: &'c mut Heap,
+    pub sim: &'c mut Sim<Value>,
+    pub running: &'c mut Running,
+}
+
+/// The rest of the machine.
+impl<'p, M: Modes> Cursor<'_, 'p, M> {
+    #[inline(always)]
+    pub fn vm(&self) -> &Vm<'p> {
+        self.vm
+    }
+
+    /// What actions change most. Nothing here can move the memory.
+    #[inline(always)]
+    pub fn parts(&mut self) -> Parts<'_> {
+        let Vm { memory, frames, heap, sim, running, .. } = self.vm;
+        Parts { memory, frames, heap, sim, running }
+    }
+
+    #[inline(always)]
+    pub fn heap(&mut self) -> &mut Heap {
+        &mut self.vm.heap
+    }
+
+    /// Every cycle of steps takes fuel, so that the machine can collect garbage or be stopped.
+    #[inline(always)]
+    pub fn take_fuel(&mut self) -> Option<()> {
+        self.vm.collector.fuel = self.vm.collector.fuel.checked_sub(1)?;
+        Some(())
+    }
+
+    #[inline(always)]
+    pub fn machine(&mut self) -> Machine<'_, 'p> {
+        let (bytes, length) = (self.registers.addr() - self.vm.memory.as_ptr().addr(), self.vm.memory.len());
+        Machine { vm: self.vm, registers: &mut self.registers, bytes, length }
+    }
+}
+
+/// The whole machine, on loan from a cursor. Dropping it finds the registers again.
+pub struct Machine<'c, 'p> {
+    vm: &'c mut Vm<'p>,
+    registers: &'c mut *mut Value,
+    bytes: usize,
+    length: usize,
+}
+
+impl Drop for Machine<'_, '_> {
+    #[inline(always)]
+    fn drop(&mut self) {
+        assert!(self.vm.memory.len() >= self.length);
+        *self.registers = self.vm.memory.as_mut_ptr().wrapping_byte_add(self.bytes);
+    }
+}
+
+impl<'p> Deref for Machine<'_, 'p> {
+    type Target = Vm<'p>;
+
+    #[inline(always)]
+    fn deref(&self) -> &Vm<'p> {
+        self.vm
+    }
+}
+
+impl DerefMut for Machine<'_, '_> {
+    #[inline(always)]
+    fn deref_mut(&mut self) -> &mut Self::Target {
+        self.vm
+    }
+}
+
+/// Ways to end an action.
+impl<M: Modes> Cursor<'_, '_, M> {
+    #[inline(always)]
+    fn go(&mut self, step: *const Step) -> Option<Exit> {
+        if !JUMPS {
+            let pc = (step.addr() - self.vm.steps.all.as_ptr().addr()) / size_of::<Step>();
+            return Some(self.stop(pc, Exit::PAUSED));
+        }
+        // SAFETY: the callers keep fact 1.
+        Some(unsafe { ((*step).handler.0)(self.vm, step, self.registers) })
+    }
+
+    /// Goes on after the action's own instruction and `SKIPPED` more.
+    #[inline(always)]
+    pub fn skip<const SKIPPED: usize>(&mut self) -> Option<Exit> {
+        const { assert!(SKIPPED + M::FIELDS < PADDING) };
+        self.go(self.step.wrapping_add(M::FIELDS + SKIPPED + 1))
+    }
+
+    #[inline(always)]
+    pub fn go_on(&mut self) -> Option<Exit> {
+        self.skip::<0>()
+    }
+
+    #[inline(always)]
+    pub fn give(&mut self, result: impl Into<Value>) -> Option<Exit> {
+        *self.to() = result.into();
+        self.go_on()
+    }
+
+    /// Gives the result of a shortcut, unless that is unbound.
+    #[inline(always)]
+    pub fn give_or_fail(&mut self, result: Res) -> Option<Exit> {
+        match result {
+            Ok(value) if value.is_bound() => self.give(value),
+            Ok(_) => None,
+            Err(error) => Some(self.fail(error)),
+        }
+    }
+
+    #[inline(always)]
+    pub fn jump(&mut self) -> Option<Exit> {
+        self.go(self.step.wrapping_add(M::FIELDS).wrapping_byte_offset(self.step().jump as isize))
+    }
+
+    #[inline(always)]
+    pub fn jump_if(&mut self, condition: bool) -> Option<Exit> {
+        if condition {
+            // Keeps this a branch. After a conditional move, every later step would wait for the condition.
+            std::hint::cold_path();
+            return self.jump();
+        }
+        self.go_on()
+    }
+
+    /// Goes on in another frame.
+    #[inline(always)]
+    pub fn enter(&mut self, frame: u32, base: usize, pc: usize) -> Option<Exit> {
+        (self.vm.running.frame, self.registers) = (frame, registers_at(self.vm, base));
+        self.go(step_at(self.vm, pc))
+    }
+
+    /// Hands over to an action for the less common cases, so that this one stays short.
+    #[inline(always)]
+    pub fn instead<X: Action>(&mut self, _: X) -> Option<Exit> {
+        // SAFETY: the cursor has not moved.
+        Some(unsafe { run::<X, M>(self.vm, self.step, self.registers) })
+    }
+
+    /// Hands the first of the steps to an action that reads no fields.
+    #[inline(always)]
+    pub fn restart<X: Action>(&mut self) -> Exit {
+        // SAFETY: the cursor has not moved.
+        unsafe { run::<X, Of<REGISTER, REGISTER, REGISTER>>(self.vm, self.step, self.registers) }
+    }
+
+    /// Runs the first of the steps again, with the handler that it has or with another.
+    #[inline(always)]
+    pub fn repeat(&mut self, handler: Option<Handler>) -> Option<Exit> {
+        // SAFETY: the cursor has not moved.
+        Some(unsafe { (handler.unwrap_or((*self.step).handler).0)(self.vm, self.step, self.registers) })
+    }
+
+    #[inline(always)]
+    pub fn stop(&mut self, pc: usize, exit: Exit) -> Exit {
+        self.vm.frames[self.vm.running.frame].pc = pc as u32;
+        exit
+    }
+
+    #[inline(always)]
+    pub fn fail(&mut self, error: Error) -> Exit {
+        std::hint::cold_path();
+        self.vm.running.error = Some(error);
+        self.stop(self.pc() + 1, Exit::FAILED)
+    }
+}

@@ -1,0 +1,198 @@
+//! What each instruction reads and writes, where it can go on, and which registers are still needed after it.
+
+use smallvec::SmallVec;
+
+use super::{Code, FIRST_REGISTER, Op, Operand, Program, Run, Target};
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Use {
+    Read,
+    Write,
+    /// Written on some paths only.
+    MayWrite,
+    /// The operand and the register after it.
+    ReadPair,
+    WritePair,
+}
+
+/// The operands that an instruction keeps outside itself.
+pub enum List<'a> {
+    None,
+    Run(&'a mut Run, usize, Use),
+    Site(&'a mut u32),
+}
+
+impl Op {
+    pub fn operands(&mut self) -> SmallVec<[(&mut Operand, Use); 3]> {
+        use Op::*;
+        use Use::*;
+        macro_rules! uses {
+            ($($operand:ident: $how:ident),*) => { smallvec::smallvec![$(($operand, $how)),*] };
+        }
+        match self {
+            Jump(_) | Loop(_) => SmallVec::new(),
+            CheckBound(a, ..)
+            | JumpIf(a, ..)
+            | JumpIfNone(a, ..)
+            | Unpack(a, ..)
+            | ExpectMethod(a, ..)
+            | ExpectFunction(a, ..)
+            | Return(a)
+            | Exit(a)
+            | Unsupported(a) => uses!(a: Read),
+            StoreCell(a, b)
+            | Branch(a, b, ..)
+            | Append(a, b)
+            | Extend(a, b)
+            | DelItem(a, b)
+            | SetAttr(a, _, b)
+            | InitAttr(a, _, b)
+            | Raise(a, b) => uses!(a: Read, b: Read),
+            SetItem(a, b, c) => uses!(a: Read, b: Read, c: Read),
+            Build(to, ..) | Function(to, ..) | Class(to, _) => uses!(to: Write),
+            Move(to, a)
+            | NewCell(to, a)
+            | LoadCell(to, a, ..)
+            | Unary(to, a, _)
+            | Not(to, a)
+            | GetAttr(to, a, _)
+            | Now(to, a)
+            | Call(to, a, ..)
+            | Builtin1(to, _, a)
+            | Method(to, a, ..)
+            | Method0(to, a, _)
+            | CallNamed(to, a, _)
+            | MethodNamed(to, a, ..)
+            | CallSpread(to, a, ..)
+            | Yield(to, a)
+            | Enter(to, a) => uses!(to: Write, a: Read),
+            Add(to, a, b, _)
+            | Sub(to, a, b, _)
+            | Mult(to, a, b, _)
+            | Div(to, a, b, _)
+            | Binary(to, a, b, ..)
+            | Compare(to, a, b, _)
+            | Is(to, a, b, _)
+            | In(to, a, b, _)
+            | Format(to, a, b, _)
+            | GetItem(to, a, b)
+            | Builtin2(to, _, a, b)
+            | Method1(to, a, _, b)
+            | Matches(to, a, b)
+            | ExitWith(to, a, b) => uses!(to: Write, a: Read, b: Read),
+            Iterate(state, a) => uses!(state: WritePair, a: Read),
+            Next(to, state, _) => uses!(to: MayWrite, state: ReadPair),
+            AddToSum(state, a) => uses!(state: ReadPair, a: Read),
+            EndSum(to, state) => uses!(to: Write, state: ReadPair),
+            Sleep(to, a, b) => uses!(to: MayWrite, a: Read, b: Read),
+            Delegate(to, a, _) => uses!(to: MayWrite, a: Read),
+        }
+    }
+
+    pub fn list(&mut self, codes: &[Code]) -> List<'_> {
+        match self {
+            Op::Build(_, _, run, count) => List::Run(run, *count as usize, Use::Read),
+            Op::Unpack(_, run, count, _) => List::Run(run, *count as usize, Use::Write),
+            Op::Call(.., run, count) | Op::Method(.., run, count) | Op::CallSpread(.., run, count) => {
+                List::Run(run, *count as usize, Use::Read)
+            }
+            Op::Function(_, code, run) => List::Run(run, codes[*code as usize].kept_values(), Use::Read),
+            Op::CallNamed(.., site) | Op::MethodNamed(.., site) | Op::Class(_, site) => List::Site(site),
+            _ => List::None,
+        }
+    }
+
+    pub fn target_mut(&mut self) -> Option<&mut Target> {
+        match self {
+            Op::Jump(target)
+            | Op::Loop(target)
+            | Op::JumpIf(.., target)
+            | Op::JumpIfNone(.., target)
+            | Op::Branch(.., target)
+            | Op::Next(.., target)
+            | Op::ExpectMethod(.., target)
+            | Op::ExpectFunction(.., target)
+            | Op::Delegate(.., target) => Some(target),
+            _ => None,
+        }
+    }
+
+    pub fn target(mut self) -> Option<Target> {
+        self.target_mut().copied()
+    }
+
+    pub fn falls_through(self) -> bool {
+        !matches!(self, Op::Jump(_) | Op::Loop(_) | Op::Return(_) | Op::Raise(..))
+    }
+}
+
+impl Program {
+    /// All the slots that an instruction touches.
+    pub(crate) fn visit_slots(&self, mut op: Op, mut visit: impl FnMut(Operand, Use)) {
+        for (&mut operand, how) in op.operands() {
+            match how {
+                Use::ReadPair => [operand, operand + 1].into_iter().for_each(|each| visit(each, Use::Read)),
+                Use::WritePair => [operand, operand + 1].into_iter().for_each(|each| visit(each, Use::Write)),
+                _ => visit(operand, how),
+            }
+        }
+        let (listed, how) = match op.list(&self.codes) {
+            List::None => return,
+            List::Run(run, count, how) => (&self.operands[*run as usize..][..count], how),
+            List::Site(site) => (&self.sites[*site as usize].operands[..], Use::Read),
+        };
+        listed.iter().for_each(|&operand| visit(operand, how));
+    }
+
+    /// How often these instructions read a slot.
+    pub(crate) fn reads(&self, pcs: std::ops::Range<usize>, slot: Operand) -> usize {
+        let mut count = 0;
+        for &op in &self.ops[pcs] {
+            self.visit_slots(op, |operand, how| count += usize::from(operand == slot && how == Use::Read));
+        }
+        count
+    }
+}
+
+/// A set of the first registers. Later ones, and shared slots, always count as needed.
+type Registers = u128;
+
+fn bit(operand: Operand) -> Registers {
+    operand.checked_sub(FIRST_REGISTER).and_then(|register| Registers::checked_shl(1, register)).unwrap_or(0)
+}
+
+pub struct Liveness {
+    /// For each instruction, the registers whose values from before it may be read after it.
+    needed_after: Vec<Registers>,
+}
+
+impl Liveness {
+    pub fn of(program: &Program) -> Self {
+        let count = program.ops.len();
+        let (mut reads, mut writes) = (vec![0; count], vec![0; count]);
+        for (pc, &op) in program.ops.iter().enumerate() {
+            program.visit_slots(op, |operand, how| match how {
+                Use::Read => reads[pc] |= bit(operand),
+                Use::Write => writes[pc] |= bit(operand),
+                _ => {}
+            });
+        }
+        let (mut needed_after, mut has_changed) = (vec![0; count], true);
+        while std::mem::take(&mut has_changed) {
+            for (pc, op) in program.ops.iter().enumerate().rev() {
+                let needed_at = |pc: usize| reads.get(pc).map_or(0, |read| read | needed_after[pc]);
+                let next = if op.falls_through() { needed_at(pc + 1) } else { 0 };
+                let jumped = op.target().map_or(0, |target| needed_at(target as usize));
+                let handled = program.handlers[pc].map_or(0, |(target, to)| needed_at(target as usize) & !bit(to));
+                let needed = (next | jumped) & !writes[pc] | handled;
+                has_changed |= std::mem::replace(&mut needed_after[pc], needed) != needed;
+            }
+        }
+        Self { needed_after }
+    }
+
+    /// Whether nothing after the instruction reads what the operand held before it.
+    pub fn ends_at(&self, pc: usize, operand: Operand) -> bool {
+        bit(operand) & !self.needed_after[pc] != 0
+    }
+}
