@@ -1,8 +1,7 @@
 //! The clock and the queue of things to come, ordered as in SimPy: by time, then priority, then creation.
 
-use std::collections::VecDeque;
-
 use crate::Number;
+use crate::future::{Future, Key};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Action {
@@ -48,8 +47,6 @@ impl Task {
 }
 
 /// Time, serial number and task. Times are never negative, so their bits sort as they do.
-type Key = u128;
-
 #[inline(always)]
 fn key(time: f64, serial: u32, task: Task) -> Key {
     u128::from(time.to_bits()) << 64 | u128::from(serial) << 32 | u128::from(task.0)
@@ -60,16 +57,69 @@ fn time_of(key: Key) -> f64 {
     f64::from_bits((key >> 64) as u64)
 }
 
-/// Tasks for this instant skip the heap. Whatever the heap holds for this instant was made earlier, so it goes
+/// Tasks in the order of their arrival. It is mostly empty, and starts afresh then, so it need not be a ring.
+#[derive(Default)]
+struct Line {
+    tasks: Vec<Task>,
+    taken: usize,
+}
+
+impl Line {
+    #[inline(always)]
+    fn is_empty(&self) -> bool {
+        self.tasks.is_empty()
+    }
+
+    #[inline(always)]
+    fn first(&self) -> Option<Task> {
+        self.tasks.get(self.taken).copied()
+    }
+
+    #[inline(always)]
+    fn pop(&mut self) -> Option<Task> {
+        let task = self.first()?;
+        self.taken += 1;
+        if self.taken == self.tasks.len() {
+            self.clear();
+        }
+        Some(task)
+    }
+
+    #[inline(always)]
+    fn clear(&mut self) {
+        self.tasks.clear();
+        self.taken = 0;
+    }
+
+    #[inline(always)]
+    fn push(&mut self, task: Task) {
+        if self.tasks.len() == self.tasks.capacity() {
+            self.make_room();
+        }
+        self.tasks.push(task);
+    }
+
+    #[cold]
+    fn make_room(&mut self) {
+        self.tasks.drain(..std::mem::take(&mut self.taken));
+        self.tasks.reserve(self.tasks.len().max(16));
+    }
+
+    fn waiting(&self) -> &[Task] {
+        &self.tasks[self.taken..]
+    }
+}
+
+/// Tasks for this instant skip the future's queue. Whatever that holds for this instant was made earlier, so it goes
 /// after the urgent tasks and before the normal ones.
 #[derive(Default)]
 pub(crate) struct Agenda {
     pub now: Number,
     /// Tasks taken since the clock last moved.
     pub taken_this_instant: u64,
-    urgent: VecDeque<Task>,
-    normal: VecDeque<Task>,
-    future: Vec<Key>,
+    urgent: Line,
+    normal: Line,
+    future: Future,
     serial: u32,
 }
 
@@ -81,147 +131,121 @@ impl Agenda {
         (self.now, self.taken_this_instant, self.serial) = (Number::default(), 0, 0);
     }
 
-    #[inline(always)]
     pub fn push_first(&mut self, task: Task) {
-        self.urgent.push_front(task.at(self.now));
+        self.urgent.tasks.insert(self.urgent.taken, task.at(self.now));
     }
 
     #[inline(always)]
     pub fn push_urgent(&mut self, task: Task) {
-        self.urgent.push_back(task.at(self.now));
+        self.urgent.push(task.at(self.now));
     }
 
     #[inline(always)]
     pub fn push_now(&mut self, task: Task) {
-        self.normal.push_back(task.at(self.now));
+        self.normal.push(task.at(self.now));
     }
 
     #[inline(always)]
     pub fn push_after(&mut self, delay: Number, task: Task) {
         let time = self.now + delay;
         if time.value == self.now.value {
-            return self.normal.push_back(task.at(time));
+            return self.normal.push(task.at(time));
         }
         if self.serial == u32::MAX {
             self.renumber();
         }
         self.serial += 1;
-        self.insert(key(time.value, self.serial, task.at(time)));
+        self.future.insert(key(time.value, self.serial, task.at(time)));
     }
 
     /// Schedules a task ahead of all others at a later time.
     pub fn push_deadline(&mut self, time: Number, task: Task) {
-        self.insert(key(time.value, 0, task.at(time)));
+        self.future.insert(key(time.value, 0, task.at(time)));
     }
 
     #[inline(always)]
     pub fn pop(&mut self) -> Option<Task> {
         self.taken_this_instant += 1;
-        let task = match (self.urgent.pop_front(), self.future.first()) {
-            (Some(task), _) => task,
-            (None, Some(&next)) if self.normal.is_empty() || time_of(next) == self.now.value => {
-                self.remove_first();
-                if time_of(next) != self.now.value {
+        let task = match self.future.first() {
+            _ if !self.urgent.is_empty() => self.urgent.pop()?,
+            Some(next) if self.normal.is_empty() || self.is_due(next) => {
+                self.future.remove_first();
+                if !self.is_due(next) {
                     (self.now.value, self.taken_this_instant) = (time_of(next), 1);
                 }
                 Task(next as u32)
             }
-            (None, _) => self.normal.pop_front()?,
+            _ => self.normal.pop()?,
         };
         self.now.is_integer = task.0 & 1 == 1;
         Some(task)
     }
 
-    /// Whether a task is the first of those that were scheduled for this instant, in it, with normal priority.
     #[inline(always)]
-    pub fn leads(&self, task: Task) -> bool {
-        self.normal.front() == Some(&task.at(self.now))
+    fn is_due(&self, key: Key) -> bool {
+        time_of(key).to_bits() == self.now.value.to_bits()
     }
 
-    /// Takes the next task if it is this one, of normal priority and for this instant.
+    /// Moves the clock by a delay, if that is more than nothing and no task comes before its end or at it.
     #[inline(always)]
-    pub fn pop_if(&mut self, task: Task) -> bool {
-        let is_next = self.leads(task)
+    pub fn skip(&mut self, delay: Number) -> bool {
+        let time = self.now + delay;
+        let is_clear = self.future.first().is_none_or(|next| time.value < time_of(next))
             && self.urgent.is_empty()
-            && self.future.first().is_none_or(|&next| time_of(next) != self.now.value);
-        if is_next {
-            self.normal.pop_front();
-            self.taken_this_instant += 1;
+            && self.normal.is_empty()
+            && time.value > self.now.value;
+        if is_clear {
+            (self.now, self.taken_this_instant) = (time, 1);
         }
-        is_next
+        is_clear
+    }
+
+    /// Whether the next task is this one, of normal priority and for this instant.
+    #[inline(always)]
+    pub fn is_next(&self, task: Task) -> bool {
+        self.normal.first() == Some(task.at(self.now))
+            && self.urgent.is_empty()
+            && self.future.first().is_none_or(|next| !self.is_due(next))
+    }
+
+    /// Takes the task for which `is_next` holds.
+    #[inline(always)]
+    pub fn pop_next(&mut self) {
+        self.normal.pop();
+        self.taken_this_instant += 1;
     }
 
     /// The time of the next task.
     pub fn peek(&self) -> Option<Number> {
-        let time = |value, task: &Task| Number { value, is_integer: task.0 & 1 == 1 };
-        let future = self.future.first().map(|&next| time(time_of(next), &Task(next as u32)));
+        let time = |value, task: Task| Number { value, is_integer: task.0 & 1 == 1 };
+        let future = self.future.first().map(|next| time(time_of(next), Task(next as u32)));
         let due = future.filter(|next| next.value == self.now.value);
-        let present = |tasks: &VecDeque<Task>| tasks.front().map(|task| time(self.now.value, task));
+        let present = |line: &Line| line.first().map(|task| time(self.now.value, task));
         present(&self.urgent).or(due).or(present(&self.normal)).or(future)
     }
 
     pub fn len(&self) -> usize {
-        self.urgent.len() + self.normal.len() + self.future.len()
+        self.urgent.waiting().len() + self.normal.waiting().len() + self.future.len()
     }
 
     pub fn tasks(&self) -> impl Iterator<Item = Task> + '_ {
-        self.urgent.iter().chain(&self.normal).copied().chain(self.future.iter().map(|&key| Task(key as u32)))
+        let present = self.urgent.waiting().iter().chain(self.normal.waiting()).copied();
+        present.chain(self.future.keys().map(|key| Task(key as u32)))
     }
 
-    #[inline(always)]
-    fn insert(&mut self, key: Key) {
-        let hole = self.future.len();
-        self.future.push(key);
-        sift_up(&mut self.future, hole, key);
-    }
-
-    /// Takes the root of a four-way heap. The hole sinks to the bottom without a branch on the keys, which
-    /// the processor could not predict; the last key then rises from there, seldom far.
-    #[inline(always)]
-    fn remove_first(&mut self) {
-        let Some(last) = self.future.pop() else { return };
-        let heap = &mut self.future[..];
-        if heap.is_empty() {
-            return;
-        }
-        let mut hole = 0;
-        while let Some(children) = heap.get(4 * hole + 1..4 * hole + 5) {
-            let left = usize::from(children[1] < children[0]);
-            let right = 2 + usize::from(children[3] < children[2]);
-            let least = std::hint::select_unpredictable(children[right] < children[left], right, left);
-            heap[hole] = children[least];
-            hole = 4 * hole + 1 + least;
-        }
-        if 4 * hole + 1 < heap.len() {
-            let mut least = 4 * hole + 1;
-            for child in least + 1..heap.len() {
-                least = std::hint::select_unpredictable(heap[child] < heap[least], child, least);
-            }
-            heap[hole] = heap[least];
-            hole = least;
-        }
-        sift_up(heap, hole, last);
-    }
-
-    /// Makes room for more serial numbers. A sorted array is a heap.
+    /// Makes room for more serial numbers.
     #[cold]
     fn renumber(&mut self) {
-        self.future.sort_unstable();
+        let mut keys: Vec<Key> = self.future.keys().collect();
+        keys.sort_unstable();
+        self.future.clear();
         self.serial = 0;
-        for entry in self.future.iter_mut().filter(|entry| (**entry >> 32) as u32 != 0) {
+        for old in keys {
+            let is_deadline = (old >> 32) as u32 == 0;
             self.serial += 1;
-            *entry = key(time_of(*entry), self.serial, Task(*entry as u32));
+            self.future.insert(if is_deadline { old } else { key(time_of(old), self.serial, Task(old as u32)) });
         }
     }
-}
-
-#[inline(always)]
-fn sift_up(heap: &mut [Key], mut hole: usize, key: Key) {
-    while hole > 0 && key < heap[(hole - 1) / 4] {
-        heap[hole] = heap[(hole - 1) / 4];
-        hole = (hole - 1) / 4;
-    }
-    heap[hole] = key;
 }
 
 #[cfg(test)]

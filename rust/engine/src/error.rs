@@ -19,9 +19,11 @@ pub enum Error {
     Unsupported(&'static str),
 }
 
+/// Writes a message out of line, from copies of its parts, so that the caller can keep them in registers.
 #[cold]
-pub(crate) fn invalid<T>(message: std::fmt::Arguments<'_>) -> Result<T, Error> {
-    Err(Error::Invalid(message.to_string()))
+#[inline(never)]
+pub(crate) fn aside(message: impl FnOnce() -> String) -> String {
+    message()
 }
 
 #[cold]
@@ -34,7 +36,7 @@ macro_rules! require {
     ($condition:expr, $($message:tt)+) => {
         let holds: bool = $condition;
         if !holds {
-            return $crate::error::invalid(format_args!($($message)+));
+            return Err($crate::Error::Invalid($crate::error::aside(move || format!($($message)+))));
         }
     };
 }

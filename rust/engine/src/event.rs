@@ -2,7 +2,7 @@
 
 use crate::agenda::{Action, Agenda, Task};
 use crate::condition::Condition;
-use crate::error::{rejected, require};
+use crate::error::{aside, require};
 use crate::{Error, Level, Number, Payload, Resource, Slab, Tally};
 
 pub type EventId = u32;
@@ -50,7 +50,7 @@ pub struct Event<V> {
     pub defused: bool,
     /// A process's body, a put's or get's resource, a condition's record or an interruption's victim.
     pub owner: u32,
-    /// The process that made a put or a get; for a process, the event or the sleeping slot that it waits in.
+    /// The process that made a put or a get; for a process, the event or the sleeping slot that it last waited in.
     pub(crate) link: u32,
     pub(crate) asleep: bool,
     /// It ended a run and fires once more, for the callbacks that were left.
@@ -91,7 +91,7 @@ impl<V> Event<V> {
         (self.link != NOBODY).then_some(self.link)
     }
 
-    /// The event that this process waits for, unless it sleeps or is over.
+    /// The event that this process waits for, unless it sleeps or is over. While it runs, the last one.
     pub fn target(&self) -> Option<EventId> {
         self.process().filter(|_| self.state == State::Pending && !self.asleep)
     }
@@ -120,6 +120,8 @@ pub struct Sim<V> {
     /// The process in each sleeping slot, `NOBODY` once it was interrupted, and its body, which saves a cache miss.
     pub(crate) sleepers: Vec<(EventId, u32)>,
     pub(crate) free_sleepers: Vec<u32>,
+    /// The slot that the active process woke in. If it sleeps again, all that was noted then still holds.
+    pub(crate) own_slot: Option<u32>,
 }
 
 impl<V: Payload> Sim<V> {
@@ -133,7 +135,7 @@ impl<V: Payload> Sim<V> {
         self.agenda.clear();
         self.sleepers.clear();
         self.free_sleepers.clear();
-        (self.active_process, self.firing) = (None, None);
+        (self.active_process, self.firing, self.own_slot) = (None, None, None);
     }
 
     #[inline(always)]
@@ -154,10 +156,10 @@ impl<V: Payload> Sim<V> {
         })
     }
 
-    /// A quick test that [`crate::Run::pass`] may apply.
+    /// For an event that the active process is about to wait for: whether the loop would process it next.
     #[inline(always)]
     pub fn is_next(&self, id: EventId) -> bool {
-        self.agenda.leads(Task::new(Action::Fire, id))
+        self.agenda.is_next(Task::new(Action::Fire, id)) && !self.has_more_to_do
     }
 
     pub fn scheduled(&self) -> usize {
@@ -181,25 +183,41 @@ impl<V: Payload> Sim<V> {
     #[inline]
     pub fn timeout(&mut self, delay: Number, value: V) -> Result<EventId, Error> {
         if delay.value < 0.0 {
-            return rejected(format_args!("Negative delay {delay}"));
+            return Err(Error::Rejected(aside(move || format!("Negative delay {delay}"))));
         }
         require!(!delay.value.is_nan(), "The delay is NaN");
+        Ok(self.after(delay, value))
+    }
+
+    /// A timeout whose delay is known to be 0 or more.
+    #[inline(always)]
+    pub fn after(&mut self, delay: Number, value: V) -> EventId {
         let (id, event) = self.create(Kind::Timeout, NOBODY);
         (event.state, event.value) = (State::Triggered, value);
         self.agenda.push_after(delay, Task::new(Action::Fire, id));
-        Ok(id)
+        id
+    }
+
+    /// For the active process, which is about to sleep. If the loop would do nothing but wake it, moves the clock and
+    /// says so, and the process need not stop.
+    #[inline(always)]
+    pub fn doze(&mut self, delay: Number) -> bool {
+        !self.has_more_to_do && self.agenda.skip(delay)
     }
 
     /// Makes a process wait for a timeout that nothing else can see, and so needs no event. The delay is 0 or more.
     #[inline(always)]
     pub fn sleep(&mut self, process: EventId, delay: Number) {
-        let slot = self.free_sleepers.pop().unwrap_or_else(|| {
-            self.sleepers.push((NOBODY, NOBODY));
-            self.sleepers.len() as u32 - 1
+        let slot = self.own_slot.take().unwrap_or_else(|| {
+            let slot = self.free_sleepers.pop().unwrap_or_else(|| {
+                self.sleepers.push((NOBODY, NOBODY));
+                self.sleepers.len() as u32 - 1
+            });
+            let event = &mut self.events[process];
+            self.sleepers[slot as usize] = (process, event.owner);
+            (event.link, event.asleep) = (slot, true);
+            slot
         });
-        let event = &mut self.events[process];
-        self.sleepers[slot as usize] = (process, event.owner);
-        (event.link, event.asleep) = (slot, true);
         self.agenda.push_after(delay, Task::new(Action::Wake, slot));
     }
 

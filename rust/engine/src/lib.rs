@@ -6,6 +6,7 @@ mod agenda;
 mod condition;
 mod error;
 mod event;
+mod future;
 mod host;
 mod monitor;
 mod number;

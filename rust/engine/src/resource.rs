@@ -60,6 +60,26 @@ impl<V> Resource<V> {
     fn has_room(&self) -> bool {
         (self.users.len() as i64 as f64) < self.capacity.value
     }
+
+    /// Adds an amount to a container, if it fits.
+    #[inline(always)]
+    fn fill(&mut self, amount: Number) -> bool {
+        let fits = self.capacity.value - self.level.value >= amount.value;
+        if fits {
+            self.level = self.level + amount;
+        }
+        fits
+    }
+
+    /// Takes an amount from a container, unless it has less.
+    #[inline(always)]
+    fn drain(&mut self, amount: Number) -> bool {
+        let lacks = self.level.value < amount.value;
+        if !lacks {
+            self.level = self.level - amount;
+        }
+        !lacks
+    }
 }
 
 /// Lower ranks go first.
@@ -201,7 +221,14 @@ pub trait Resources: Host + Sized {
         let request = sim.claim(Kind::Put, id, argument, priority);
         let resource = &mut sim.resources[id];
         if resource.discipline == Discipline::Fifo {
+            if resource.puts.is_empty() && resource.has_room() {
+                sim.grant(id, request);
+                return Ok(request);
+            }
             resource.puts.push_back(request);
+            if !resource.has_room() {
+                return Ok(request);
+            }
         } else {
             let event = &mut sim.events[request];
             (event.asked_at, event.preempt) = (sim.agenda.now, preempt);
@@ -219,7 +246,12 @@ pub trait Resources: Host + Sized {
     fn put(&mut self, id: ResourceId, argument: Self::Value, amount: Number) -> Result<EventId, Self::Error> {
         let sim = self.sim();
         let put = sim.claim(Kind::Put, id, argument, amount);
-        sim.resources[id].puts.push_back(put);
+        let resource = &mut sim.resources[id];
+        if resource.discipline == Discipline::Container && resource.puts.is_empty() && resource.fill(amount) {
+            sim.settle(put, true, Self::Value::NONE);
+            return Ok(put);
+        }
+        resource.puts.push_back(put);
         serve_puts(self, id)?;
         Ok(put)
     }
@@ -229,7 +261,12 @@ pub trait Resources: Host + Sized {
     fn get(&mut self, id: ResourceId, argument: Self::Value, amount: Number) -> Result<EventId, Self::Error> {
         let sim = self.sim();
         let get = sim.claim(Kind::Get, id, argument, amount);
-        sim.resources[id].gets.push_back(get);
+        let resource = &mut sim.resources[id];
+        if resource.discipline == Discipline::Container && resource.gets.is_empty() && resource.drain(amount) {
+            sim.settle(get, true, Self::Value::NONE);
+            return Ok(get);
+        }
+        resource.gets.push_back(get);
         serve_gets(self, id)?;
         Ok(get)
     }
@@ -265,9 +302,7 @@ fn serve_waiting_puts<H: Host>(host: &mut H, id: ResourceId) -> Result<(), H::Er
                 }
             }
             Discipline::Container => {
-                let amount = sim.events[put].amount;
-                if resource.capacity.value - resource.level.value >= amount.value {
-                    resource.level = resource.level + amount;
+                if resource.fill(sim.events[put].amount) {
                     resource.puts.pop_front();
                     sim.settle(put, true, H::Value::NONE);
                     continue;
@@ -312,11 +347,9 @@ fn serve_waiting_gets<H: Host>(host: &mut H, id: ResourceId) -> Result<(), H::Er
         let resource = &mut sim.resources[id];
         let discipline = resource.discipline;
         if discipline == Discipline::Container {
-            let amount = sim.events[get].amount;
-            if resource.level.value < amount.value {
+            if !resource.drain(sim.events[get].amount) {
                 break;
             }
-            resource.level = resource.level - amount;
             resource.gets.pop_front();
             sim.settle(get, true, H::Value::NONE);
             continue;

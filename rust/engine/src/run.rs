@@ -4,7 +4,7 @@ use crate::agenda::{Action, Task};
 use crate::error::{rejected, require};
 use crate::event::NOBODY;
 use crate::resource::{serve_gets, serve_puts};
-use crate::{Callback, Discipline, Error, EventId, Host, Kind, Number, Payload, State, Step};
+use crate::{Callback, Discipline, Error, Event, EventId, Host, Kind, Number, Payload, Sim, State, Step};
 
 pub enum Until {
     Exhausted,
@@ -43,27 +43,29 @@ pub trait Run: Host + Sized {
         }
     }
 
-    /// For an event that the active process is about to wait for. If the loop would do nothing but process it and
-    /// resume the process, processes it now and returns its value, so that the process need not stop.
+    /// For an event that [`Sim::is_next`]. If the loop would do nothing but process it and resume the active
+    /// process, processes it now and returns its value, so that the process need not stop.
     #[inline(always)]
     fn pass(&mut self, id: EventId) -> Result<Option<Self::Value>, Self::Error> {
         let sim = self.sim();
-        let event = &sim.events[id];
+        let event = &mut sim.events[id];
+        let is_alone = event.first == Callback::None && sim.agenda.taken_this_instant < sim.instant_limit;
+        if !(is_alone && matches!(event.kind, Kind::Put | Kind::Get)) {
+            return Ok(None);
+        }
+        let resource = &sim.resources[event.owner];
+        let is_idle = if event.kind == Kind::Put { resource.gets.is_empty() } else { resource.puts.is_empty() };
         // Serving anything but a container can run the host's code, which must not happen inside a process.
-        let is_quiet = || {
-            let resource = &sim.resources[event.owner];
-            let waiting = if event.kind == Kind::Put { &resource.gets } else { &resource.puts };
-            waiting.is_empty() || resource.discipline == Discipline::Container
-        };
-        let is_alone = event.state == State::Triggered && event.first == Callback::None && !sim.has_more_to_do;
-        if !(is_alone && matches!(event.kind, Kind::Put | Kind::Get) && is_quiet()) {
+        if !is_idle && resource.discipline != Discipline::Container {
             return Ok(None);
         }
+        sim.agenda.pop_next();
         let value = event.value;
-        if sim.agenda.taken_this_instant >= sim.instant_limit || !sim.agenda.pop_if(Task::new(Action::Fire, id)) {
-            return Ok(None);
+        if is_idle {
+            event.state = State::Processed;
+            return Ok(Some(value));
         }
-        begin_firing(self, id).map(|()| Some(value))
+        fire_aside(self, id).map(|()| Some(value))
     }
 
     /// Processes one event.
@@ -87,59 +89,63 @@ fn check_deadline(time: Number, now: Number) -> Result<(), Error> {
 
 /// Takes tasks until an event stops the run, and returns that event.
 fn advance<H: Host>(host: &mut H, once: bool) -> Result<Option<EventId>, H::Error> {
-    let mut last_resumed = NOBODY;
+    host.sim().has_more_to_do = once;
     loop {
         let sim = host.sim();
         let Some(task) = sim.agenda.pop() else { return Ok(None) };
-        let index = task.index();
-        // Most tasks resume one process. They share one call of `resume`, so that the host's code is inlined once.
-        let mut body = NOBODY;
-        let (process, ok, value) = match task.action() {
-            Action::Start => (index, true, H::Value::NONE),
-            Action::Wake => {
-                sim.free_sleepers.push(index);
-                let sleeper = sim.sleepers[index as usize];
-                body = sleeper.1;
-                (sleeper.0, true, H::Value::NONE)
+        let (index, mut resumed) = (task.index(), NOBODY);
+        if task.action() == Action::Wake {
+            let (process, body) = sim.sleepers[index as usize];
+            (sim.own_slot, resumed) = (Some(index), process);
+            if process != NOBODY {
+                resume(host, process, body, true, H::Value::NONE)?;
             }
-            Action::Admit => {
-                serve_puts(host, index)?;
-                (NOBODY, true, H::Value::NONE)
+            let sim = host.sim();
+            if let Some(slot) = sim.own_slot.take() {
+                sim.free_sleepers.push(slot);
             }
-            Action::Fire => {
-                begin_firing(host, index)?;
-                let event = &mut host.sim().events[index];
-                match (event.first, event.ok && event.rest.is_empty()) {
-                    (Callback::None, true) => (NOBODY, true, event.value),
-                    (Callback::Resume(process), true) => {
-                        event.first = Callback::None;
-                        (process, true, event.value)
-                    }
-                    _ if run_callbacks(host, index, &mut last_resumed)? => return Ok(Some(index)),
-                    _ => (NOBODY, true, H::Value::NONE),
+        } else if task.action() == Action::Fire {
+            begin_firing(host, index)?;
+            let sim = host.sim();
+            let event = &mut sim.events[index];
+            match (event.first, event.ok && event.rest.is_empty()) {
+                (Callback::None, true) => {}
+                (Callback::Resume(process), true) => {
+                    (event.first, resumed) = (Callback::None, process);
+                    let (value, body) = (event.value, sim.events[process].owner);
+                    resume(host, process, body, true, value)?;
+                }
+                _ => {
+                    sim.has_more_to_do = true;
+                    let Some(last) = run_callbacks(host, index)? else { return Ok(Some(index)) };
+                    (resumed, host.sim().has_more_to_do) = (last, once);
                 }
             }
-        };
-        if process != NOBODY {
-            let sim = host.sim();
-            (last_resumed, sim.has_more_to_do) = (process, once);
-            let body = if body == NOBODY { sim.events[process].owner } else { body };
-            resume(host, process, body, ok, value)?;
+        } else if task.action() == Action::Start {
+            let body = sim.events[index].owner;
+            resumed = index;
+            resume(host, index, body, true, H::Value::NONE)?;
+        } else {
+            serve_puts(host, index)?;
         }
         let sim = host.sim();
         // Wait for a task that runs a process, so that the error can name one.
         if sim.agenda.taken_this_instant > sim.instant_limit {
             let overdue = sim.agenda.taken_this_instant - sim.instant_limit > 100;
-            if last_resumed != NOBODY || overdue {
-                return Err(Error::Stalled { process: (last_resumed != NOBODY).then_some(last_resumed) }.into());
+            if resumed != NOBODY || overdue {
+                return Err(Error::Stalled { process: (resumed != NOBODY).then_some(resumed) }.into());
             }
         }
-        last_resumed = NOBODY;
         host.between_events()?;
         if once {
             return Ok(None);
         }
     }
+}
+
+#[inline(never)]
+fn fire_aside<H: Host>(host: &mut H, id: EventId) -> Result<(), H::Error> {
+    begin_firing(host, id)
 }
 
 /// Does what an event of each kind does before its callbacks.
@@ -153,31 +159,43 @@ fn begin_firing<H: Host>(host: &mut H, id: EventId) -> Result<(), H::Error> {
     if event.stopped_a_run {
         return Ok(());
     }
-    match event.kind {
-        Kind::Put => serve_gets(host, owner),
-        Kind::Get => serve_puts(host, owner),
-        Kind::Condition => Ok(sim.conclude(id)?),
-        Kind::Interruption => {
-            let victim = &sim.events[owner];
-            if victim.state == State::Pending {
-                match (victim.asleep, victim.link) {
-                    (true, slot) => sim.sleepers[slot as usize].0 = NOBODY,
-                    (false, NOBODY) => {
-                        return Err(Error::Unsupported("interrupting a process that broke the run").into());
-                    }
-                    (false, target) => sim.events[target].remove_callback(Callback::Resume(owner)),
-                }
-                sim.events[id].first = Callback::Resume(owner);
-            }
-            Ok(())
-        }
-        Kind::Plain | Kind::Timeout | Kind::Process => Ok(()),
+    if event.kind == Kind::Put {
+        serve_gets(host, owner)
+    } else if event.kind == Kind::Get {
+        serve_puts(host, owner)
+    } else if matches!(event.kind, Kind::Condition | Kind::Interruption) {
+        Ok(sim.prepare(id)?)
+    } else {
+        Ok(())
     }
 }
 
-/// Says whether the event stops the run. Callbacks stay in the event while they run, where a collector sees them.
+impl<V: Payload> Sim<V> {
+    /// Concludes a condition, or takes an interruption's victim out of what it waits for.
+    #[inline(never)]
+    fn prepare(&mut self, id: EventId) -> Result<(), Error> {
+        let Event { kind, owner, .. } = self.events[id];
+        if kind == Kind::Condition {
+            return self.conclude(id);
+        }
+        let victim = &self.events[owner];
+        if victim.state == State::Pending {
+            match (victim.asleep, victim.link) {
+                (true, slot) => self.sleepers[slot as usize].0 = NOBODY,
+                (false, NOBODY) => return Err(Error::Unsupported("interrupting a process that broke the run")),
+                (false, target) => self.events[target].remove_callback(Callback::Resume(owner)),
+            }
+            self.events[id].first = Callback::Resume(owner);
+        }
+        Ok(())
+    }
+}
+
+/// Returns the last process that ran, or `NOBODY`; and `None` if the event stops the run. Callbacks stay in the event
+/// while they run, where a collector sees them.
 #[inline(never)]
-fn run_callbacks<H: Host>(host: &mut H, id: EventId, last_resumed: &mut EventId) -> Result<bool, H::Error> {
+fn run_callbacks<H: Host>(host: &mut H, id: EventId) -> Result<Option<EventId>, H::Error> {
+    let mut resumed = NOBODY;
     for position in 0..=host.sim().events[id].rest.len() {
         let sim = host.sim();
         let event = &mut sim.events[id];
@@ -186,7 +204,7 @@ fn run_callbacks<H: Host>(host: &mut H, id: EventId, last_resumed: &mut EventId)
             Callback::None => {}
             Callback::Resume(process) => {
                 event.defused |= !ok;
-                (*last_resumed, sim.has_more_to_do) = (process, true);
+                resumed = process;
                 let body = sim.events[process].owner;
                 resume(host, process, body, ok, value)?;
             }
@@ -198,7 +216,7 @@ fn run_callbacks<H: Host>(host: &mut H, id: EventId, last_resumed: &mut EventId)
                 event.first = if event.rest.is_empty() { Callback::None } else { event.rest.remove(0) };
                 (event.state, event.stopped_a_run) = (State::Triggered, true);
                 sim.agenda.push_first(Task::new(Action::Fire, id));
-                return Ok(true);
+                return Ok(None);
             }
             Callback::Stop => return Err(host.unhandled(value)),
         }
@@ -207,40 +225,62 @@ fn run_callbacks<H: Host>(host: &mut H, id: EventId, last_resumed: &mut EventId)
     event.first = Callback::None;
     event.rest.clear();
     let (handled, value) = (event.ok || event.defused, event.value);
-    if handled { Ok(false) } else { Err(host.unhandled(value)) }
+    if handled { Ok(Some(resumed)) } else { Err(host.unhandled(value)) }
 }
 
 #[inline(always)]
-fn resume<H: Host>(
+fn resume<H: Host>(host: &mut H, process: EventId, body: u32, ok: bool, value: H::Value) -> Result<(), H::Error> {
+    host.sim().active_process = Some(process);
+    if let Some(over) = run_until_waiting(host, process, body, ok, value)? {
+        resume_at_once(host, process, body, over)?;
+    }
+    host.sim().active_process = None;
+    Ok(())
+}
+
+/// Waiting for an event that is over takes no turn of the loop.
+#[inline(never)]
+fn resume_at_once<H: Host>(host: &mut H, process: EventId, body: u32, mut over: EventId) -> Result<(), H::Error> {
+    loop {
+        let event = &mut host.sim().events[over];
+        let (ok, value) = (event.ok, event.value);
+        event.defused |= !ok;
+        match run_until_waiting(host, process, body, ok, value)? {
+            Some(next) => over = next,
+            None => return Ok(()),
+        }
+    }
+}
+
+/// Returns the event that the process waits for, if that has been processed already.
+#[inline(always)]
+fn run_until_waiting<H: Host>(
     host: &mut H,
     process: EventId,
     body: u32,
-    mut ok: bool,
-    mut value: H::Value,
-) -> Result<(), H::Error> {
+    ok: bool,
+    value: H::Value,
+) -> Result<Option<EventId>, H::Error> {
+    let step = host.resume(body, ok, value);
     let sim = host.sim();
-    sim.active_process = Some(process);
-    let event = &mut sim.events[process];
-    (event.link, event.asleep) = (NOBODY, false);
-    loop {
-        let step = host.resume(body, ok, value)?;
-        let sim = host.sim();
-        match step {
-            Step::Sleep => {}
-            Step::Wait(target) => {
-                let event = &mut sim.events[target];
-                if event.state == State::Processed {
-                    (ok, value) = (event.ok, event.value);
-                    event.defused |= !ok;
-                    continue;
-                }
-                event.add_callback(Callback::Resume(process));
-                sim.events[process].link = target;
+    match step {
+        Ok(Step::Sleep) => {}
+        Ok(Step::Wait(target)) => {
+            let event = &mut sim.events[target];
+            if event.state == State::Processed {
+                return Ok(Some(target));
             }
-            Step::Return(result) => sim.settle(process, true, result),
-            Step::Fail(exception) => sim.settle(process, false, exception),
+            event.add_callback(Callback::Resume(process));
+            let process = &mut sim.events[process];
+            (process.link, process.asleep) = (target, false);
         }
-        sim.active_process = None;
-        return Ok(());
+        Ok(Step::Return(result)) => sim.settle(process, true, result),
+        Ok(Step::Fail(exception)) => sim.settle(process, false, exception),
+        Err(error) => {
+            let process = &mut sim.events[process];
+            (process.link, process.asleep, sim.own_slot) = (NOBODY, false, None);
+            return Err(error);
+        }
     }
+    Ok(None)
 }

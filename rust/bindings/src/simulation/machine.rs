@@ -53,7 +53,7 @@ impl Machine {
     fn new(program: &str, seed: u64, workers: usize, stop_on_failure: bool) -> PyResult<Self> {
         let mut program: Program = serde_json::from_str(program)
             .map_err(|error| InputError::new_err(format!("Bytecode of another version: {error}")))?;
-        program.inline_calls();
+        program.improve();
         let signals = Arc::new(Mutex::new(Signals { checked: Instant::now(), raised: None }));
         let watched = signals.clone();
         let interrupt = move || {

@@ -358,6 +358,14 @@ impl Heap {
         Ok(seq)
     }
 
+    /// `None` for a constant.
+    #[inline(always)]
+    pub fn quick_seq_mut(&mut self, value: Value) -> Option<&mut Seq> {
+        let seq = (!self.seqs.is_frozen(value.index())).then(|| self.seqs.get_mut(value.index()))??;
+        seq.changes = seq.changes.wrapping_add(1);
+        Some(seq)
+    }
+
     #[inline(always)]
     pub fn push(&mut self, seq: Value, item: Value) {
         self.seqs[seq.index()].push(item);

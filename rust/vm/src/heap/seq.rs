@@ -34,10 +34,19 @@ impl Seq {
 
     #[inline(always)]
     pub fn push(&mut self, item: Value) {
-        self.buffer.push(item);
-        if self.limit != NONE && self.len() > self.limit as usize {
-            self.pop_front();
+        if self.buffer.len() == self.buffer.capacity() {
+            self.make_room();
         }
+        self.buffer.push(item);
+        self.head += usize::from(self.limit != NONE && self.buffer.len() - self.head > self.limit as usize);
+    }
+
+    /// Takes back the room before the items, and leaves enough after them that this is seldom needed.
+    #[inline(never)]
+    fn make_room(&mut self) {
+        let is_queue = self.head > 0;
+        self.buffer.drain(..std::mem::take(&mut self.head));
+        self.buffer.reserve(if is_queue { self.buffer.len() + 16 } else { 1 });
     }
 
     pub fn push_front(&mut self, item: Value) {
@@ -61,11 +70,18 @@ impl Seq {
     pub fn pop_front(&mut self) -> Option<Value> {
         let item = *self.buffer.get(self.head)?;
         self.head += 1;
-        if self.head >= 32 && self.head > 3 * (self.buffer.len() - self.head) {
-            self.buffer.drain(..self.head);
-            self.head = 0;
-        }
         Some(item)
+    }
+
+    /// A negative position counts from the end.
+    #[inline(always)]
+    pub fn item(&self, position: i64) -> Option<Value> {
+        if position >= 0 {
+            return self.buffer.get(self.head.wrapping_add(position as usize)).copied();
+        }
+        std::hint::cold_path();
+        let position = self.buffer.len().checked_add_signed(position as isize).filter(|&at| at >= self.head)?;
+        self.buffer.get(position).copied()
     }
 
     pub fn insert(&mut self, position: usize, item: Value) {

@@ -12,8 +12,12 @@ use crate::value::Value;
 impl Vm<'_> {
     #[inline]
     pub(crate) fn twister(&mut self) -> &mut Twister {
-        let (seed, replication) = self.streams.key();
-        self.twister.get_or_insert_with(|| Box::new(Twister::new(seed, replication)))
+        #[cold]
+        #[inline(never)]
+        fn seeded((seed, replication): (u64, u64)) -> Box<Twister> {
+            Box::new(Twister::new(seed, replication))
+        }
+        self.twister.get_or_insert_with(|| seeded(self.streams.key()))
     }
 
     pub(super) fn call_random(&mut self, builtin: Builtin, args: Args<'_>) -> Res {

@@ -2,6 +2,7 @@
 
 use smallvec::SmallVec;
 
+use super::Exit;
 use crate::Vm;
 use crate::error::{Error, Res};
 use crate::heap::{NONE, Object, Progress};
@@ -128,7 +129,7 @@ impl Vm<'_> {
         if called.tag != Tag::Frame {
             return Ok(called);
         }
-        self.nested(|vm| vm.execute(called.index(), NONE, NONE))
+        self.nested(|vm| vm.execute(called.index(), NONE, NONE).map(|_| vm.running.result))
     }
 
     pub(crate) fn call(&mut self, callee: Value, values: &[Value]) -> Res {
@@ -148,12 +149,7 @@ impl Vm<'_> {
     fn enter(&mut self, function: Value, args: Args<'_>) -> Res {
         let index = self.heap.functions[function.index()].code;
         let code = &self.program.codes[index as usize];
-        let (frame, base) = loop {
-            match self.frames.take(index, code, &self.heap.functions[function.index()].values, &mut self.memory) {
-                Some(taken) => break taken,
-                None => self.frames.add_free(index, code, &mut self.memory, self.steps.reach()),
-            }
-        };
+        let (frame, base) = self.take_frame(function.index(), index, code);
         self.memory[base..][..code.parameters.len()].fill(Value::UNBOUND);
         if let Err(error) = self.bind_arguments(function, base, args) {
             self.frames.release(frame);
@@ -243,14 +239,15 @@ impl Vm<'_> {
     }
 
     /// Runs a generator up to its next `yield`, or to its end, after which it is `Done`. `process` is the process that
-    /// it is the body of, if it may put that to sleep; it then yields an unbound value.
+    /// it is the body of, if it may put that to sleep.
     #[inline(always)]
-    pub(crate) fn resume_generator(&mut self, id: u32, input: Result<Value, Error>, process: u32) -> Res {
+    pub(crate) fn resume_generator(&mut self, id: u32, input: Result<Value, Error>, process: u32) -> Res<Exit> {
         let generator = &mut self.heap.generators[id];
         let (progress, mut top) = (generator.progress, generator.top);
         if !matches!(progress, Progress::Fresh | Progress::Suspended) {
+            self.running.result = Value::NONE;
             return match progress {
-                Progress::Done => input.map(|_| Value::NONE),
+                Progress::Done => input.map(|_| Exit::RETURNED),
                 _ => unsupported!("resuming a generator that is running, or that another one yields from"),
             };
         }
@@ -273,7 +270,7 @@ impl Vm<'_> {
             generator.owes_cleanup = self.program.codes[generator.code as usize].has_cleanup;
             self.cleanups_owed += usize::from(generator.owes_cleanup);
         }
-        let result = self.nested(|vm| vm.resume_generator(id, Ok(value), NONE));
+        let result = self.nested(|vm| vm.resume_generator(id, Ok(value), NONE).map(|_| vm.running.result));
         let generator = &mut self.heap.generators[id];
         if generator.progress != Progress::Done {
             return result;

@@ -14,10 +14,8 @@ use std::cell::Cell;
 use std::marker::PhantomData;
 use std::ops::{Deref, DerefMut};
 
-use simopt_engine::Sim;
-
-use super::frame::Frames;
-use super::interpret::Running;
+use super::Parts;
+use super::memo::Miss;
 use crate::Vm;
 use crate::error::{Error, Res};
 use crate::heap::{Heap, NONE};
@@ -280,30 +278,23 @@ impl<M: Modes> Cursor<'_, '_, M> {
         let index = step.index.get() as usize;
         if step.class.get() != instance.class || index >= instance.fields.len() {
             std::hint::cold_path();
-            self.vm.running.missed = (self.pc_of(step) as u32, owner.index());
+            self.vm.running.missed =
+                Miss { pc: self.pc_of(step) as u32, class: instance.class, instance: owner.index() };
             return None;
         }
         Some(&mut self.vm.heap.instances[owner.index()].fields[index])
     }
 
-    /// The function that the step remembers for a class.
+    /// The function, or the position in a named tuple, that the step remembers for a class.
     #[inline(always)]
-    pub fn function_of(&mut self, class: u32) -> Option<u32> {
+    pub fn index_for(&mut self, class: u32) -> Option<u32> {
         if self.step().class.get() != class {
             std::hint::cold_path();
-            self.vm.running.missed = (self.pc() as u32, class);
+            self.vm.running.missed = Miss { pc: self.pc() as u32, class, instance: NONE };
             return None;
         }
         Some(self.step().index.get().into())
     }
-}
-
-pub struct Parts<'c> {
-    pub memory: &'c mut [Value],
-    pub frames: &'c mut Frames,
-    pub heap: &'c mut Heap,
-    pub sim: &'c mut Sim<Value>,
-    pub running: &'c mut Running,
 }
 
 /// The rest of the machine.
@@ -313,11 +304,10 @@ impl<'p, M: Modes> Cursor<'_, 'p, M> {
         self.vm
     }
 
-    /// What actions change most. Nothing here can move the memory.
     #[inline(always)]
     pub fn parts(&mut self) -> Parts<'_> {
-        let Vm { memory, frames, heap, sim, running, .. } = self.vm;
-        Parts { memory, frames, heap, sim, running }
+        let Vm { memory, frames, heap, sim, streams, running, .. } = self.vm;
+        Parts { memory, frames, heap, sim, streams, running }
     }
 
     #[inline(always)]

@@ -2,10 +2,12 @@
 
 use std::ops::{Index, IndexMut};
 
+use crate::Vm;
 use crate::heap::{Generator, Heap, NONE, Progress};
 use crate::program::{Code, Operand, Program};
 use crate::value::{Tag, Value};
 
+#[derive(Default)]
 pub struct Frame {
     pub code: u32,
     /// Where its registers start.
@@ -50,47 +52,6 @@ impl Frames {
         self.free.fill(NONE);
     }
 
-    /// The memory must have `reach` values from the base of each frame.
-    pub fn add_free(&mut self, index: u32, code: &Code, memory: &mut Vec<Value>, reach: usize) {
-        let base = self.top as u32;
-        self.top += code.registers as usize;
-        if memory.len() < self.top + reach {
-            memory.resize(self.top + reach, Value::UNBOUND);
-        }
-        memory[base as usize..self.top].fill(Value::UNBOUND);
-        let caller = std::mem::replace(&mut self.free[index as usize], self.all.len() as u32);
-        self.all.push(Frame {
-            code: index,
-            base,
-            pc: 0,
-            destination: 0,
-            caller,
-            depth: 0,
-            generator: NONE,
-            instance: NONE,
-            is_in_use: false,
-            is_marked: false,
-        });
-    }
-
-    /// Takes a free frame and returns it with its base. Its registers hold what its last call left there.
-    #[inline(always)]
-    pub fn take(&mut self, index: u32, code: &Code, cells: &[Value], memory: &mut [Value]) -> Option<(u32, usize)> {
-        let free = &mut self.free[index as usize];
-        let (id, frame) = (*free, self.all.get_mut(*free as usize)?);
-        *free = frame.caller;
-        (frame.pc, frame.caller, frame.depth, frame.is_in_use) = (code.start, NONE, 0, true);
-        (frame.generator, frame.instance) = (NONE, NONE);
-        let base = frame.base as usize;
-        if code.cells > 0 {
-            memory[base + code.first_cell()..]
-                .iter_mut()
-                .zip(&cells[..code.cells])
-                .for_each(|(register, cell)| *register = *cell);
-        }
-        Some((id, base))
-    }
-
     #[inline(always)]
     pub fn release(&mut self, id: u32) {
         let frame = &mut self.all[id as usize];
@@ -105,6 +66,44 @@ impl Frames {
             Generator { code: frame.code, frame: id, top: id, progress: Progress::Fresh, owes_cleanup: false };
         frame.generator = heap.generators.insert(generator);
         Value::new(Tag::Generator, frame.generator)
+    }
+}
+
+impl Vm<'_> {
+    /// A frame for a function with this code, and its base. Its registers hold what its last call left there.
+    #[inline(always)]
+    pub(super) fn take_frame(&mut self, function: u32, index: u32, code: &Code) -> (u32, usize) {
+        let id = match self.frames.free[index as usize] {
+            NONE => self.add_frame(index, code),
+            id => id,
+        };
+        let frame = &mut self.frames.all[id as usize];
+        self.frames.free[index as usize] = frame.caller;
+        (frame.pc, frame.caller, frame.depth, frame.is_in_use) = (code.start, NONE, 0, true);
+        (frame.generator, frame.instance) = (NONE, NONE);
+        let base = frame.base as usize;
+        if code.cells > 0 {
+            self.share_cells(function, code, base);
+        }
+        (id, base)
+    }
+
+    #[inline(never)]
+    fn share_cells(&mut self, function: u32, code: &Code, base: usize) {
+        let cells = &self.heap.functions[function].values[..code.cells];
+        self.memory[base + code.first_cell()..].iter_mut().zip(cells).for_each(|(register, cell)| *register = *cell);
+    }
+
+    #[inline(never)]
+    fn add_frame(&mut self, index: u32, code: &Code) -> u32 {
+        let (base, frames) = (self.frames.top, &mut self.frames);
+        frames.top += code.registers as usize;
+        if self.memory.len() < frames.top + self.steps.reach() {
+            self.memory.resize(frames.top + self.steps.reach(), Value::UNBOUND);
+        }
+        self.memory[base..frames.top].fill(Value::UNBOUND);
+        frames.all.push(Frame { code: index, base: base as u32, caller: NONE, ..Frame::default() });
+        frames.all.len() as u32 - 1
     }
 }
 

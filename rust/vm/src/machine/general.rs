@@ -77,7 +77,9 @@ impl<'p> Vm<'p> {
             }
             Op::EndSum(to, state) => (to, Sum { total: at!(state), lost: at!(state + 1) }.result()),
 
-            Op::Build(to, shape, run, count) => (to, self.build(shape, &self.gather(self.run(run, count), base))?),
+            Op::Build(to, shape, run, count) => {
+                (to, self.build(shape, &self.gather(self.operands_at(run, count), base))?)
+            }
             Op::Append(set, item) => no_result!(self.set_add(at!(set), at!(item))?),
             Op::Extend(target, source) => no_result!(match at!(target).tag {
                 Tag::List => self.extend(at!(target), at!(source))?,
@@ -86,7 +88,7 @@ impl<'p> Vm<'p> {
             }),
             Op::Unpack(source, run, count, star) => {
                 let items = self.unpack(at!(source), count as usize, (star as usize).checked_sub(1))?;
-                no_result!(self.run(run, count).iter().zip(items).for_each(|(&to, item)| at!(to) = item))
+                no_result!(self.operands_at(run, count).iter().zip(items).for_each(|(&to, item)| at!(to) = item))
             }
             Op::Format(to, value, spec, conversion) => (to, self.format_field(at!(value), at!(spec), conversion)?),
             Op::GetItem(to, source, key) => (to, self.get_item(at!(source), at!(key))?),
@@ -98,11 +100,12 @@ impl<'p> Vm<'p> {
             Op::InitAttr(target, name, value) => no_result!(self.assign_field(at!(target), name, at!(value))?),
 
             Op::Call(to, callee, run, count) => {
-                (to, self.invoke(at!(callee), Args::new(&self.gather(self.run(run, count), base)))?)
+                (to, self.invoke(at!(callee), Args::new(&self.gather(self.operands_at(run, count), base)))?)
             }
-            Op::Method(to, receiver, name, run, count) => {
-                (to, self.call_method(at!(receiver), name, Args::new(&self.gather(self.run(run, count), base)))?)
-            }
+            Op::Method(to, receiver, name, run, count) => (
+                to,
+                self.call_method(at!(receiver), name, Args::new(&self.gather(self.operands_at(run, count), base)))?,
+            ),
             Op::Builtin1(to, builtin, a) => (to, self.call_builtin(builtin, Args::new(&[at!(a)]))?),
             Op::Builtin2(to, builtin, a, b) => (to, self.call_builtin(builtin, Args::new(&[at!(a), at!(b)]))?),
             Op::Method0(to, receiver, name) => (to, self.call_method(at!(receiver), name, Args::new(&[]))?),
@@ -115,9 +118,10 @@ impl<'p> Vm<'p> {
                     _ => (to, self.invoke(at!(target), args)?),
                 }
             }
+            Op::Instantiate(to, class) => (to, self.heap.instance(at!(class).index())),
             Op::ExpectMethod(.., target) | Op::ExpectFunction(.., target) => jump_if!(true, target),
             Op::CallSpread(to, callee, run, count) => {
-                (to, self.call_spread(at!(callee), &self.gather(self.run(run, count), base))?)
+                (to, self.call_spread(at!(callee), &self.gather(self.operands_at(run, count), base))?)
             }
             Op::Function(to, index, run) => {
                 let code = &program.codes[index as usize];
@@ -161,7 +165,7 @@ impl<'p> Vm<'p> {
         Ok(result.index())
     }
 
-    fn run(&self, start: Run, count: impl Into<usize>) -> &'p [Operand] {
+    pub(super) fn operands_at(&self, start: Run, count: impl Into<usize>) -> &'p [Operand] {
         &self.program.operands[start as usize..][..count.into()]
     }
 

@@ -1,6 +1,7 @@
 //! The interpreter's outer loop. The steps run until one needs the general code, or the process stops.
 
 use super::cursor::{self, Exit};
+use super::memo::Miss;
 use crate::Vm;
 use crate::error::{Error, Res};
 use crate::heap::{NONE, Progress};
@@ -14,20 +15,20 @@ pub struct Running {
     /// What was yielded or returned.
     pub result: Value,
     pub error: Option<Error>,
-    /// A step whose memo did not fit, or `NONE`, and the instance or the class that it met.
-    pub missed: (u32, u32),
+    pub missed: Miss,
 }
 
 impl Default for Running {
     fn default() -> Self {
-        Self { frame: NONE, process: NONE, result: Value::UNBOUND, error: None, missed: (NONE, NONE) }
+        Self { frame: NONE, process: NONE, result: Value::UNBOUND, error: None, missed: Miss::NONE }
     }
 }
 
 impl Vm<'_> {
-    /// Runs from `frame` until the outermost frame returns, or until the generator `root` yields.
+    /// Runs from `frame` until the outermost frame returns, or until the generator `root` yields. The value is in
+    /// `running.result`.
     #[inline(always)]
-    pub(crate) fn execute(&mut self, frame: u32, root: u32, process: u32) -> Res {
+    pub(crate) fn execute(&mut self, frame: u32, root: u32, process: u32) -> Res<Exit> {
         let mut exit = self.run_steps(frame, process);
         if !matches!(exit, Exit::SLEPT | Exit::YIELDED | Exit::RETURNED) {
             exit = self.carry_on(exit)?;
@@ -36,7 +37,7 @@ impl Vm<'_> {
             let generator = &mut self.heap.generators[root];
             (generator.top, generator.progress) = (self.running.frame, Progress::Suspended);
         }
-        Ok(if exit == Exit::SLEPT { Value::UNBOUND } else { self.running.result })
+        Ok(exit)
     }
 
     #[inline(always)]

@@ -4,8 +4,8 @@
 use super::actions::{General, calls, collections, fields, numbers, processes};
 use super::cursor::{Action, FIELD, Handler, Mode, Of, REGISTER, SHARED, Step, Steps};
 use crate::library::Builtin;
-use crate::program::{FIRST_REGISTER, Liveness, Op, Operand, Operator, Program, Shape, Unary};
-use crate::symbol::sym;
+use crate::program::{Constant, FIRST_REGISTER, Liveness, Op, Operand, Operator, Program, Shape, Site, Unary};
+use crate::symbol::{Symbol, sym};
 use crate::value::Tag;
 
 /// Fills the operands that an action does not have.
@@ -80,6 +80,18 @@ fn on_none<X: Action>(action: X) -> Plan {
     Plan::new::<X, REGISTER, REGISTER, REGISTER>(action, [UNUSED; 3])
 }
 
+fn method<X: Action>(action: X, to: Operand, receiver: Operand, argument: Operand) -> Plan {
+    Plan::new::<X, REGISTER, FIELD, SHARED>(action, [to, receiver, argument])
+}
+
+fn is_draw(name: Symbol) -> bool {
+    (sym::random..=sym::shuffle).contains(&name)
+}
+
+fn is_built_in(name: Symbol) -> bool {
+    matches!(name, sym::value | sym::level | sym::count | sym::queue | sym::items)
+}
+
 /// An action on a pair of registers.
 fn on_pair<X: Action>(action: X, pair: Operand, b: Operand) -> Plan {
     Plan::new::<X, REGISTER, REGISTER, FIELD>(action, [UNUSED, pair, b])
@@ -98,7 +110,7 @@ macro_rules! one_for_each {
     };
 }
 
-fn plan(op: Op) -> Plan {
+fn plan(op: Op, program: &Program) -> Plan {
     let general = on_none(General);
     match op {
         Op::Move(to, a) => plain_unary(action!(fields::copy), to, a),
@@ -116,7 +128,7 @@ fn plan(op: Op) -> Plan {
             Operator::BitAnd | Operator::BitOr => {
                 plain_binary(action!(processes::combine), to, a, b).with(operator == Operator::BitAnd)
             }
-            _ => general,
+            _ => plain_binary(action!(numbers::operate), to, a, b),
         },
         Op::Unary(to, a, Unary::USub) => plain_unary(action!(numbers::negate), to, a),
         Op::Not(to, a) => unary(action!(numbers::not), to, a),
@@ -124,6 +136,9 @@ fn plan(op: Op) -> Plan {
         Op::Is(to, a, b, negate) => plain_binary(action!(numbers::is), to, a, b).with(negate),
         Op::In(to, a, b, negate) => plain_binary(action!(processes::has_fired), to, a, b).with(negate),
         Op::AddToSum(state, item) => on_pair(action!(numbers::add_to_sum), state, item),
+        Op::EndSum(to, state) => {
+            Plan::new::<_, SHARED, REGISTER, REGISTER>(action!(numbers::end_sum), [to, state, UNUSED])
+        }
 
         Op::Jump(_) => on_none(action!(|at| at.jump())),
         Op::Loop(_) => on_none(action!(|at| at.take_fuel().and_then(|()| at.jump()))),
@@ -149,7 +164,7 @@ fn plan(op: Op) -> Plan {
         Op::SetItem(target, key, item) => binary(action!(collections::set_item), item, target, key),
         Op::GetAttr(to, owner, name) => one_for_each!(
             name,
-            sym::{value level count},
+            sym::{value level count queue items},
             fields::get_known,
             |action| unary(action, to, owner),
             unary(fields::Get, to, owner)
@@ -174,23 +189,49 @@ fn plan(op: Op) -> Plan {
             |action| plain_binary(action, to, a, b),
             general
         ),
-        Op::Method0(to, receiver, name) => one_for_each!(
+        Op::Method0(to, receiver, name @ (sym::request | sym::get)) => one_for_each!(
             name,
-            sym::{request get popleft pop random event succeed},
+            sym::{request get},
+            processes::claim0,
+            |action| method(action, to, receiver, UNUSED),
+            general
+        ),
+        Op::Method1(to, receiver, name @ (sym::request | sym::put | sym::get), a) => one_for_each!(
+            name,
+            sym::{request put get},
+            processes::claim1,
+            |action| method(action, to, receiver, a),
+            general
+        ),
+        Op::MethodNamed(to, receiver, sym::request, site)
+            if let Site { operands, names } = &program.sites[site as usize]
+                && let (&[priority], [sym::priority]) = (&operands[..], &names[..]) =>
+        {
+            method(action!(processes::claim1, sym::request), to, receiver, priority).with(true)
+        }
+        Op::Method1(to, receiver, name, a) if !is_draw(name) || name == sym::exponential => one_for_each!(
+            name,
+            sym::{exponential process timeout record set add append pop},
+            processes::method1,
+            |action| method(action, to, receiver, a),
+            method(action!(calls::method1), to, receiver, a)
+        ),
+        Op::Method0(to, receiver, name) if !is_draw(name) || name == sym::random => one_for_each!(
+            name,
+            sym::{popleft pop random event succeed},
             processes::method0,
             |action| unary(action, to, receiver),
             unary(action!(calls::method0), to, receiver)
         ),
-        Op::Method1(to, receiver, name, a) if to >= FIRST_REGISTER => one_for_each!(
-            name,
-            sym::{exponential process timeout record set add append pop put get},
-            processes::method1,
-            |action| Plan::new::<_, REGISTER, FIELD, SHARED>(action, [to, receiver, a]),
-            Plan::new::<_, REGISTER, FIELD, SHARED>(action!(calls::method1), [to, receiver, a])
-        ),
-        Op::Method(to, receiver, sym::uniform | sym::normal | sym::lognormal | sym::gamma | sym::beta, _, 2) => {
-            unary(action!(processes::draw), to, receiver)
+        Op::Method1(to, receiver, _, a) => method(action!(processes::draw), to, receiver, a),
+        Op::Method0(to, receiver, name)
+        | Op::Method(to, receiver, name, ..)
+        | Op::MethodNamed(to, receiver, name, _)
+            if is_draw(name) =>
+        {
+            method(action!(processes::draw), to, receiver, UNUSED)
         }
+        Op::Instantiate(to, class) => plain_unary(action!(calls::instantiate), to, class),
         Op::Method(to, receiver, ..) => unary(action!(calls::method), to, receiver),
         Op::ExpectMethod(receiver, ..) => plain_unary(action!(calls::expect_method), UNUSED, receiver),
         Op::ExpectFunction(callee, code, _) if let Ok(code) = u16::try_from(code) => {
@@ -209,10 +250,27 @@ fn plan(op: Op) -> Plan {
 struct Lowering<'p> {
     program: &'p Program,
     liveness: Liveness,
+    /// For each name, whether instances are likely to have such a field.
+    is_assigned: Vec<bool>,
+}
+
+fn assigned_names(program: &Program) -> Vec<bool> {
+    let mut is_assigned = vec![false; program.symbols.len()];
+    for op in &program.ops {
+        if let Op::SetAttr(_, name, _) | Op::InitAttr(_, name, _) = *op {
+            is_assigned[name as usize] = true;
+        }
+    }
+    for constant in &program.constants {
+        if let Constant::Instance { fields, .. } = constant {
+            fields.iter().for_each(|field| is_assigned[field.0 as usize] = true);
+        }
+    }
+    is_assigned
 }
 
 pub fn lower(program: &Program) -> Steps {
-    let lowering = Lowering { program, liveness: Liveness::of(program) };
+    let lowering = Lowering { program, liveness: Liveness::of(program), is_assigned: assigned_names(program) };
     let general = Handler::of::<General, Of<REGISTER, REGISTER, REGISTER>>();
     let plans: Vec<_> = (0..program.ops.len()).map(|pc| lowering.plan_at(pc)).collect();
     let step = |(pc, &(plan, length)): (usize, &(Plan, usize))| {
@@ -246,7 +304,12 @@ impl Lowering<'_> {
             };
             return (plan.with(name), 3);
         }
-        (plan(op), 1)
+        match op {
+            Op::GetAttr(to, owner, name) if !self.is_assigned[name as usize] && !is_built_in(name) => {
+                (unary(action!(fields::get_fixed), to, owner).with(name), 1)
+            }
+            _ => (plan(op, self.program), 1),
+        }
     }
 
     /// The handler that reads `fields` fields from `pc` on, and then carries out the plan with them.
@@ -254,8 +317,11 @@ impl Lowering<'_> {
         let (mut modes, own) = (plan.modes(), pc + fields);
         let mut next_operand = 1;
         for (at, &op) in (pc..).zip(&self.program.ops[pc..own]) {
-            let Op::GetAttr(field, FIRST_REGISTER.., _) = op else { return None };
+            let Op::GetAttr(field, FIRST_REGISTER.., name) = op else { return None };
             let position = (next_operand..3).find(|&position| plan.operands[position] == field)?;
+            if !self.is_assigned[name as usize] {
+                return None;
+            }
             // An update reads its owner twice, for the field and to set it.
             let reads = if length == 1 { 1 } else { 2 };
             if self.program.reads(at + 1..own + length, field) != reads

@@ -8,37 +8,43 @@ use crate::program::{ClassKind, Op};
 use crate::symbol::{Symbol, sym};
 use crate::value::{Tag, Value};
 
+/// A step whose memo did not fit, and what it met.
+#[derive(Clone, Copy)]
+pub struct Miss {
+    pub pc: u32,
+    pub class: u32,
+    /// `NONE` unless the step wants a field of it.
+    pub instance: u32,
+}
+
+impl Miss {
+    pub const NONE: Self = Self { pc: NONE, class: NONE, instance: NONE };
+}
+
 impl Vm<'_> {
     /// Says whether a step had missed, and now will not.
     #[inline(always)]
     pub(super) fn learn_from_miss(&mut self) -> bool {
-        let (pc, met) = self.running.missed;
-        self.running.missed.0 = NONE;
-        pc != NONE && self.learn(pc, met).is_some()
+        self.running.missed.pc != NONE && self.learn().is_some()
     }
 
     #[inline(never)]
-    fn learn(&mut self, pc: u32, met: u32) -> Option<()> {
-        let (class, index) = match self.program.ops[pc as usize] {
+    fn learn(&mut self) -> Option<()> {
+        let Miss { pc, class, instance } = std::mem::replace(&mut self.running.missed, Miss::NONE);
+        let index = match self.program.ops[pc as usize] {
             Op::GetAttr(_, _, name) => {
-                let instance = &self.heap.instances[met];
-                let slot = self.heap.classes[instance.class].slot(name);
-                (instance.class, instance.fields.get(slot).map(|_| slot)?)
+                let slot = self.heap.classes[class].slot(name);
+                (instance == NONE || slot < self.heap.instances[instance].fields.len()).then_some(slot)?
             }
-            Op::SetAttr(_, name, _) => (self.heap.instances[met].class, self.writable_slot(met, name)?),
+            Op::SetAttr(_, name, _) => self.writable_slot(class, instance, name)?,
             Op::Method0(_, _, name) | Op::Method1(_, _, name, _) | Op::Method(_, _, name, ..) => {
-                (met, self.plain_method(met, name)? as usize)
+                self.plain_method(class, name)?
             }
-            Op::ExpectMethod(_, name, code, _) => self
-                .plain_method(met, name)
-                .filter(|&method| self.heap.functions[method].code == code)
-                .map(|_| (met, 0))?,
-            _ if self.heap.classes[met].kind != ClassKind::Plain
-                || self.heap.member(met, sym::__refusal__).is_given() =>
-            {
-                return None;
+            Op::ExpectMethod(_, name, code, _) => {
+                (self.heap.functions[self.plain_method(class, name)? as u32].code == code).then_some(0)?
             }
-            _ => (met, self.plain_method(met, sym::__init__)? as usize),
+            _ if self.heap.classes[class].kind != ClassKind::Plain || self.check_usable(class).is_err() => return None,
+            _ => self.plain_method(class, sym::__init__)?,
         };
         let step = self.steps.at(pc as usize);
         step.index.set(index.try_into().ok()?);
@@ -49,9 +55,8 @@ impl Vm<'_> {
     }
 
     /// Makes room for a field, if an assignment to it needs nothing else.
-    fn writable_slot(&mut self, instance: u32, name: Symbol) -> Option<usize> {
-        let (class, instance) = (self.heap.instances[instance].class, Value::new(Tag::Instance, instance));
-        let member = self.heap.member(class, name);
+    fn writable_slot(&mut self, class: u32, instance: u32, name: Symbol) -> Option<usize> {
+        let (instance, member) = (Value::new(Tag::Instance, instance), self.heap.member(class, name));
         let is_special = self.name_of(name).starts_with("__")
             || matches!(member.tag, Tag::Function | Tag::Opaque)
             || matches!(self.heap.object_of(member), Object::Property { .. });
@@ -63,9 +68,10 @@ impl Vm<'_> {
     }
 
     /// The function that a method call runs, if no field can hide it.
-    pub(super) fn plain_method(&self, class: u32, name: Symbol) -> Option<u32> {
+    fn plain_method(&self, class: u32, name: Symbol) -> Option<usize> {
         let member = self.heap.member(class, name);
-        (member.tag == Tag::Function && self.heap.classes[class].slot(name) == usize::MAX).then(|| member.index())
+        (member.tag == Tag::Function && self.heap.classes[class].slot(name) == usize::MAX)
+            .then(|| member.index() as usize)
     }
 
     #[cold]

@@ -15,6 +15,7 @@ mod unwind;
 use std::collections::HashMap;
 
 pub use call::Args;
+pub(crate) use cursor::Exit;
 use cursor::Steps;
 use frame::Frames;
 use interpret::Running;
@@ -57,13 +58,23 @@ pub struct Vm<'p> {
     pub(crate) notices: Notices,
     pub(crate) outputs: Vec<(Value, f64)>,
     steps: Steps,
-    running: Running,
+    pub(crate) running: Running,
     /// The steps that have a memo.
     remembering: Vec<u32>,
     symbol_names: Vec<String>,
     symbol_numbers: HashMap<String, Symbol>,
     parameter_names: Vec<Symbol>,
     arguments: Vec<Value>,
+}
+
+/// The parts of the machine that the common instructions change. None of them can move the memory.
+pub(crate) struct Parts<'v> {
+    memory: &'v mut [Value],
+    frames: &'v mut Frames,
+    running: &'v mut Running,
+    pub heap: &'v mut Heap,
+    pub sim: &'v mut Sim<Value>,
+    pub streams: &'v mut Streams,
 }
 
 impl<'p> Vm<'p> {

@@ -51,6 +51,7 @@ impl Op {
             SetItem(a, b, c) => uses!(a: Read, b: Read, c: Read),
             Build(to, ..) | Function(to, ..) | Class(to, _) => uses!(to: Write),
             Move(to, a)
+            | Instantiate(to, a)
             | NewCell(to, a)
             | LoadCell(to, a, ..)
             | Unary(to, a, _)

@@ -5,8 +5,8 @@ use std::collections::{HashMap, HashSet};
 
 use super::flow::{List, Use};
 use super::listing::{Entry, tidy};
-use super::{Constant, Datum, FIRST_REGISTER, Liveness, Op, Operand, Program, Target};
-use crate::symbol::Symbol;
+use super::{ClassKind, Constant, Datum, FIRST_REGISTER, Liveness, Op, Operand, Program, Target};
+use crate::symbol::{Symbol, sym};
 
 const LONGEST_CALLEE: usize = 64;
 /// They are added to each frame of the caller, which may be a million waiting processes.
@@ -20,6 +20,8 @@ struct Call {
     code: usize,
     arguments: Vec<Operand>,
     guard: Option<Op>,
+    /// The code is the `__init__` of this class, and its first argument is yet to be made.
+    class: Option<Operand>,
 }
 
 /// What the caller does with the result.
@@ -62,7 +64,7 @@ struct Inliner<'p> {
 }
 
 impl Program {
-    pub fn inline_calls(&mut self) {
+    pub(super) fn inline_calls(&mut self) {
         let mut inliner = Inliner {
             liveness: Liveness::of(self),
             methods: self.codes_of_methods(),
@@ -81,18 +83,7 @@ impl Program {
     }
 
     fn codes_of_methods(&self) -> HashMap<Symbol, Option<usize>> {
-        let mut names = Vec::new();
-        for constant in &self.constants {
-            if let Constant::Class { members, .. } = constant {
-                names.extend(members.iter().map(|member| member.0));
-            }
-        }
-        for op in &self.ops {
-            if let Op::Class(_, site) = *op {
-                names.extend(&self.sites[site as usize].names);
-            }
-        }
-        let symbols: HashMap<_, _> = names.into_iter().map(|name| (&self.symbols[name as usize], name)).collect();
+        let symbols: HashMap<_, _> = self.member_names().map(|name| (&self.symbols[name as usize], name)).collect();
         sole(self.codes.iter().enumerate().filter_map(|(index, code)| Some((*symbols.get(&code.name)?, index))))
     }
 }
@@ -153,21 +144,23 @@ impl Inliner<'_> {
         let method = |to, receiver, name, rest: &[Operand]| {
             let code = (*self.methods.get(&name)?)?;
             let guard = Some(Op::ExpectMethod(receiver, name, code as u32, 0));
-            Some(Call { to, code, arguments: [&[receiver], rest].concat(), guard })
+            Some(Call { to, code, arguments: [&[receiver], rest].concat(), guard, class: None })
         };
         match op {
             Op::Method0(to, receiver, name) => method(to, receiver, name, &[]),
             Op::Method1(to, receiver, name, argument) => method(to, receiver, name, &[argument]),
             Op::Method(to, receiver, name, run, count) => method(to, receiver, name, listed(run, count)),
             Op::Call(to, callee, run, count) => {
-                let (code, guard) = match *self.program.constants.get(callee as usize)? {
+                let initializer = self.program.constructor(callee, ClassKind::Plain, sym::__init__);
+                let (code, guard) = match *self.program.constants.get(initializer.unwrap_or(callee) as usize)? {
                     Constant::Function(code, _) => (code as usize, None),
                     _ => {
                         let code = (*self.variables.get(&callee)?)?;
                         (code, Some(Op::ExpectFunction(callee, code as u32, 0)))
                     }
                 };
-                Some(Call { to, code, arguments: listed(run, count).into(), guard })
+                let class = initializer.map(|_| callee);
+                Some(Call { to, code, arguments: [class.as_slice(), listed(run, count)].concat(), guard, class })
             }
             _ => None,
         }
@@ -185,6 +178,17 @@ impl Inliner<'_> {
             && code.registers <= MOST_CALLEE_REGISTERS
             && !self.recursive.contains(&call.code)
             && self.finished[call.code].as_ref().is_some_and(is_small)
+            && (call.class.is_none() || self.finished[call.code].iter().flatten().all(|it| self.suits_init(it.op)))
+    }
+
+    /// An inlined `__init__` must return `None` and keep its instance in its first parameter.
+    fn suits_init(&self, op: Op) -> bool {
+        let mut suits = true;
+        self.program.visit_slots(op, |operand, how| suits &= operand != FIRST_REGISTER || how == Use::Read);
+        match op {
+            Op::Return(it) => matches!(self.program.constants.get(it as usize), Some(Constant::Datum(Datum::None))),
+            _ => suits,
+        }
     }
 
     /// `next` is the instruction at `pc`, which follows the call.
@@ -209,7 +213,10 @@ impl Inliner<'_> {
         let mut homes = call.arguments.clone();
         for (parameter, home) in (FIRST_REGISTER..).zip(&mut homes) {
             let is_shared = matches!(self.program.constants.get(*home as usize), Some(Constant::Variable));
-            if is_shared || written.contains(&parameter) {
+            if parameter == FIRST_REGISTER && call.class.is_some() {
+                draft.entries.push(site.with(Op::Instantiate(parameter + shift, *home)));
+                *home = parameter + shift;
+            } else if is_shared || written.contains(&parameter) {
                 draft.entries.push(site.with(Op::Move(parameter + shift, *home)));
                 *home = parameter + shift;
             }
@@ -223,6 +230,7 @@ impl Inliner<'_> {
             draft.place(label);
             self.rename(&mut entry.op, rename);
             if let Op::Return(result) = entry.op {
+                let result = if call.class.is_some() { homes[0] } else { result };
                 let ops = self.deliver(result, sequel).into_iter().chain([Op::Jump(after)]);
                 draft.entries.extend(ops.map(|op| site.with(op)));
                 continue;

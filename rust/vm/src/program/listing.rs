@@ -28,8 +28,8 @@ impl Program {
         let start = self.codes[code].start;
         let end = self.codes.get(code + 1).map_or(self.ops.len(), |next| next.start as usize);
         let entry = |pc: usize| {
-            let mut entry =
-                Entry { op: self.ops[pc], line: self.lines[pc], callers: Vec::new(), handler: self.handlers[pc] };
+            let callers = self.callers.get(pc).cloned().unwrap_or_default();
+            let mut entry = Entry { op: self.ops[pc], line: self.lines[pc], callers, handler: self.handlers[pc] };
             entry.retarget(|target| target - start);
             entry
         };
@@ -58,6 +58,7 @@ pub fn tidy(listing: &mut Vec<Entry>) {
         let before = listing.len();
         skip_jumps(listing);
         invert_tests(listing);
+        copy_ends(listing);
         drop_idle(listing);
         if listing.len() == before {
             return;
@@ -75,6 +76,18 @@ fn skip_jumps(listing: &mut [Entry]) {
             }
             target
         });
+    }
+}
+
+/// A jump to a `Loop` or a `Return` becomes a copy of it.
+fn copy_ends(listing: &mut [Entry]) {
+    for at in 0..listing.len() {
+        if let Op::Jump(target) = listing[at].op
+            && target as usize != at + 1
+            && matches!(listing[target as usize].op, Op::Loop(_) | Op::Return(_))
+        {
+            listing[at] = listing[target as usize].clone();
+        }
     }
 }
 

@@ -1,6 +1,8 @@
 //! The compiler's output, which arrives as JSON.
 
+mod bind;
 mod flow;
+mod improve;
 mod inline;
 mod listing;
 
@@ -136,6 +138,8 @@ pub enum Op {
     MethodNamed(Operand, Operand, Symbol, u32),
     /// The run is a list of arguments, then dicts of them.
     CallSpread(Operand, Operand, Run, u8),
+    /// An instance without fields, for an inlined `__init__`.
+    Instantiate(Operand, Operand),
     /// These stand before an inlined call, and jump to the real one unless it would run this code.
     ExpectMethod(Operand, Symbol, u32, Target),
     ExpectFunction(Operand, u32, Target),

@@ -47,8 +47,8 @@ impl Heap {
 
     #[inline(always)]
     pub fn quick_item(&self, source: Value, key: Value) -> Option<Value> {
-        let seq = (source.is_sequence() && key.tag == Tag::Int).then(|| &self.seqs[source.index()])?;
-        resolve(key.int(), seq.len()).filter(|_| seq.class == NONE).map(|position| seq[position])
+        let seq = (source.is_sequence() && key.tag == Tag::Int).then(|| self.seqs.get(source.index()))??;
+        seq.item(key.int()).filter(|_| seq.class == NONE)
     }
 
     #[inline(always)]

@@ -4,7 +4,8 @@ use simopt_engine::{Discipline, EventId, Host, Number, ResourceId, Sim, Step};
 
 use crate::Vm;
 use crate::error::{Error, Known, Res};
-use crate::heap::{NONE, Progress};
+use crate::heap::NONE;
+use crate::machine::Exit;
 use crate::symbol::sym;
 use crate::value::{Tag, Value};
 
@@ -21,10 +22,10 @@ impl Host for Vm<'_> {
     fn resume(&mut self, body: u32, ok: bool, value: Value) -> Res<Step<Value>> {
         let input = if ok { Ok(value) } else { Err(self.copy_exception(value)) };
         match self.resume_generator(body, input, self.sim.active_process.unwrap_or(NONE)) {
-            Ok(value) if !value.is_bound() => Ok(Step::Sleep),
-            Ok(value) if self.heap.generators[body].progress == Progress::Done => Ok(Step::Return(value)),
-            Ok(value) if value.tag == Tag::Event => Ok(Step::Wait(value.index())),
-            Ok(value) => self.invalid_yield(body, value),
+            Ok(Exit::SLEPT) => Ok(Step::Sleep),
+            Ok(Exit::RETURNED) => Ok(Step::Return(self.running.result)),
+            Ok(_) if self.running.result.tag == Tag::Event => Ok(Step::Wait(self.running.result.index())),
+            Ok(_) => self.invalid_yield(body, self.running.result),
             Err(error) => self.catch(error).map(Step::Fail),
         }
     }

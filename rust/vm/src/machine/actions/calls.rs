@@ -3,7 +3,8 @@
 use crate::Vm;
 use crate::heap::{NONE, Progress};
 use crate::library::Builtin;
-use crate::machine::cursor::{Cursor, Exit, Modes, Parts};
+use crate::machine::Parts;
+use crate::machine::cursor::{Cursor, Exit, Modes};
 use crate::machine::frame::{Frame, address};
 use crate::program::{Op, Operand};
 use crate::value::{Tag, Value};
@@ -31,18 +32,22 @@ impl Vm<'_> {
         (first, operands): (&[Value], &[Operand]),
         instance: u32,
     ) -> Option<Started> {
-        let (function, caller) = (&self.heap.functions[function], self.running.frame);
-        let (code, given) = (&self.program.codes[function.code as usize], first.len() + operands.len());
-        let state = &mut self.frames[caller];
-        (state.pc, state.destination) = (origin.pc + 1, origin.destination);
-        let depth = state.depth + 1;
-        let is_plain = code.plain_arities.contains(&given) && (instance == NONE || !code.is_generator);
-        if !is_plain || depth >= self.program.recursion_limit || self.collector.fuel == 0 {
+        let index = self.heap.functions.get(function)?.code;
+        let (code, given) = (self.program.codes.get(index as usize)?, first.len() + operands.len());
+        if !code.plain_arities.contains(&given) || self.collector.fuel == 0 {
             return None;
         }
-        let memory = &mut self.memory[..];
-        let (id, base) = self.frames.take(function.code, code, &function.values, memory)?;
+        let (caller, mut depth) = (self.running.frame, 0);
+        if !code.is_generator {
+            let state = &mut self.frames[caller];
+            (state.pc, state.destination, depth) = (origin.pc + 1, origin.destination, state.depth + 1);
+        }
+        if depth >= self.program.recursion_limit || (code.is_generator && instance != NONE) {
+            return None;
+        }
         self.collector.fuel -= 1;
+        let (id, base) = self.take_frame(function, index, code);
+        let memory = &mut self.memory[..];
         for (position, &value) in first.iter().enumerate() {
             memory[base + position] = value;
         }
@@ -51,7 +56,8 @@ impl Vm<'_> {
         }
         let missing = code.plain_arities.end - 1 - given;
         if missing > 0 {
-            let defaults = &function.values[function.values.len() - missing..];
+            let values = &self.heap.functions[function].values;
+            let defaults = &values[values.len() - missing..];
             memory[base + given..].iter_mut().zip(defaults).for_each(|(register, default)| *register = *default);
         }
         if code.is_generator {
@@ -88,26 +94,36 @@ pub fn function<M: Modes>(at: &mut Cursor<M>, has_arguments: bool) -> Option<Exi
     match callee.tag {
         Tag::Function => enter(at, callee.index(), (&[], if has_arguments { listed(at) } else { &[] }), NONE),
         Tag::Class => at.instead(action!(construct)),
-        _ if !has_arguments && callee == Builtin::Random.into() => {
-            let drawn = at.machine().twister().random();
-            at.give(drawn)
-        }
+        _ if !has_arguments && callee == Builtin::Random.into() => at.instead(action!(random)),
         _ => None,
     }
 }
 
 #[inline(always)]
+pub fn random<M: Modes>(at: &mut Cursor<M>) -> Option<Exit> {
+    let drawn = at.machine().twister().random();
+    at.give(drawn)
+}
+
+#[inline(always)]
 fn construct<M: Modes>(at: &mut Cursor<M>) -> Option<Exit> {
     let class = at.a()?.index();
-    let initializer = at.function_of(class)?;
+    let initializer = at.index_for(class)?;
     let instance = at.heap().instance(class);
     enter(at, initializer, (&[instance], listed(at)), instance.index())
 }
 
 #[inline(always)]
+pub fn instantiate<M: Modes>(at: &mut Cursor<M>) -> Option<Exit> {
+    let class = at.a()?.index();
+    let instance = at.heap().instance(class);
+    at.give(instance)
+}
+
+#[inline(always)]
 fn method_of<M: Modes>(at: &mut Cursor<M>, receiver: Value) -> Option<u32> {
     let class = (receiver.tag == Tag::Instance).then(|| at.vm().heap.instances.get(receiver.index()))??.class;
-    at.function_of(class)
+    at.index_for(class)
 }
 
 #[inline(always)]

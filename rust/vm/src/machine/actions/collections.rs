@@ -1,7 +1,8 @@
 //! Items, loops and new collections.
 
 use crate::heap::{NONE, Object};
-use crate::machine::cursor::{Cursor, Exit, Modes, Parts};
+use crate::machine::Parts;
+use crate::machine::cursor::{Cursor, Exit, Modes};
 use crate::machine::frame::address;
 use crate::program::Op;
 use crate::value::{Tag, Value};
@@ -42,7 +43,7 @@ pub fn next<M: Modes>(at: &mut Cursor<M>) -> Option<Exit> {
     let [source, position] = *at.a_pair();
     let item = match source.tag {
         Tag::Int => Some(position).filter(|position| position.int() < source.int()),
-        Tag::List | Tag::Tuple => at.heap().seqs[source.index()].get(position.bits as usize).copied(),
+        Tag::List | Tag::Tuple => at.vm().heap.seqs.get(source.index())?.item(position.int() & i64::MAX),
         _ => return None,
     };
     let Some(item) = item else { return at.go_on() };

@@ -2,6 +2,7 @@
 
 use super::Retreat;
 use super::numbers::calculate;
+use crate::heap::NONE;
 use crate::machine::cursor::{Action, Cursor, Exit, Modes};
 use crate::program::Operator;
 use crate::symbol::Symbol;
@@ -27,9 +28,34 @@ pub fn get_known<M: Modes>(at: &mut Cursor<M>, name: Symbol) -> Option<Exit> {
     if at.a()?.tag == Tag::Instance { at.instead(Get) } else { built_in(at, name) }
 }
 
+/// For a name that the program never assigns to: a field of a named tuple, or a constant in a class.
+#[inline(always)]
+pub fn get_fixed<M: Modes>(at: &mut Cursor<M>) -> Option<Exit> {
+    let owner = at.a()?;
+    if owner.tag == Tag::Tuple {
+        let class = at.vm().heap.seqs.get(owner.index())?.class;
+        let position = at.index_for((class != NONE).then_some(class)?)?;
+        return at.give(at.vm().heap.seqs.get(owner.index())?.item(position.into())?);
+    }
+    at.instead(action!(|at| {
+        let (owner, name) = (at.a()?, at.step().detail);
+        if owner.tag != Tag::Instance {
+            return built_in(at, name);
+        }
+        let heap = &at.vm().heap;
+        let member =
+            Some(heap.special(owner, name)).filter(|it| !it.is_among(&[Tag::Function, Tag::Object, Tag::Opaque]));
+        at.give(Some(heap.field(owner, name).or(member.unwrap_or_default())).filter(|it| it.is_bound())?)
+    }))
+}
+
 #[inline(always)]
 fn built_in<M: Modes>(at: &mut Cursor<M>, name: Symbol) -> Option<Exit> {
     let owner = at.a()?;
+    if owner.tag == Tag::Tuple {
+        let tuple = at.vm().heap.seqs.get(owner.index())?;
+        return at.give(*tuple.get(at.vm().heap.classes.get(tuple.class)?.slot(name))?);
+    }
     at.give(at.vm().quick_attribute(owner, name)?)
 }
 

@@ -1,7 +1,8 @@
 //! Arithmetic, comparisons and tests.
 
 use crate::library::{Builtin, Sum};
-use crate::machine::cursor::{Cursor, Exit, Modes, Parts};
+use crate::machine::Parts;
+use crate::machine::cursor::{Cursor, Exit, Modes};
 use crate::program::{Comparison, Op, Operator};
 use crate::python::{compare_numbers, order_of_numbers};
 use crate::value::{Tag, Value};
@@ -47,9 +48,26 @@ pub fn divide<M: Modes>(at: &mut Cursor<M>) -> Option<Exit> {
 pub fn divide_whole<M: Modes>(at: &mut Cursor<M>, divide: fn(u32, u32) -> Option<u32>) -> Option<Exit> {
     let (a, b) = (at.a()?, at.b()?);
     if a.tag != Tag::Int || b.tag != Tag::Int || (a.bits | b.bits) >> 32 != 0 {
-        return None;
+        return at.instead(action!(operate));
     }
     at.give(i64::from(divide(a.index(), b.index())?))
+}
+
+/// Any operator on two numbers.
+#[inline(always)]
+pub fn operate<M: Modes>(at: &mut Cursor<M>) -> Option<Exit> {
+    let (a, b) = (at.a()?, at.b()?);
+    let (Op::Binary(.., operator), Some(_), Some(_)) = (at.vm().program.ops[at.pc()], real(a), real(b)) else {
+        return None;
+    };
+    let result = at.machine().binary(operator, a, b, false);
+    at.give_or_fail(result)
+}
+
+#[inline(always)]
+pub fn end_sum<M: Modes>(at: &mut Cursor<M>) -> Option<Exit> {
+    let [total, lost] = *at.a_pair();
+    at.give(Sum { total, lost }.result())
 }
 
 #[inline(always)]

@@ -3,11 +3,14 @@
 use simopt_engine::{Kind, Run, State};
 
 use super::calls;
+use crate::Vm;
+use crate::error::Res;
 use crate::heap::NONE;
-use crate::machine::cursor::{Cursor, Exit, Modes, Parts};
+use crate::machine::cursor::{Cursor, Exit, Modes};
 use crate::machine::frame::address;
+use crate::machine::{Args, Parts};
 use crate::program::Op;
-use crate::symbol::Symbol;
+use crate::symbol::{Symbol, sym};
 use crate::value::{Tag, Value};
 
 /// Notes where the running frame goes on, `skipped` instructions after this one, and what receives the value then.
@@ -51,45 +54,108 @@ pub fn sleep<M: Modes>(at: &mut Cursor<M>) -> Option<Exit> {
     let (env, process) = (at.a()?, at.vm().running.process);
     match at.b()?.as_number() {
         Some(delay) if delay.value >= 0.0 && env.tag == Tag::Env && process != NONE => {
-            suspend(at, 2);
-            at.parts().sim.sleep(process, delay);
-            Some(Exit::SLEPT)
+            if at.parts().sim.doze(delay) {
+                *at.to() = Value::NONE;
+                return at.skip::<2>();
+            }
+            at.instead(action!(fall_asleep))
         }
         _ => at.go_on(),
     }
 }
 
 #[inline(always)]
+fn fall_asleep<M: Modes>(at: &mut Cursor<M>) -> Option<Exit> {
+    let (delay, process) = (at.b()?.as_number()?, at.vm().running.process);
+    suspend(at, 2);
+    at.parts().sim.sleep(process, delay);
+    Some(Exit::SLEPT)
+}
+
+#[inline(always)]
 pub fn method0<M: Modes>(at: &mut Cursor<M>, name: Symbol) -> Option<Exit> {
     let receiver = at.a()?;
-    let result = at.machine().quick_method0(receiver, name);
-    match result {
-        Ok(result) if !result.is_bound() => at.instead(action!(calls::method0)),
-        result => at.give_or_fail(result),
+    match at.parts().quick_method0(receiver, name) {
+        Some(result) => at.give(result),
+        None if name == sym::random => at.instead(action!(random)),
+        None => at.instead(action!(calls::method0)),
     }
+}
+
+#[inline(always)]
+fn random<M: Modes>(at: &mut Cursor<M>) -> Option<Exit> {
+    let receiver = at.a()?;
+    if at.vm().is_global_random(receiver) { calls::random(at) } else { at.instead(action!(calls::method0)) }
 }
 
 #[inline(always)]
 pub fn method1<M: Modes>(at: &mut Cursor<M>, name: Symbol) -> Option<Exit> {
     let (receiver, argument) = (at.a()?, at.bound_b()?);
-    if receiver.tag == Tag::Instance {
-        return at.instead(action!(calls::method1));
+    match at.parts().quick_method1(receiver, name, argument) {
+        Some(result) => at.give(result),
+        None => at.instead(action!(calls::method1)),
     }
-    let result = at.machine().quick_method1(receiver, name, argument);
+}
+
+#[inline(always)]
+pub fn claim0<M: Modes>(at: &mut Cursor<M>, name: Symbol) -> Option<Exit> {
+    let receiver = at.a()?;
+    if receiver.tag != Tag::Resource {
+        return at.instead(action!(calls::method0));
+    }
+    let result = at.machine().quick_claim(receiver.index(), name, Value::UNBOUND);
     at.give_or_fail(result)
 }
 
-/// A draw with two parameters.
+/// The step's detail says whether the argument was passed by name.
+#[inline(always)]
+pub fn claim1<M: Modes>(at: &mut Cursor<M>, name: Symbol) -> Option<Exit> {
+    let (receiver, argument) = (at.a()?, at.bound_b()?);
+    match receiver.tag {
+        Tag::Resource => {
+            let result = at.machine().quick_claim(receiver.index(), name, argument);
+            at.give_or_fail(result)
+        }
+        _ if name == sym::get => at.instead(action!(method1, sym::get)),
+        _ if at.step().detail == 0 => at.instead(action!(calls::method1)),
+        _ => None,
+    }
+}
+
+/// Any method of a stream, without the search for what kind of call it is.
 #[inline(always)]
 pub fn draw<M: Modes>(at: &mut Cursor<M>) -> Option<Exit> {
-    let (stream, program, base) = (at.a()?, at.vm().program, at.base() as u32);
-    let (Tag::Stream, Op::Method(_, _, name, run, 2)) = (stream.tag, program.ops[at.pc()]) else {
-        return at.instead(action!(calls::method));
-    };
-    let [a, b] = [run, run + 1].map(|run| at.vm().memory[address(program.operands[run as usize], base)].as_float());
-    let (a, b) = (a?, b?);
-    let result = at.machine().quick_draw(stream.index(), name, a, b);
-    at.give_or_fail(result)
+    let (stream, pc, base) = (at.a()?, at.pc(), at.base() as u32);
+    if stream.tag == Tag::Stream {
+        let result = at.machine().draw_at(stream.index(), pc, base);
+        return at.give_or_fail(result);
+    }
+    match at.vm().program.ops[pc] {
+        Op::Method0(..) => at.instead(action!(calls::method0)),
+        Op::Method1(..) => at.instead(action!(calls::method1)),
+        Op::Method(..) => at.instead(action!(calls::method)),
+        _ => None,
+    }
+}
+
+impl Vm<'_> {
+    #[inline(never)]
+    fn draw_at(&mut self, stream: u32, pc: usize, base: u32) -> Res {
+        let program = self.program;
+        let (name, operands, names) = match &program.ops[pc] {
+            Op::Method0(_, _, name) => (*name, &[][..], &[][..]),
+            Op::Method1(_, _, name, operand) => (*name, std::slice::from_ref(operand), &[][..]),
+            &Op::Method(_, _, name, run, count) => (name, self.operands_at(run, count), &[][..]),
+            &Op::MethodNamed(_, _, name, site) => {
+                (name, &program.sites[site as usize].operands[..], &program.sites[site as usize].names[..])
+            }
+            _ => return Ok(Value::UNBOUND),
+        };
+        let mut values = [Value::UNBOUND; 4];
+        let Some(values) = values.get_mut(..operands.len()) else { return Ok(Value::UNBOUND) };
+        values.iter_mut().zip(operands).for_each(|(value, &operand)| *value = self.memory[address(operand, base)]);
+        Ok(self.stream_method(stream, name, Args { values, names })?.unwrap_or_default())
+    }
 }
 
 #[inline(always)]
