@@ -73,7 +73,7 @@ impl Future {
     #[inline(never)]
     fn spill(&mut self) {
         let bag = self.open_bag(self.ordered[SMALL_BAG - 1]);
-        self.bags[bag].extend(self.ordered.drain(..SMALL_BAG));
+        self.bags[bag].extend(self.ordered.drain(..SMALL_BAG).rev());
     }
 
     #[inline(never)]
@@ -88,15 +88,16 @@ impl Future {
             earlier[last - 1].truncate(kept);
         }
         self.floors.pop();
-        self.ordered.append(&mut self.bags[last]);
-        for sorted in 1..self.ordered.len() {
-            let key = self.ordered[sorted];
-            sink_last(&mut self.ordered[..=sorted], key);
+        // Keys that were added later are mostly greater, and this way round those move least.
+        self.ordered.resize(self.bags[last].len(), 0);
+        for (count, &key) in self.bags[last].iter().rev().enumerate() {
+            sink_last(&mut self.ordered[..=count], key);
         }
+        self.bags[last].clear();
     }
 }
 
-/// Moves the last key, which is `key`, to its place among the others.
+/// Puts a key among the others, which are in order. The last place is free.
 #[inline(always)]
 fn sink_last(keys: &mut [Key], key: Key) {
     let mut rest = keys;

@@ -223,6 +223,9 @@ fn plan(op: Op, program: &Program) -> Plan {
             |action| unary(action, to, receiver),
             unary(action!(calls::method0), to, receiver)
         ),
+        Op::Method(to, receiver, name @ (sym::uniform | sym::normal | sym::lognormal | sym::gamma), _, 2) => {
+            method(action!(processes::draw_with_two), to, receiver, UNUSED).with(name)
+        }
         Op::Method1(to, receiver, _, a) => method(action!(processes::draw), to, receiver, a),
         Op::Method0(to, receiver, name)
         | Op::Method(to, receiver, name, ..)

@@ -3,6 +3,7 @@
 
 use simopt_engine::{Discipline, Number, Resources, State};
 
+use super::Streams;
 use crate::Vm;
 use crate::error::Res;
 use crate::library::Builtin;
@@ -55,6 +56,20 @@ impl Parts<'_> {
             (sym::get, Tag::Dict) => heap.quick_value(receiver, argument)?,
             _ => return None,
         })
+    }
+}
+
+impl Streams {
+    #[inline(never)]
+    pub(crate) fn quick_draw(&mut self, id: u32, name: Symbol, a: f64, b: f64) -> Option<f64> {
+        let stream = self.open.get_mut(id as usize)?;
+        match name {
+            sym::uniform => stream.uniform(a, b).ok(),
+            sym::normal => stream.normal(a, b).ok(),
+            sym::lognormal => stream.lognormal(a, b).ok(),
+            sym::gamma => stream.gamma(a, b).ok(),
+            _ => None,
+        }
     }
 }
 

@@ -122,6 +122,20 @@ pub fn claim1<M: Modes>(at: &mut Cursor<M>, name: Symbol) -> Option<Exit> {
     }
 }
 
+/// A draw with two numbers for parameters. The step's detail is its name.
+#[inline(always)]
+pub fn draw_with_two<M: Modes>(at: &mut Cursor<M>) -> Option<Exit> {
+    let (stream, name, program, base) = (at.a()?, at.step().detail, at.vm().program, at.base() as u32);
+    let (Tag::Stream, &Op::Method(.., run, _)) = (stream.tag, program.ops.get(at.pc())?) else {
+        return at.instead(action!(calls::method));
+    };
+    let Parts { memory, streams, .. } = at.parts();
+    let &[a, b] = program.operands.get(run as usize..)?.first_chunk()?;
+    let (a, b) = (memory.get(address(a, base))?.as_float()?, memory.get(address(b, base))?.as_float()?);
+    let drawn = streams.quick_draw(stream.index(), name, a, b)?;
+    at.give(drawn)
+}
+
 /// Any method of a stream, without the search for what kind of call it is.
 #[inline(always)]
 pub fn draw<M: Modes>(at: &mut Cursor<M>) -> Option<Exit> {
