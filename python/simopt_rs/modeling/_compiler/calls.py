@@ -19,6 +19,8 @@ def _is_among(value: object, options: tuple[object, ...]) -> bool:
 class Calls(Expressions):
     def _Call(self, node: ast.Call, into: Operand | None) -> Operand:
         known = self.static_value(node.func)
+        if any(isinstance(each, ast.Starred) for each in node.args):
+            node = ast.Call(node.func, [item for each in node.args for item in self._opened(each)], node.keywords)
         is_spread = any(isinstance(each, ast.Starred) for each in node.args) or not all(
             each.arg for each in node.keywords
         )
@@ -45,6 +47,13 @@ class Calls(Expressions):
         if names:
             return self.result(into, "CallNamed", callee, self.image.site(operands, names))
         return self.result(into, "Call", callee, self.image.run(operands), len(operands))
+
+    def _opened(self, argument: ast.expr) -> list[ast.expr]:
+        """The items of `*BOUNDS`, if that is a constant tuple of numbers. Otherwise the argument itself."""
+        items = self.static_value(argument.value) if isinstance(argument, ast.Starred) else None
+        if type(items) is tuple and all(type(item) in (int, float) for item in items):
+            return [ast.copy_location(ast.Constant(item), argument) for item in items]
+        return [argument]
 
     @staticmethod
     def _is_plain(method: MethodType) -> bool:

@@ -15,9 +15,9 @@ use std::marker::PhantomData;
 use std::ops::{Deref, DerefMut};
 
 use super::Parts;
+use super::interpret::Outcome;
 use super::memo::Miss;
 use crate::Vm;
-use crate::error::{Error, Res};
 use crate::heap::{Heap, NONE};
 use crate::program::{FIRST_REGISTER, Operand};
 use crate::value::{Tag, Value};
@@ -391,13 +391,13 @@ impl<M: Modes> Cursor<'_, '_, M> {
         self.go_on()
     }
 
-    /// Gives the result of a shortcut, unless that is unbound.
+    /// Gives the result of a shortcut, unless that is unbound or has failed.
     #[inline(always)]
-    pub fn give_or_fail(&mut self, result: Res) -> Option<Exit> {
-        match result {
-            Ok(value) if value.is_bound() => self.give(value),
-            Ok(_) => None,
-            Err(error) => Some(self.fail(error)),
+    pub fn give_or_fail(&mut self, Outcome(result): Outcome) -> Option<Exit> {
+        match result.tag {
+            Tag::Unbound => None,
+            Tag::Frame => Some(self.stop(self.pc() + 1, Exit::FAILED)),
+            _ => self.give(result),
         }
     }
 
@@ -448,12 +448,5 @@ impl<M: Modes> Cursor<'_, '_, M> {
     pub fn stop(&mut self, pc: usize, exit: Exit) -> Exit {
         self.vm.frames[self.vm.running.frame].pc = pc as u32;
         exit
-    }
-
-    #[inline(always)]
-    pub fn fail(&mut self, error: Error) -> Exit {
-        std::hint::cold_path();
-        self.vm.running.error = Some(error);
-        self.stop(self.pc() + 1, Exit::FAILED)
     }
 }

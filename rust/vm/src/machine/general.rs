@@ -119,7 +119,9 @@ impl<'p> Vm<'p> {
                 }
             }
             Op::Instantiate(to, class) => (to, self.heap.instance(at!(class).index())),
-            Op::ExpectMethod(.., target) | Op::ExpectFunction(.., target) => jump_if!(true, target),
+            Op::ExpectMethod(.., target) | Op::ExpectFunction(.., target) | Op::ExpectAttr(.., target) => {
+                jump_if!(true, target)
+            }
             Op::CallSpread(to, callee, run, count) => {
                 (to, self.call_spread(at!(callee), &self.gather(self.operands_at(run, count), base))?)
             }

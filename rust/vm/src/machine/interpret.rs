@@ -5,7 +5,7 @@ use super::memo::Miss;
 use crate::Vm;
 use crate::error::{Error, Res};
 use crate::heap::{NONE, Progress};
-use crate::value::Value;
+use crate::value::{Tag, Value};
 
 /// What the steps share with the loop.
 pub struct Running {
@@ -24,7 +24,19 @@ impl Default for Running {
     }
 }
 
+/// A `Res` that fits two registers and needs no dropping. An action with a place on the stack might keep its frame.
+pub struct Outcome(pub Value);
+
 impl Vm<'_> {
+    /// Leaves an error for the loop.
+    #[inline(always)]
+    pub(super) fn outcome(&mut self, result: Res) -> Outcome {
+        Outcome(result.unwrap_or_else(|error| {
+            self.running.error = Some(error);
+            Value::new(Tag::Frame, NONE)
+        }))
+    }
+
     /// Runs from `frame` until the outermost frame returns, or until the generator `root` yields. The value is in
     /// `running.result`.
     #[inline(always)]

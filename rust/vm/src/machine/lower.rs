@@ -1,10 +1,10 @@
 //! Chooses a step for each instruction. A step may stand in for several instructions; those keep their own steps, for
 //! jumps into their midst and for when it does not apply.
 
-use super::actions::{General, calls, collections, fields, numbers, processes};
+use super::actions::{General, calls, collections, fields, methods, numbers, processes};
 use super::cursor::{Action, FIELD, Handler, Mode, Of, REGISTER, SHARED, Step, Steps};
 use crate::library::Builtin;
-use crate::program::{Constant, FIRST_REGISTER, Liveness, Op, Operand, Operator, Program, Shape, Site, Unary};
+use crate::program::{FIRST_REGISTER, Liveness, Op, Operand, Operator, Program, Shape, Site, Unary};
 use crate::symbol::{Symbol, sym};
 use crate::value::Tag;
 
@@ -170,6 +170,8 @@ fn plan(op: Op, program: &Program) -> Plan {
             unary(fields::Get, to, owner)
         )
         .with(name),
+        // No object but an instance has an attribute by that name, so only the memo can let this pass.
+        Op::ExpectAttr(to, owner, ..) => unary(fields::Get, to, owner).with(Symbol::MAX),
         Op::Now(to, env) => unary(action!(fields::now), to, env),
         Op::SetAttr(owner, _, value) => on_two(action!(fields::set), value, owner),
 
@@ -192,14 +194,14 @@ fn plan(op: Op, program: &Program) -> Plan {
         Op::Method0(to, receiver, name @ (sym::request | sym::get)) => one_for_each!(
             name,
             sym::{request get},
-            processes::claim0,
+            methods::claim0,
             |action| method(action, to, receiver, UNUSED),
             general
         ),
         Op::Method1(to, receiver, name @ (sym::request | sym::put | sym::get), a) => one_for_each!(
             name,
             sym::{request put get},
-            processes::claim1,
+            methods::claim1,
             |action| method(action, to, receiver, a),
             general
         ),
@@ -207,32 +209,32 @@ fn plan(op: Op, program: &Program) -> Plan {
             if let Site { operands, names } = &program.sites[site as usize]
                 && let (&[priority], [sym::priority]) = (&operands[..], &names[..]) =>
         {
-            method(action!(processes::claim1, sym::request), to, receiver, priority).with(true)
+            method(action!(methods::claim1, sym::request), to, receiver, priority).with(true)
         }
         Op::Method1(to, receiver, name, a) if !is_draw(name) || name == sym::exponential => one_for_each!(
             name,
             sym::{exponential process timeout record set add append pop},
-            processes::method1,
+            methods::method1,
             |action| method(action, to, receiver, a),
             method(action!(calls::method1), to, receiver, a)
         ),
         Op::Method0(to, receiver, name) if !is_draw(name) || name == sym::random => one_for_each!(
             name,
             sym::{popleft pop random event succeed},
-            processes::method0,
+            methods::method0,
             |action| unary(action, to, receiver),
             unary(action!(calls::method0), to, receiver)
         ),
         Op::Method(to, receiver, name @ (sym::uniform | sym::normal | sym::lognormal | sym::gamma), _, 2) => {
-            method(action!(processes::draw_with_two), to, receiver, UNUSED).with(name)
+            method(action!(methods::draw_with_two), to, receiver, UNUSED).with(name)
         }
-        Op::Method1(to, receiver, _, a) => method(action!(processes::draw), to, receiver, a),
+        Op::Method1(to, receiver, _, a) => method(action!(methods::draw), to, receiver, a),
         Op::Method0(to, receiver, name)
         | Op::Method(to, receiver, name, ..)
         | Op::MethodNamed(to, receiver, name, _)
             if is_draw(name) =>
         {
-            method(action!(processes::draw), to, receiver, UNUSED)
+            method(action!(methods::draw), to, receiver, UNUSED)
         }
         Op::Instantiate(to, class) => plain_unary(action!(calls::instantiate), to, class),
         Op::Method(to, receiver, ..) => unary(action!(calls::method), to, receiver),
@@ -253,27 +255,11 @@ fn plan(op: Op, program: &Program) -> Plan {
 struct Lowering<'p> {
     program: &'p Program,
     liveness: Liveness,
-    /// For each name, whether instances are likely to have such a field.
     is_assigned: Vec<bool>,
 }
 
-fn assigned_names(program: &Program) -> Vec<bool> {
-    let mut is_assigned = vec![false; program.symbols.len()];
-    for op in &program.ops {
-        if let Op::SetAttr(_, name, _) | Op::InitAttr(_, name, _) = *op {
-            is_assigned[name as usize] = true;
-        }
-    }
-    for constant in &program.constants {
-        if let Constant::Instance { fields, .. } = constant {
-            fields.iter().for_each(|field| is_assigned[field.0 as usize] = true);
-        }
-    }
-    is_assigned
-}
-
 pub fn lower(program: &Program) -> Steps {
-    let lowering = Lowering { program, liveness: Liveness::of(program), is_assigned: assigned_names(program) };
+    let lowering = Lowering { program, liveness: Liveness::of(program), is_assigned: program.assigned_names() };
     let general = Handler::of::<General, Of<REGISTER, REGISTER, REGISTER>>();
     let plans: Vec<_> = (0..program.ops.len()).map(|pc| lowering.plan_at(pc)).collect();
     let step = |(pc, &(plan, length)): (usize, &(Plan, usize))| {
@@ -320,7 +306,7 @@ impl Lowering<'_> {
         let (mut modes, own) = (plan.modes(), pc + fields);
         let mut next_operand = 1;
         for (at, &op) in (pc..).zip(&self.program.ops[pc..own]) {
-            let Op::GetAttr(field, FIRST_REGISTER.., name) = op else { return None };
+            let Some((field, FIRST_REGISTER.., name)) = op.as_field_read() else { return None };
             let position = (next_operand..3).find(|&position| plan.operands[position] == field)?;
             if !self.is_assigned[name as usize] {
                 return None;

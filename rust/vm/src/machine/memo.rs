@@ -31,27 +31,35 @@ impl Vm<'_> {
     #[inline(never)]
     fn learn(&mut self) -> Option<()> {
         let Miss { pc, class, instance } = std::mem::replace(&mut self.running.missed, Miss::NONE);
-        let index = match self.program.ops[pc as usize] {
-            Op::GetAttr(_, _, name) => {
-                let slot = self.heap.classes[class].slot(name);
-                (instance == NONE || slot < self.heap.instances[instance].fields.len()).then_some(slot)?
-            }
-            Op::SetAttr(_, name, _) => self.writable_slot(class, instance, name)?,
-            Op::Method0(_, _, name) | Op::Method1(_, _, name, _) | Op::Method(_, _, name, ..) => {
-                self.plain_method(class, name)?
-            }
-            Op::ExpectMethod(_, name, code, _) => {
-                (self.heap.functions[self.plain_method(class, name)? as u32].code == code).then_some(0)?
-            }
-            _ if self.heap.classes[class].kind != ClassKind::Plain || self.check_usable(class).is_err() => return None,
-            _ => self.plain_method(class, sym::__init__)?,
-        };
+        let index = self.look_up(self.program.ops[pc as usize], class, instance)?;
         let step = self.steps.at(pc as usize);
         step.index.set(index.try_into().ok()?);
         if step.class.replace(class) == NONE {
             self.remembering.push(pc);
         }
         Some(())
+    }
+
+    fn look_up(&mut self, op: Op, class: u32, instance: u32) -> Option<usize> {
+        match op {
+            Op::GetAttr(_, _, name) => {
+                let slot = self.heap.classes[class].slot(name);
+                (instance == NONE || slot < self.heap.instances[instance].fields.len()).then_some(slot)
+            }
+            Op::SetAttr(_, name, _) => self.writable_slot(class, instance, name),
+            Op::Method0(_, _, name) | Op::Method1(_, _, name, _) | Op::Method(_, _, name, ..) => {
+                self.plain_method(class, name)
+            }
+            Op::ExpectMethod(_, name, code, _) => {
+                (self.heap.functions[self.plain_method(class, name)? as u32].code == code).then_some(0)
+            }
+            Op::ExpectAttr(to, owner, name, apart) => {
+                self.look_up(self.program.ops[apart as usize], class, NONE)?;
+                self.look_up(Op::GetAttr(to, owner, name), class, instance)
+            }
+            _ if self.heap.classes[class].kind != ClassKind::Plain || self.check_usable(class).is_err() => None,
+            _ => self.plain_method(class, sym::__init__),
+        }
     }
 
     /// Makes room for a field, if an assignment to it needs nothing else.

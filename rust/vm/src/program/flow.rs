@@ -3,6 +3,7 @@
 use smallvec::SmallVec;
 
 use super::{Code, FIRST_REGISTER, Op, Operand, Program, Run, Target};
+use crate::symbol::Symbol;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Use {
@@ -57,6 +58,7 @@ impl Op {
             | Unary(to, a, _)
             | Not(to, a)
             | GetAttr(to, a, _)
+            | ExpectAttr(to, a, ..)
             | Now(to, a)
             | Call(to, a, ..)
             | Builtin1(to, _, a)
@@ -113,6 +115,7 @@ impl Op {
             | Op::Next(.., target)
             | Op::ExpectMethod(.., target)
             | Op::ExpectFunction(.., target)
+            | Op::ExpectAttr(.., target)
             | Op::Delegate(.., target) => Some(target),
             _ => None,
         }
@@ -120,6 +123,14 @@ impl Op {
 
     pub fn target(mut self) -> Option<Target> {
         self.target_mut().copied()
+    }
+
+    /// Where the field goes, its owner and its name.
+    pub fn as_field_read(self) -> Option<(Operand, Operand, Symbol)> {
+        match self {
+            Op::GetAttr(to, owner, name) | Op::ExpectAttr(to, owner, name, _) => Some((to, owner, name)),
+            _ => None,
+        }
     }
 
     pub fn falls_through(self) -> bool {
@@ -185,7 +196,7 @@ impl Liveness {
                 let next = if op.falls_through() { needed_at(pc + 1) } else { 0 };
                 let jumped = op.target().map_or(0, |target| needed_at(target as usize));
                 let handled = program.handlers[pc].map_or(0, |(target, to)| needed_at(target as usize) & !bit(to));
-                let needed = (next | jumped) & !writes[pc] | handled;
+                let needed = next & !writes[pc] | jumped | handled;
                 has_changed |= std::mem::replace(&mut needed_after[pc], needed) != needed;
             }
         }

@@ -1,9 +1,11 @@
 //! Makes a program quicker, with the same meaning.
 
+use std::collections::HashSet;
+
 use super::flow::Use;
-use super::listing::tidy;
+use super::listing::{Entry, tidy};
 use super::{Constant, Liveness, Op, Program, Target};
-use crate::symbol::{Symbol, sym};
+use crate::symbol::{KNOWN_SYMBOLS, Symbol, sym};
 
 impl Program {
     pub fn improve(&mut self) {
@@ -15,7 +17,12 @@ impl Program {
         }
         self.merge_pairs();
         let mut listings: Vec<_> = (0..self.codes.len()).map(|code| self.listing(code)).collect();
-        listings.iter_mut().for_each(tidy);
+        let is_assigned = self.assigned_names();
+        for listing in &mut listings {
+            tidy(listing);
+            merge_guards(listing, &is_assigned);
+            tidy(listing);
+        }
         self.assemble(listings);
     }
 
@@ -30,6 +37,22 @@ impl Program {
             _ => &[],
         });
         outside.map(|member| member.0).chain(inside.copied())
+    }
+
+    /// For each name, whether instances are likely to have such a field.
+    pub(crate) fn assigned_names(&self) -> Vec<bool> {
+        let mut is_assigned = vec![false; self.symbols.len()];
+        for op in &self.ops {
+            if let Op::SetAttr(_, name, _) | Op::InitAttr(_, name, _) = *op {
+                is_assigned[name as usize] = true;
+            }
+        }
+        for constant in &self.constants {
+            if let Constant::Instance { fields, .. } = constant {
+                fields.iter().for_each(|field| is_assigned[field.0 as usize] = true);
+            }
+        }
+        is_assigned
     }
 
     /// A test that jumps to a test of the same value knows its outcome.
@@ -68,6 +91,28 @@ impl Program {
                 _ => continue,
             };
             (self.ops[pc - 1], self.ops[pc]) = (merged, Op::Jump(pc as Target + 1));
+        }
+    }
+}
+
+/// Most methods start by reading a field of `self`. A merged guard is slow to fail, so those for the names of built-in
+/// methods stay apart. So do those before `self.name += ...`, which is one step already.
+fn merge_guards(listing: &mut Vec<Entry>, is_assigned: &[bool]) {
+    let targets: HashSet<Target> = listing.iter().flat_map(Entry::targets).collect();
+    for at in 1..listing.len() {
+        if let (Op::ExpectMethod(receiver, method, ..), Op::GetAttr(to, owner, name)) =
+            (listing[at - 1].op, listing[at].op)
+            && receiver == owner
+            && method as usize >= KNOWN_SYMBOLS.len()
+            && is_assigned[name as usize]
+            && !matches!(listing.get(at + 2), Some(Entry { op: Op::SetAttr(_, updated, _), .. }) if *updated == name)
+            && !targets.contains(&(at as Target))
+        {
+            let apart = listing.len() as Target;
+            listing.extend_from_within(at - 1..=at);
+            listing.push(listing[at].with(Op::Jump(at as Target + 1)));
+            listing[at - 1].op = Op::Jump(at as Target);
+            listing[at].op = Op::ExpectAttr(to, owner, name, apart);
         }
     }
 }

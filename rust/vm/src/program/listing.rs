@@ -17,6 +17,10 @@ impl Entry {
         Self { op, ..self.clone() }
     }
 
+    pub fn targets(&self) -> impl Iterator<Item = Target> {
+        self.op.target().into_iter().chain(self.handler.map(|handler| handler.0))
+    }
+
     pub fn retarget(&mut self, mut moved: impl FnMut(Target) -> Target) {
         let targets = self.op.target_mut().into_iter().chain(self.handler.as_mut().map(|handler| &mut handler.0));
         targets.for_each(|target| *target = moved(*target));
@@ -109,9 +113,8 @@ fn drop_idle(listing: &mut Vec<Entry>) {
     let (mut is_kept, mut pending) = (vec![false; listing.len()], vec![0]);
     while let Some(at) = pending.pop() {
         if at < listing.len() && !std::mem::replace(&mut is_kept[at], true) {
-            let Entry { op, handler, .. } = listing[at];
-            pending.extend(op.falls_through().then_some(at + 1));
-            pending.extend(op.target().into_iter().chain(handler.map(|handler| handler.0)).map(|to| to as usize));
+            pending.extend(listing[at].op.falls_through().then_some(at + 1));
+            pending.extend(listing[at].targets().map(|target| target as usize));
         }
     }
     let mut positions = Vec::with_capacity(listing.len());

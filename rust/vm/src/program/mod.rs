@@ -143,6 +143,8 @@ pub enum Op {
     /// These stand before an inlined call, and jump to the real one unless it would run this code.
     ExpectMethod(Operand, Symbol, u32, Target),
     ExpectFunction(Operand, u32, Target),
+    /// An `ExpectMethod` and a `GetAttr` of the same object, with one check of its class. The target has the two apart.
+    ExpectAttr(Operand, Operand, Symbol, Target),
     /// A code, and its cells followed by its defaults.
     Function(Operand, u32, Run),
     /// A site: the name, the base or `None`, then the members.

@@ -137,8 +137,7 @@ impl Vm<'_> {
             return self.refuse(instance, "setting a field of");
         }
         // The generator behind `random` is the one constant that each replication starts afresh.
-        let is_random = self.program.random.is_some_and(|slot| self.memory[slot as usize] == instance);
-        if !is_random || value.is_on_heap() {
+        if !self.is_global_random(instance) || value.is_on_heap() {
             self.heap.check_writable(instance)?;
         }
         self.heap.set_field(instance, name, value);

@@ -37,7 +37,8 @@ pub fn order_of_numbers(a: Value, b: Value) -> Option<u32> {
     if a.tag == Tag::Int && b.tag == Tag::Int {
         return Some(u32::from(a.int() >= b.int()) + u32::from(a.int() > b.int()));
     }
-    let (a, b) = (a.as_number()?.value, b.as_number()?.value);
+    let are_floats = a.tag == Tag::Float && b.tag == Tag::Float;
+    let (a, b) = if are_floats { (a.float(), b.float()) } else { (a.as_number()?.value, b.as_number()?.value) };
     if a.is_nan() || b.is_nan() {
         std::hint::cold_path();
         return Some(3);

@@ -6,7 +6,6 @@ use simopt_engine::{Discipline, Number, Resources, State};
 use super::Streams;
 use crate::Vm;
 use crate::error::Res;
-use crate::library::Builtin;
 use crate::machine::Parts;
 use crate::symbol::{Symbol, sym};
 use crate::value::{Tag, Value};
@@ -115,11 +114,9 @@ impl Vm<'_> {
         }))
     }
 
-    /// Whether this is the instance behind the `random` module, with its own method `random`.
+    /// Whether this is the instance behind the functions of the `random` module.
     #[inline(always)]
-    pub(crate) fn is_global_random(&self, receiver: Value) -> bool {
-        receiver.tag == Tag::Instance
-            && self.heap.special(receiver, sym::random) == Builtin::Random.into()
-            && !self.heap.field(receiver, sym::random).is_bound()
+    pub(crate) fn is_global_random(&self, value: Value) -> bool {
+        self.program.random.is_some_and(|slot| self.memory.get(slot as usize) == Some(&value))
     }
 }

@@ -21,11 +21,12 @@ macro_rules! action {
 pub mod calls;
 pub mod collections;
 pub mod fields;
+pub mod methods;
 pub mod numbers;
 pub mod processes;
 
 use super::cursor::{Action, Cursor, Exit, Handler, Modes, Of, REGISTER, SHARED};
-use crate::program::{FIRST_REGISTER, Op};
+use crate::program::FIRST_REGISTER;
 
 /// What follows when an action does not apply. With `FUSED`, its first instruction is a `GetAttr` that it stood in for.
 pub struct Retreat<const FUSED: bool>;
@@ -39,7 +40,7 @@ impl<const FUSED: bool> Action for Retreat<FUSED> {
         if !FUSED {
             return General::act(at);
         }
-        let is_shared = matches!(at.vm().program.ops[at.pc()], Op::GetAttr(_, owner, _) if owner < FIRST_REGISTER);
+        let is_shared = matches!(at.vm().program.ops[at.pc()].as_field_read(), Some((_, ..FIRST_REGISTER, _)));
         at.repeat(Some(match is_shared {
             true => Handler::of::<fields::Get, Of<REGISTER, SHARED, REGISTER>>(),
             false => Handler::of::<fields::Get, Of<REGISTER, REGISTER, REGISTER>>(),

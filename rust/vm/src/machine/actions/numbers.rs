@@ -1,8 +1,10 @@
 //! Arithmetic, comparisons and tests.
 
+use crate::Vm;
 use crate::library::{Builtin, Sum};
 use crate::machine::Parts;
 use crate::machine::cursor::{Cursor, Exit, Modes};
+use crate::machine::interpret::Outcome;
 use crate::program::{Comparison, Op, Operator};
 use crate::python::{compare_numbers, order_of_numbers};
 use crate::value::{Tag, Value};
@@ -60,8 +62,14 @@ pub fn operate<M: Modes>(at: &mut Cursor<M>) -> Option<Exit> {
     let (Op::Binary(.., operator), Some(_), Some(_)) = (at.vm().program.ops[at.pc()], real(a), real(b)) else {
         return None;
     };
-    let result = at.machine().binary(operator, a, b, false);
+    let result = apply(&mut at.machine(), operator, a, b);
     at.give_or_fail(result)
+}
+
+#[inline(never)]
+fn apply(vm: &mut Vm<'_>, operator: Operator, a: Value, b: Value) -> Outcome {
+    let result = vm.binary(operator, a, b, false);
+    vm.outcome(result)
 }
 
 #[inline(always)]
