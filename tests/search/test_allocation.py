@@ -110,6 +110,28 @@ def test_an_allocation_is_not_negative_and_sums_to_its_budget(pairs, increment, 
         assert counts.sum() == increment
 
 
+@pytest.mark.parametrize("count", [2, 9, 256, 513, 1500])
+def test_ocba_follows_its_formula_wherever_the_best_design_is(count):
+    rng = np.random.default_rng(count)
+    for best in {0, count // 2, count - 1}:
+        means, spread = rng.uniform(1, 2, count), rng.uniform(0.5, 2, count)
+        expected = (spread / means) ** 2
+        means[best] = expected[best] = 0
+        expected[best] = spread[best] * np.sqrt(np.sum((expected / spread) ** 2))
+        np.testing.assert_allclose(allocation.ocba(means, spread), expected / expected.sum())
+        np.testing.assert_allclose(allocation.ocba(means * 8e307, spread * 8e307), expected / expected.sum())
+
+
+@pytest.mark.parametrize("place", [0, 7, 511, 512, 1002])
+def test_one_bad_value_is_found_anywhere(place):
+    for name, bad in [("means", [np.nan, np.inf, -np.inf]), ("deviations", [np.nan, np.inf, -1e-300])]:
+        for value in bad:
+            designs = {"means": np.arange(1003.0), "deviations": np.ones(1003)}
+            designs[name][place] = value
+            with pytest.raises(so.InputError, match=f"{name} must be finite"):
+                allocation.ocba(**designs)
+
+
 def test_an_increment_goes_to_those_furthest_behind():
     assert allocation.next_replications([0.5, 0.3, 0.2], [10, 10, 10], 70).tolist() == [40, 20, 10]
     assert allocation.next_replications([0.5, 0.3, 0.2], [1000, 10, 10], 30).tolist() == [0, 20, 10]

@@ -54,6 +54,22 @@ def test_a_path_between_distinct_items_is_as_short_as_can_be(target):
     assert len(SwapSequence.path(range(12), target)) == 12 - cycles
 
 
+@pytest.mark.parametrize("kinds", [2, 7, 50, 299, 300])
+def test_long_paths_fix_one_position_after_another(kinds):
+    rng = np.random.default_rng(kinds)
+    for _ in range(10):
+        source, target = (rng.permutation(300) % kinds for _ in range(2))
+        items = source.copy()
+        for position, found in SwapSequence.path(source, target):
+            assert position == np.flatnonzero(items != target)[0]
+            assert items[found] == target[position] != target[found]
+            items[[position, found]] = items[[found, position]]
+        assert np.array_equal(items, target)
+        target[rng.integers(300)] += rng.choice([-1, 1, 2**32])
+        with pytest.raises(so.InputError, match="no path"):
+            SwapSequence.path(source, target)
+
+
 swaps = st.lists(st.tuples(st.integers(0, 7), st.integers(0, 7)), max_size=20).map(SwapSequence)
 
 

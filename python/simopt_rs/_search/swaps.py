@@ -54,7 +54,9 @@ class SwapSequence:
             pairs = _core.swap_path(*coded)
         if pairs is None:
             raise InputError("There is no path: the source and the target must hold the same items, each as often.")
-        return cls._of(pairs)
+        sequence = object.__new__(cls)  # as `_of`, whose call would be a tenth of the time
+        sequence._pairs = pairs
+        return sequence
 
     @overload
     def apply(self, items: NDArray[Any]) -> NDArray[Any]: ...

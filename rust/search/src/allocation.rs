@@ -9,12 +9,55 @@ const WIDTH: usize = 8;
 /// replications instead of dividing by zero.
 const LEAST_GAP: f64 = 1e-9;
 
-/// The first index of the smallest value.
-fn smallest(values: &[f64]) -> usize {
-    let least = least_of(values, 1.0);
-    let chunk = values.chunks(64).position(|chunk| chunk.iter().fold(false, |any, &value| any | (value == least)));
-    let from = chunk.unwrap_or(0) * 64;
-    from + values[from..].iter().position(|&value| value == least).unwrap_or(0)
+vectorized! {
+    fn first_place(values: &[f64], wanted: f64) -> usize {
+        let chunk = values.chunks(64).position(|chunk| chunk.iter().fold(false, |any, &value| any | (value == wanted)));
+        let from = chunk.unwrap_or(0) * 64;
+        from + values[from..].iter().position(|&value| value == wanted).unwrap_or(0)
+    }
+}
+
+/// What a rule must know of all designs before it can weigh one.
+#[derive(Clone, Copy)]
+pub struct Survey {
+    best: usize,
+    unit: Unit,
+    /// False if a mean or a deviation is not finite or a deviation is negative, and now and then for huge values.
+    pub plainly_valid: bool,
+}
+
+vectorized! {
+    /// Reads both arrays once. It leaves out what one has beyond the other.
+    pub fn survey(means: &[f64], deviations: &[f64]) -> Survey {
+        const BLOCK: usize = 512;
+        let lesser = |a: f64, b: f64| if b < a { b } else { a };
+        let (mut least_mean, mut best_block) = (f64::INFINITY, 0);
+        // A sum keeps a NaN or an infinity, which comparisons would drop.
+        let (mut largest, mut lowest, mut sums) = ([0.0; WIDTH], [0.0; WIDTH], [0.0; WIDTH]);
+        for (block, (means, deviations)) in means.chunks(BLOCK).zip(deviations.chunks(BLOCK)).enumerate() {
+            let mut least = [f64::INFINITY; WIDTH];
+            let mut take = |means: &[f64; WIDTH], deviations: &[f64; WIDTH]| {
+                for lane in 0..WIDTH {
+                    least[lane] = lesser(least[lane], means[lane]);
+                    largest[lane] = if deviations[lane] > largest[lane] { deviations[lane] } else { largest[lane] };
+                    lowest[lane] = lesser(lowest[lane], deviations[lane]);
+                    sums[lane] += means[lane] + deviations[lane];
+                }
+            };
+            let (means, deviations) = (means.as_chunks(), deviations.as_chunks());
+            means.0.iter().zip(deviations.0).for_each(|(means, deviations)| take(means, deviations));
+            means.1.iter().zip(deviations.1).for_each(|(&mean, &deviation)| take(&[mean; WIDTH], &[deviation; WIDTH]));
+            let least = least.into_iter().fold(f64::INFINITY, lesser);
+            if least < least_mean {
+                (least_mean, best_block) = (least, block * BLOCK);
+            }
+        }
+        Survey {
+            best: best_block + first_place(&means[best_block..], least_mean),
+            unit: Unit::new(largest.into_iter().fold(0.0, f64::max)),
+            plainly_valid: lowest == [0.0; WIDTH] && sums.iter().all(|sum| sum.is_finite()),
+        }
+    }
 }
 
 vectorized! {
@@ -49,8 +92,12 @@ fn lane_sum(values: &[f64], term: impl Fn(f64) -> f64) -> f64 {
 struct Unit(f64);
 
 impl Unit {
+    fn new(largest_deviation: f64) -> Self {
+        Self(1.0 / largest_deviation.max(1e-300))
+    }
+
     fn of(deviations: &[f64]) -> Self {
-        Self(1.0 / (-least_of(deviations, -1.0)).max(1e-300))
+        Self::new(-least_of(deviations, -1.0))
     }
 
     /// (s / gap)^2, and that share's square over s^2: the pull that it puts on the design it is compared with.
@@ -59,7 +106,7 @@ impl Unit {
         let gap = gap.abs() * self.0;
         // A gap between two designs that are out of the contest is NaN.
         let inverse = 1.0 / if gap < LEAST_GAP { LEAST_GAP } else { gap };
-        let inverse = if inverse >= 0.0 { inverse } else { 0.0 };
+        let inverse = if inverse > 0.0 { inverse } else { 0.0 };
         let share = (deviation * self.0 * inverse).powi(2);
         (share, share * inverse * inverse)
     }
@@ -89,12 +136,13 @@ fn normalized(mut weights: Vec<f64>) -> Vec<f64> {
 vectorized! {
     /// Appends the shares of designs compared with one of mean `best`, and returns their pull on it.
     fn rivals(means: &[f64], deviations: &[f64], best: f64, unit: Unit, shares: &mut Vec<f64>) -> f64 {
-        let (mut block, mut pulls, mut total) = ([0.0; 256], [0.0; 256], 0.0);
+        let (mut pulls, mut total) = ([0.0; 256], 0.0);
         for (means, deviations) in means.chunks(256).zip(deviations.chunks(256)) {
-            for (((share, pull), mean), deviation) in block.iter_mut().zip(&mut pulls).zip(means).zip(deviations) {
-                (*share, *pull) = unit.share_and_pull(*deviation, mean - best);
-            }
-            shares.extend_from_slice(&block[..means.len()]);
+            shares.extend(means.iter().zip(deviations).zip(&mut pulls).map(|((mean, &deviation), pull)| {
+                let share;
+                (share, *pull) = unit.share_and_pull(deviation, mean - best);
+                share
+            }));
             total += lane_sum(&pulls[..means.len()], |pull| pull);
         }
         total
@@ -102,11 +150,10 @@ vectorized! {
 }
 
 /// Classic OCBA (Chen, Lin, Yücesan and Chick 2000): a_i = (s_i / (f_i - f_b))^2, a_b = s_b sqrt(sum a_i^2 / s_i^2).
-pub fn ocba(means: &[f64], deviations: &[f64]) -> Vec<f64> {
+pub fn ocba(means: &[f64], deviations: &[f64], Survey { best, unit, .. }: Survey) -> Vec<f64> {
     if means.is_empty() {
         return Vec::new();
     }
-    let (best, unit) = (smallest(means), Unit::of(deviations));
     let mut shares = Vec::with_capacity(means.len());
     let mut pull = rivals(&means[..best], &deviations[..best], means[best], unit, &mut shares);
     shares.push(0.0);
@@ -136,7 +183,7 @@ pub fn pso_ocba_resampled(means: &[f64], deviations: &[f64]) -> Vec<f64> {
     if particles == 0 {
         return Vec::new();
     }
-    let (best, unit) = (smallest(means), Unit::of(deviations));
+    let Survey { best, unit, .. } = survey(means, deviations);
     let mut shares = vec![0.0; means.len()];
     let mut total_pull = 0.0;
     for design in (0..means.len()).filter(|&design| design != best) {
@@ -156,7 +203,7 @@ pub fn best_worst_ocba(means: &[f64], deviations: &[f64], guides: &[usize]) -> V
     if means.is_empty() {
         return Vec::new();
     }
-    let (best, unit) = (smallest(means), Unit::of(deviations));
+    let Survey { best, unit, .. } = survey(means, deviations);
     let mut shares = vec![0.0; means.len()];
     let mut pulls = vec![0.0; means.len()];
     for (follower, &guide) in guides.iter().enumerate().filter(|&(follower, &guide)| guide != follower) {

@@ -1,5 +1,7 @@
 //! Swap sequences: the velocities of path-relinking PSO (Martins, Fuchs, Pando, Lüders and Delgado 2013).
 
+use std::hint::{cold_path, select_unpredictable};
+
 use thiserror::Error;
 
 pub type Swap = [u32; 2];
@@ -23,74 +25,99 @@ pub fn kept(weight: f64, length: usize) -> usize {
 
 const NONE: u32 = u32::MAX;
 
-/// The swaps that turn `items` into `target`, fixing positions from the left, in O(n + codes) time.
-///
-/// Items are numbers below `codes` and may repeat. Positions that already match are left alone.
-pub fn path(items: Vec<u32>, target: &[u32], codes: usize) -> Result<Vec<Swap>, DifferentItems> {
-    if items.len() != target.len() {
-        return Err(DifferentItems);
-    }
-    let mut places = vec![NONE; codes];
-    let mut repeats = false;
-    for (position, &item) in items.iter().enumerate() {
-        repeats |= std::mem::replace(places.get_mut(item as usize).ok_or(DifferentItems)?, position as u32) != NONE;
-    }
-    if repeats { path_with_repeats(items, target, places) } else { path_of_distinct(items, target, places) }
-        .ok_or(DifferentItems)
+/// A number of codes that covers the items, unless a table of that length would be out of proportion.
+pub fn small_codes(items: &[i64]) -> Option<usize> {
+    let bits = items.iter().fold(0, |bits, &item| bits | item as u64);
+    (bits < (4 * items.len() as u64 + 64).min(NONE.into())).then(|| bits as usize + 1)
 }
 
-fn path_of_distinct(mut items: Vec<u32>, target: &[u32], mut places: Vec<u32>) -> Option<Vec<Swap>> {
-    let (mut swaps, mut count) = (vec![[0; 2]; items.len()], 0);
-    for (position, &wanted) in target.iter().enumerate() {
-        let (displaced, found) = (items[position], *places.get(wanted as usize)?);
-        *items.get_mut(found as usize)? = displaced;
-        places[displaced as usize] = found;
-        places[wanted as usize] = NONE;
-        // Written always and kept only if it moves something, which saves a branch.
-        swaps[count] = [position as u32, found];
-        count += usize::from(displaced != wanted);
+/// The swaps that turn `source` into `target`, fixing positions from the left, in O(n + codes) time.
+///
+/// Items are numbers from 0 to below `codes` and may repeat. Positions that already match are left alone.
+pub fn path(source: &[i64], target: &[i64], codes: usize) -> Result<Vec<Swap>, DifferentItems> {
+    if source.len() != target.len() {
+        return Err(DifferentItems);
+    }
+    match places_of_distinct(source, codes) {
+        Some(places) => path_of_distinct(source, target, places),
+        None => path_with_repeats(source, target, codes),
+    }
+    .ok_or(DifferentItems)
+}
+
+/// Each code's position, if none has two.
+fn places_of_distinct(items: &[i64], codes: usize) -> Option<Vec<u32>> {
+    if codes < items.len() {
+        return None;
+    }
+    let mut places = vec![NONE; codes];
+    for (&item, position) in items.iter().zip(0..items.len() as u32) {
+        *places.get_mut(item as usize)? = position;
+    }
+    (places.iter().map(|&place| u32::from(place != NONE)).sum::<u32>() as usize == items.len()).then_some(places)
+}
+
+#[inline(never)] // each loop needs all the registers
+fn path_of_distinct(source: &[i64], target: &[i64], mut places: Vec<u32>) -> Option<Vec<Swap>> {
+    // Ahead of the sweep, each position's item. Behind it, the swaps.
+    let mut swaps: Vec<Swap> = source.iter().map(|&item| [item as u32, (item >> 32) as u32]).collect();
+    let (cells, mut count) = (&mut swaps[..source.len()], 0);
+    for (position, &wanted) in target[..cells.len()].iter().enumerate() {
+        let displaced = cells[position][0];
+        let found = std::mem::replace(places.get_mut(wanted as usize)?, NONE);
+        if found as usize != position {
+            cells.get_mut(found as usize)?[0] = displaced;
+            places[displaced as usize] = found;
+            cells[count] = [position as u32, found];
+            count += 1;
+        }
     }
     swaps.truncate(count);
     Some(swaps)
 }
 
-fn path_with_repeats(items: Vec<u32>, target: &[u32], mut ends: Vec<u32>) -> Option<Vec<Swap>> {
-    // A counting sort lists the misplaced positions code by code. Each code's list is used up from its end.
-    let misplaced = || (0..items.len()).filter(|&position| items[position] != target[position]);
-    let mut surplus = vec![0i64; ends.len()];
-    ends.fill(0);
-    for position in misplaced() {
-        ends[items[position] as usize] += 1;
-        *surplus.get_mut(target[position] as usize)? -= 1;
+/// The misplaced items of each code form a linked list, which is used up from its head.
+#[inline(never)]
+fn path_with_repeats(source: &[i64], target: &[i64], codes: usize) -> Option<Vec<Swap>> {
+    let (length, target) = (source.len(), &target[..source.len()]);
+    let mut heads = vec![NONE; codes];
+    // A link is the next link and a position.
+    let mut links: Vec<[u32; 2]> = (0..length as u32).map(|position| [position; 2]).collect();
+    // Ahead of the sweep, each position's item and the link that leads to it. Behind it, the swaps.
+    let mut swaps = links.clone();
+    let (links, cells) = (&mut links[..length], &mut swaps[..length]);
+    for position in (0..length).rev() {
+        let head = heads.get_mut(source[position] as usize)?;
+        (links[position][0], cells[position][0]) = (*head, source[position] as u32);
+        *head = select_unpredictable(source[position] == target[position], *head, position as u32);
     }
-    let mut total = 0;
-    for (end, surplus) in ends.iter_mut().zip(surplus) {
-        (i64::from(*end) + surplus == 0).then_some(())?;
-        total += std::mem::replace(end, total);
-    }
-    let (mut listed, mut slots) = (vec![0u32; total as usize], vec![0u32; items.len()]);
-    for position in misplaced().rev() {
-        let end = &mut ends[items[position] as usize];
-        (listed[*end as usize], slots[position]) = (position as u32, *end);
-        *end += 1;
-    }
-    let (mut items, mut swaps) = (items, Vec::with_capacity(total as usize));
-    for (position, &wanted) in target.iter().enumerate() {
-        let (displaced, slot) = (items[position], slots[position]);
-        if displaced == wanted {
+    let mut count = 0;
+    for position in 0..length {
+        let (cell, wanted) = (cells[position], target[position]);
+        let [displaced, link] = cell;
+        if i64::from(displaced) == wanted {
             continue;
         }
-        let mut take_last = |code: u32| {
-            ends[code as usize] -= 1;
-            listed[ends[code as usize] as usize]
+        let mut take_first = |code: i64| {
+            let head = heads.get_mut(code as usize)?;
+            let [next, position] = *links.get(*head as usize)?;
+            *head = next;
+            Some(position)
         };
-        let found = take_last(wanted);
-        items[found as usize] = displaced;
-        // The displaced item keeps its slot, unless it has landed where it belongs.
-        let heir = if displaced == target[found as usize] { take_last(displaced) } else { found };
-        (listed[slot as usize], slots[heir as usize]) = (heir, slot);
-        swaps.push([position as u32, found]);
+        let found = take_first(wanted)?;
+        cells[found as usize] = cell;
+        // The displaced item keeps its link, unless it has landed where it belongs.
+        let mut heir = found;
+        if i64::from(displaced) == target[found as usize] {
+            cold_path();
+            heir = take_first(displaced.into())?;
+            cells[heir as usize][1] = link;
+        }
+        links[link as usize][1] = heir;
+        cells[count] = [position as u32, found];
+        count += 1;
     }
+    swaps.truncate(count);
     Some(swaps)
 }
 
@@ -105,9 +132,9 @@ mod tests {
         #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(0), cases: 5000, ..ProptestConfig::default() })]
 
         #[test]
-        fn there_is_a_path_exactly_when_the_items_are_the_same(pairs in prop::collection::vec([0u32..4, 0u32..5], 0..7)) {
+        fn there_is_a_path_exactly_when_the_items_are_the_same(pairs in prop::collection::vec([0i64..4, -1i64..5], 0..7)) {
             let [mut source, mut target] = [0, 1].map(|side| pairs.iter().map(|pair| pair[side]).collect::<Vec<_>>());
-            let found = path(source.clone(), &target, 4);
+            let found = path(&source, &target, 4);
             if let Ok(swaps) = &found {
                 apply(swaps, &mut source);
                 prop_assert_eq!(&source, &target);

@@ -3,7 +3,8 @@
 use numpy::ndarray::Array2;
 use numpy::{PyArray1, PyArray2, PyArrayMethods, PyReadonlyArray1, PyReadonlyArray2};
 use pyo3::prelude::*;
-use simopt_search::{allocation, swaps};
+use simopt_search::allocation::{self, Survey};
+use simopt_search::swaps;
 
 use super::{flat, input_error};
 
@@ -22,16 +23,20 @@ fn check(name: &str, values: &[f64], count: usize, least: f64) -> PyResult<()> {
     Err(input_error(format!("{name} must be finite{}.", if least == 0.0 { " and not negative" } else { "" })))
 }
 
-fn check_designs(means: &[f64], deviations: &[f64]) -> PyResult<()> {
-    check("means", means, means.len(), f64::MIN)?;
-    check("deviations", deviations, means.len(), 0.0)
+fn check_designs(means: &[f64], deviations: &[f64]) -> PyResult<Survey> {
+    let survey = allocation::survey(means, deviations);
+    if !survey.plainly_valid || means.is_empty() || means.len() != deviations.len() {
+        check("means", means, means.len(), f64::MIN)?;
+        check("deviations", deviations, means.len(), 0.0)?;
+    }
+    Ok(survey)
 }
 
 #[pyfunction]
 fn ocba<'py>(py: Python<'py>, means: Numbers, deviations: Numbers) -> Shares<'py> {
     let (means, deviations) = (flat(&means), flat(&deviations));
-    check_designs(&means, &deviations)?;
-    Ok(PyArray1::from_vec(py, allocation::ocba(&means, &deviations)))
+    let survey = check_designs(&means, &deviations)?;
+    Ok(PyArray1::from_vec(py, allocation::ocba(&means, &deviations, survey)))
 }
 
 #[pyfunction]
@@ -79,26 +84,18 @@ fn next_replications<'py>(
     Ok(PyArray1::from_iter(py, counts.into_iter().map(|count| count as i64)))
 }
 
-/// A vector of int64 whose items are small enough to index a table, with that table's length.
-fn small_codes(items: &Bound<'_, PyAny>) -> Option<(Vec<u32>, usize)> {
-    let items = items.cast::<PyArray1<i64>>().ok()?.try_readonly().ok()?;
-    let items = flat(&items);
-    let limit = (4 * items.len() + 64).min(u32::MAX as usize);
-    let bits = items.iter().fold(0, |bits, &item| bits | item as usize);
-    (bits < limit).then(|| (items.iter().map(|&item| item as u32).collect(), bits + 1))
-}
-
-/// None unless both sides are vectors of small whole numbers.
+/// None unless both sides are vectors of int64, and the source's items are small enough to index a table.
 #[pyfunction]
 fn swap_path<'py>(
     source: &Bound<'py, PyAny>,
     target: &Bound<'py, PyAny>,
 ) -> PyResult<Option<Bound<'py, PyArray2<u32>>>> {
     let py = source.py();
-    let (Some((source, codes)), Some((target, _))) = (small_codes(source), small_codes(target)) else {
-        return Ok(None);
-    };
-    let path = swaps::path(source, &target, codes);
+    let vector = |items: &Bound<'py, PyAny>| items.cast::<PyArray1<i64>>().ok()?.try_readonly().ok();
+    let (Some(source), Some(target)) = (vector(source), vector(target)) else { return Ok(None) };
+    let (source, target) = (flat(&source), flat(&target));
+    let Some(codes) = swaps::small_codes(&source) else { return Ok(None) };
+    let path = swaps::path(&source, &target, codes);
     let path = path.map_err(|error| input_error(format!("There is no path: {error}.")))?;
     let pairs = Array2::from_shape_vec([path.len(), 2], path.into_flattened()).map_err(input_error)?;
     Ok(Some(PyArray2::from_owned_array(py, pairs)))

@@ -46,8 +46,8 @@ impl Step {
 fn path(block: &Block, point: &[f64], target: &[f64], random: &mut Random) -> Vec<Step> {
     let axes = block.axes.clone();
     if block.kind.is_arrangement() {
-        let codes = |point: &[f64]| point[axes.clone()].iter().map(|&code| code as u32).collect::<Vec<_>>();
-        let swaps = swaps::path(codes(point), &codes(target), axes.len().max(2)).unwrap_or_default();
+        let codes = |point: &[f64]| point[axes.clone()].iter().map(|&code| code as i64).collect::<Vec<_>>();
+        let swaps = swaps::path(&codes(point), &codes(target), axes.len().max(2)).unwrap_or_default();
         return swaps.into_iter().map(|[a, b]| Step::Swap(axes.start + a as usize, axes.start + b as usize)).collect();
     }
     let mut steps: Vec<Step> =

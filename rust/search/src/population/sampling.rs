@@ -78,6 +78,7 @@ impl Sampling {
         0..if self.allocation == Allocation::PsoOcba { members.memory().end } else { members.active }
     }
 
+    #[inline(never)]
     pub fn begin(&mut self, context: &Context, members: &mut Members, plan: &mut Plan) {
         if self.renews_numbers {
             self.first_number = context.unused_number;
@@ -99,6 +100,7 @@ impl Sampling {
         self.left = if shares_more { self.average * members.active - plan.replications } else { 0 };
     }
 
+    #[inline(always)]
     fn request(&mut self, members: &mut Members, row: usize, count: usize, plan: &mut Plan) {
         let record = members.record_mut(row);
         let done = if self.renews_numbers { &mut self.taken[row] } else { &mut record.asked };
@@ -125,7 +127,9 @@ impl Sampling {
             Allocation::BwOcba => {
                 allocation::best_worst_ocba(generation, &deviations, &nearest::guides(context.space, members))
             }
-            Allocation::Ocba | Allocation::Equal => allocation::ocba(generation, &deviations),
+            Allocation::Ocba | Allocation::Equal => {
+                allocation::ocba(generation, &deviations, allocation::survey(generation, &deviations))
+            }
         };
         let open: Vec<usize> = rows.filter(|&row| means[row].is_finite()).collect();
         if deviations.iter().all(|&deviation| deviation == 0.0) {
