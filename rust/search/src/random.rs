@@ -76,25 +76,43 @@ impl Lanes {
     }
 
     pub fn fill(&mut self, blocks: &mut [[u64; WORDS]]) {
-        fill(&mut self.0, blocks);
+        fill(self, blocks);
+    }
+
+    #[inline(always)]
+    pub fn get(&self, lane: usize) -> Sfc64 {
+        Sfc64([self.0[0][lane], self.0[1][lane], self.0[2][lane], self.0[3][lane]])
+    }
+
+    #[inline(always)]
+    pub fn set(&mut self, lane: usize, generator: Sfc64) {
+        [self.0[0][lane], self.0[1][lane], self.0[2][lane], self.0[3][lane]] = generator.0;
     }
 }
 
 vectorized! {
     /// The loop over lanes is the one that vectorizes, and a few steps inside it keep the state in registers.
-    fn fill(state: &mut [[u64; LANES]; 4], blocks: &mut [[u64; WORDS]]) {
+    fn fill(lanes: &mut Lanes, blocks: &mut [[u64; WORDS]]) {
         for block in blocks {
             for lane in 0..LANES {
-                let (mut a, mut b, mut c, mut counter) = (state[0][lane], state[1][lane], state[2][lane], state[3][lane]);
-                for step in 0..STEPS {
-                    let word = a.wrapping_add(b).wrapping_add(counter);
-                    (a, b, c) = (b ^ (b >> 11), c.wrapping_add(c << 3), c.rotate_left(24).wrapping_add(word));
-                    counter = counter.wrapping_add(1);
-                    block[step * LANES + lane] = word;
-                }
-                (state[0][lane], state[1][lane], state[2][lane], state[3][lane]) = (a, b, c, counter);
+                let mut generator = lanes.get(lane);
+                (0..STEPS).for_each(|step| block[step * LANES + lane] = generator.word());
+                lanes.set(lane, generator);
             }
         }
+    }
+}
+
+/// One lane, taken out so that a kernel can use its words without storing them.
+pub struct Sfc64([u64; 4]);
+
+impl Sfc64 {
+    #[inline(always)]
+    pub fn word(&mut self) -> u64 {
+        let [a, b, c, counter] = self.0;
+        let word = a.wrapping_add(b).wrapping_add(counter);
+        self.0 = [b ^ (b >> 11), c.wrapping_add(c << 3), c.rotate_left(24).wrapping_add(word), counter.wrapping_add(1)];
+        word
     }
 }
 

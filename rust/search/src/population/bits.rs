@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::random::{Lanes, WORDS};
+use crate::random::Lanes;
 use crate::space::{Kind, Space};
 
 /// Probabilities are drawn to this many binary places.
@@ -24,11 +24,7 @@ impl Thresholds {
 
     /// Fills `words` with bits that are 1 with their probabilities.
     pub fn draw(&self, lanes: &mut Lanes, words: &mut [u64]) {
-        let mut random = [[0; WORDS]; LANES * PLACES / WORDS];
-        for (run, words) in self.0.iter().zip(words.chunks_mut(LANES)) {
-            lanes.fill(&mut random);
-            words.copy_from_slice(&below(random.as_flattened().as_chunks().0, run)[..words.len()]);
-        }
+        draw(&self.0, lanes, words);
     }
 }
 
@@ -50,14 +46,24 @@ vectorized! {
 
 vectorized! {
     /// Compares 512 random numbers with 512 thresholds, a binary place at a time: the carry out of their sum.
-    fn below(random: &[Wide], thresholds: &[Wide; PLACES]) -> Wide {
-        let mut carry = [0; LANES];
-        for (random, threshold) in random.iter().zip(thresholds) {
-            for lane in 0..LANES {
-                carry[lane] = (carry[lane] & random[lane]) | (threshold[lane] & (carry[lane] | random[lane]));
+    fn draw(runs: &[[Wide; PLACES]], lanes: &mut Lanes, words: &mut [u64]) {
+        let carried = |carry: u64, random: u64, threshold: u64| (carry & random) | (threshold & (carry | random));
+        for (thresholds, words) in runs.iter().zip(words.chunks_mut(LANES)) {
+            let mut carries = [0; LANES];
+            for (lane, carry) in carries.iter_mut().enumerate() {
+                let (mut even, mut odd) = (lanes.get(lane), lanes.get(LANES + lane));
+                for pair in 0..PLACES / 2 {
+                    *carry = carried(*carry, even.word(), thresholds[2 * pair][lane]);
+                    *carry = carried(*carry, odd.word(), thresholds[2 * pair + 1][lane]);
+                }
+                lanes.set(lane, even);
+                lanes.set(LANES + lane, odd);
+            }
+            match words.first_chunk_mut() {
+                Some(whole) => *whole = carries,
+                None => words.copy_from_slice(&carries[..words.len()]),
             }
         }
-        carry
     }
 }
 
@@ -124,7 +130,7 @@ impl Encoding {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::random::Random;
+    use crate::random::{Random, WORDS};
     use crate::space::Variable;
 
     #[test]
@@ -139,6 +145,21 @@ mod tests {
         }
         for (ones, p) in ones.iter().zip(probabilities) {
             assert!((ones - 4000.0 * p).abs() <= 4.5 * (4000.0 * p * (1.0 - p)).sqrt() + 2.0, "{ones} at {p}");
+        }
+    }
+
+    #[test]
+    fn a_bit_is_one_when_its_random_number_and_its_threshold_overflow() {
+        let mut random = Random::new(6);
+        let thresholds: Vec<usize> = (0..1100).map(|_| random.below(1 << PLACES)).collect();
+        let probabilities: Vec<f64> = thresholds.iter().map(|&threshold| threshold as f64 / 65536.0).collect();
+        let (mut lanes, mut words, mut blocks) = (Lanes::new(&mut random), [0; 18], [[0; WORDS]; 6]);
+        lanes.clone().fill(&mut blocks);
+        Thresholds::new(&probabilities).draw(&mut lanes, &mut words);
+        for (index, threshold) in thresholds.into_iter().enumerate() {
+            let digit = |place| bit(blocks.as_flattened(), (index / 512 * PLACES + place) * 512 + index % 512);
+            let number: usize = (0..PLACES).map(|place| usize::from(digit(place)) << place).sum();
+            assert_eq!(bit(&words, index), number + threshold >= 1 << PLACES, "bit {index}");
         }
     }
 
