@@ -187,3 +187,27 @@ def test_a_wrong_tell_is_refused_and_can_be_put_right():
 def test_bad_input_names_its_cause(call, cause):
     with pytest.raises(so.SimoptError, match=cause):
         call()
+
+
+def test_the_history_holds_settings_exactly_as_the_model_got_them():
+    variables = {
+        "real": so.Real(0, 1),
+        "reals": so.Real(0, 1, size=2),
+        "whole": so.Integer(-3, 3),
+        "bits": so.Binary(size=3),
+        "flag": so.Choice([False, True]),
+        "mixed": so.Choice([1, 2.5, "a", None, (1, 2), [3]], size=2),
+        "pair": so.Choice([(1, 2), (3, 4)]),
+        "order": so.Permutation(["x", "y", "x", "z"]),
+        "team": so.Subset([10, 20, 30, 40], 2),
+    }
+    values = {}
+
+    def model(rng, **x):
+        return values.setdefault(repr(x), -len(values))
+
+    problem = so.Problem(model, variables, maximize="value", deterministic=True)
+    for subject in (problem, problem.replace(minimize="value")):
+        history = so.optimize(subject, so.RandomSearch(3), budget=90, workers=1).history
+        assert len(history) == 30
+        assert [step.value for step in history] == [values[repr(step.x)] for step in history]

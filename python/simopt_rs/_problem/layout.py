@@ -1,7 +1,6 @@
 """Between settings by name and the rows of codes that solvers work on."""
 
 from collections.abc import Mapping
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,6 +8,8 @@ from numpy.typing import NDArray
 
 from simopt_rs._errors import InputError, InputTypeError, unknown_name
 from simopt_rs._problem.variables import MAX_DIMENSIONS, Variable
+
+_PACKED = np.dtype(np.uint64)
 
 
 class Layout:
@@ -24,7 +25,18 @@ class Layout:
             raise InputError(f"The variables have {self.width:,} dimensions in all; the limit is {MAX_DIMENSIONS:,}.")
 
     def decode(self, codes: list[float]) -> dict[str, Any]:
-        return {name: variable.decode(codes[span]) for name, variable, span in self.parts}
+        setting = {}
+        for name, variable, span in self.parts:
+            setting[name] = variable.decode(codes[span])
+        return setting
+
+    def decode_rows(self, codes: NDArray[np.float64]) -> list[dict[str, Any]]:
+        """The same for each row of a matrix, a variable at a time."""
+        settings: list[dict[str, Any]] = [{} for _ in range(len(codes))]
+        for name, variable, span in self.parts:
+            for setting, value in zip(settings, variable.column(codes[:, span]).tolist(), strict=True):
+                setting[name] = value
+        return settings
 
     def encode(self, setting: Mapping[str, Any], role: str = "The setting") -> list[float]:
         """The codes of a user's setting, which must give every variable a value that it can take."""
@@ -44,12 +56,14 @@ class CodedPoints:
     def __init__(self, layout: Layout, matrix: NDArray[Any]) -> None:
         self._layout = layout
         self._matrix = matrix
+        self._packed = matrix.dtype == _PACKED
 
-    @cached_property
+    @property
     def codes(self) -> NDArray[Any]:
-        if self._matrix.dtype == np.uint64:
+        if self._packed:
             octets = self._matrix.astype("<u8", copy=False).view(np.uint8)
-            return np.unpackbits(octets, axis=1, count=self._layout.width, bitorder="little")
+            self._matrix = np.unpackbits(octets, axis=1, count=self._layout.width, bitorder="little")
+            self._packed = False
         return self._matrix
 
     def __len__(self) -> int:

@@ -1,6 +1,7 @@
 """Turns what the Rust search has found into a Result."""
 
 import math
+from itertools import repeat
 from typing import Any
 
 import numpy as np
@@ -84,10 +85,13 @@ class Outcome:
 
     def _usable(self, rows: Rows) -> NDArray[np.bool_]:
         """The replications that did not fail. An output that nothing depends on may be NaN."""
+        finite = np.isfinite(rows)
+        if finite.all():
+            return finite[:, 0]
         names = self._formulas.names
         subjects = [self._problem.objective, *(limit.subject for limit in self._limits)]
-        usable: NDArray[np.bool_] = np.asarray(np.isfinite(rows).any(axis=1))
-        for row in np.flatnonzero(usable & ~np.isfinite(rows).all(axis=1)):
+        usable: NDArray[np.bool_] = np.asarray(finite.any(axis=1))
+        for row in np.flatnonzero(usable & ~finite.all(axis=1)):
             outputs = dict(zip(names, rows[row].tolist(), strict=True))
             usable[row] = all(math.isfinite(self._value(subject, outputs)) for subject in subjects)
         return usable
@@ -144,13 +148,12 @@ class Outcome:
         return estimate_mean(self._sign * (before - after))
 
     def _history(self) -> list[Step]:
-        steps: list[Step] = []
-        last_codes, x = None, {}
-        for iteration, replications, objective, codes in self._report["history"]:
-            if codes != last_codes:
-                last_codes, x = codes, self._problem._layout.decode(codes)
-            steps.append(Step(iteration, replications, self._sign * objective + 0.0, x))
-        return steps
+        iterations, replications, objectives, rows, codes = self._report["history"]
+        settings = self._problem._layout.decode_rows(codes)
+        values = (self._sign * objectives + 0.0).tolist()
+        fields = zip(iterations, replications, values, map(settings.__getitem__, rows), strict=True)
+        # Without a Python frame for each step, which would be a large part of a quick search.
+        return list(map(tuple.__new__, repeat(Step), fields))
 
 
 def _label(function: Any) -> str:

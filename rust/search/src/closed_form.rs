@@ -63,20 +63,25 @@ impl ClosedForm {
         if batch.points.width() != self.width() {
             return Err(Misfit("the setting has the wrong length for this objective"));
         }
+        let points = batch.requests.iter().map(|request| (request, batch.points.get(request.row)));
         let (mut shifted, mut indices) = (Vec::new(), Vec::new());
-        for request in batch.requests {
-            let point = batch.points.get(request.row);
-            match self {
-                Self::Test(function) => {
-                    let value = function.exact(&point, &mut shifted);
-                    let numbers = (0..request.count as u64).map(|offset| request.first.wrapping_add(offset));
-                    values.extend(numbers.map(|number| value + function.noise(number)));
+        match self {
+            Self::Test(function) => {
+                for request in batch.requests {
+                    let value = function.exact(&batch.points.get(request.row), &mut shifted);
+                    for offset in 0..request.count as u64 {
+                        values.push(value + function.noise(request.first.wrapping_add(offset)));
+                    }
                 }
-                Self::QuadraticAssignment { size, a, b } => {
+            }
+            Self::QuadraticAssignment { size, a, b } => {
+                for (request, point) in points {
                     as_indices(&point, *size, &mut indices)?;
                     values.extend(std::iter::repeat_n(quadratic_assignment(a, b, &indices), request.count));
                 }
-                Self::TaskAssignment(tasks) => {
+            }
+            Self::TaskAssignment(tasks) => {
+                for (request, point) in points {
                     as_indices(&point, tasks.capacities.len(), &mut indices)?;
                     values.extend(std::iter::repeat_n(tasks.outputs(&indices), request.count).flatten());
                 }

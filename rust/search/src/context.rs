@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::goal::{Goal, Measure, Score};
+use crate::goal::{Goal, Limit, Measure, Score};
 use crate::leaders::Leaders;
 use crate::points::Points;
 use crate::random::Random;
@@ -63,6 +63,7 @@ pub struct Plan {
 }
 
 impl Plan {
+    #[inline(always)]
     pub fn add(&mut self, row: usize, first: u64, count: usize) {
         if count > 0 {
             self.requests.push(Request { row, first, count });
@@ -147,8 +148,13 @@ impl Context<'_> {
         (0..self.goal.terms.len()).map(|term| self.term(term, means)).collect()
     }
 
+    #[inline(always)]
     pub fn score(&self, means: &[f64]) -> Score {
-        self.score_by(|term| self.term(term, means))
+        let [Limit { measure: Measure::Output(output), sign, bound }] = self.goal.terms[..] else {
+            return self.score_by(|term| self.term(term, means));
+        };
+        let score = Score { breach: 0.0, violation: 0.0, objective: sign * (means[output] - bound) };
+        if score.is_valid() { score } else { Score::INVALID }
     }
 
     pub fn score_by(&self, value_of: impl Fn(usize) -> f64) -> Score {
@@ -163,13 +169,13 @@ impl Context<'_> {
         if score.is_valid() { score } else { Score::INVALID }
     }
 
-    /// How a term moves with each output near `means`, as (output, slope), for the delta method.
-    pub fn slopes(&self, term: usize, means: &[f64]) -> Vec<(usize, f64)> {
+    /// How a term moves with each output near `means`, where it is `centre`, as (output, slope), for the delta method.
+    pub fn slopes(&self, term: usize, means: &[f64], centre: f64) -> Vec<(usize, f64)> {
         let limit = self.goal.terms[term];
         if let Measure::Output(output) = limit.measure {
             return vec![(output, limit.sign)];
         }
-        let (centre, mut moved) = (self.term(term, means), means.to_vec());
+        let mut moved = means.to_vec();
         let mut slope = |output: usize| {
             // Away from zero, so that a root or a logarithm stays inside its domain.
             let step = if means[output] == 0.0 { 1e-9 } else { 1e-7 * means[output] };

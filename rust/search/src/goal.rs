@@ -58,10 +58,12 @@ impl PartialOrd for Score {
     /// Nearly all comparisons come down to the objective, whose outcome is a coin toss: so no branch depends on it.
     #[inline]
     fn lt(&self, other: &Self) -> bool {
-        if self.breach == other.breach && self.violation == other.violation {
+        if (self.breach.to_bits() ^ other.breach.to_bits()) | (self.violation.to_bits() ^ other.violation.to_bits())
+            == 0
+        {
             self.objective < other.objective
         } else {
-            (self.breach, self.violation) < (other.breach, other.violation)
+            self.partial_cmp(other) == Some(Ordering::Less)
         }
     }
 
@@ -84,6 +86,12 @@ impl Score {
 
     pub fn is_feasible(&self) -> bool {
         self.violation == 0.0
+    }
+
+    /// An integer that sorts as the objective does.
+    pub fn objective_rank(&self) -> u64 {
+        let bits = (self.objective + 0.0).to_bits();
+        if bits >> 63 == 1 { !bits } else { bits | 1 << 63 }
     }
 
     pub fn order(&self, other: &Self) -> Ordering {

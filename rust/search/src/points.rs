@@ -59,12 +59,14 @@ impl Points {
         &mut self.packed[row * words..][..words]
     }
 
+    #[inline(always)]
     pub fn get(&self, row: usize) -> Cow<'_, [f64]> {
-        if !self.is_packed() {
-            return Cow::Borrowed(self.row(row));
-        }
+        if self.is_packed() { Cow::Owned(self.unpacked(row)) } else { Cow::Borrowed(self.row(row)) }
+    }
+
+    fn unpacked(&self, row: usize) -> Vec<f64> {
         let words = self.words(row);
-        Cow::Owned((0..self.width).map(|bit| (words[bit / 64] >> (bit % 64) & 1) as f64).collect())
+        (0..self.width).map(|bit| f64::from(words[bit / 64] >> (bit % 64) & 1 == 1)).collect()
     }
 
     pub fn set(&mut self, row: usize, point: &[f64]) {
@@ -96,23 +98,47 @@ impl Points {
         self.codes.split_at_mut(row * self.width)
     }
 
+    /// The keys of several rows. One key is a chain of multiplications that wait for each other; several overlap.
+    #[inline(always)]
+    pub fn keys<const COUNT: usize>(&self, rows: [usize; COUNT]) -> [u64; COUNT] {
+        if self.is_packed() {
+            mix(rows.map(|row| self.words(row)), |word| word)
+        } else {
+            mix(rows.map(|row| self.row(row)), code_bits)
+        }
+    }
+
     pub fn key(&self, row: usize) -> u64 {
-        if self.is_packed() { mix(self.words(row).iter().copied()) } else { key_of(self.row(row)) }
+        self.keys([row])[0]
     }
 }
 
 /// A 64-bit digest. Among a million points, the chance that any two share one is about 3 in 100 million.
 pub fn key_of(point: &[f64]) -> u64 {
-    mix(point.iter().map(|code| (code + 0.0).to_bits()))
+    mix([point], code_bits)[0]
 }
 
-fn mix(words: impl Iterator<Item = u64>) -> u64 {
+fn code_bits(code: f64) -> u64 {
+    (code + 0.0).to_bits()
+}
+
+/// The rows are of one length.
+#[inline(always)]
+fn mix<T: Copy, const COUNT: usize>(rows: [&[T]; COUNT], word: impl Fn(T) -> u64) -> [u64; COUNT] {
     let fold = |word: u64| {
         let product = u128::from(word) * 0x9e37_79b9_7f4a_7c15;
         product as u64 ^ (product >> 64) as u64
     };
-    // Small whole numbers differ only in their top bits, so each word is spread before it joins the chain.
-    words.fold(0x243f_6a88_85a3_08d3, |key, word| fold(key ^ fold(word ^ 0x1319_8a2e_0370_7344)))
+    let length = rows[0].len();
+    let rows = rows.map(|row| &row[..length]);
+    let mut keys = [0x243f_6a88_85a3_08d3; COUNT];
+    for index in 0..length {
+        for (key, row) in keys.iter_mut().zip(rows) {
+            // Small whole numbers differ only in their top bits, so each word is spread before it joins the chain.
+            *key = fold(*key ^ fold(word(row[index]) ^ 0x1319_8a2e_0370_7344));
+        }
+    }
+    keys
 }
 
 pub type KeyMap<Value> = HashMap<u64, Value, BuildHasherDefault<KeyHasher>>;
@@ -127,7 +153,7 @@ impl Hasher for KeyHasher {
     }
 
     fn write(&mut self, bytes: &[u8]) {
-        self.0 = mix(bytes.iter().map(|&byte| byte.into()));
+        self.0 = mix([bytes], u64::from)[0];
     }
 
     fn write_u64(&mut self, key: u64) {

@@ -64,7 +64,7 @@ impl Summary {
             if rows.len() <= outputs || !score.is_valid() {
                 return Vec::new();
             }
-            let slopes = context.slopes(term, &means);
+            let slopes = context.slopes(term, &means, terms[term]);
             rows.chunks_exact(outputs).map(|row| linear_change(&slopes, &means, row)).collect()
         };
         let residuals = (0..terms.len()).map(residuals).collect();

@@ -1,5 +1,7 @@
 //! One study from first point to confirmed answer, as ask and tell. The only place that counts the budget.
 
+use std::borrow::Cow;
+
 use serde::{Deserialize, Serialize};
 use thiserror::Error;
 
@@ -170,14 +172,15 @@ impl Search {
         }
     }
 
-    pub fn history(&self) -> Vec<Step> {
-        let mut steps = self.history.steps.clone();
-        if let Some(best) = self.shared.leaders.best() {
-            let iteration = self.shared.iterations.max(1);
-            steps.pop_if(|last| last.iteration == iteration);
-            steps.push(Step::new(iteration, self.spending[0], best));
-        }
-        steps
+    /// The last step is the present best.
+    pub fn history(&self) -> impl Iterator<Item = Cow<'_, Step>> {
+        let now =
+            self.shared.leaders.best().map(|best| Step::new(self.shared.iterations.max(1), self.spending[0], best));
+        let earlier = match (self.history.steps.split_last(), &now) {
+            (Some((last, earlier)), Some(now)) if last.iteration == now.iteration => earlier,
+            _ => &self.history.steps,
+        };
+        earlier.iter().map(Cow::Borrowed).chain(now.map(Cow::Owned))
     }
 
     fn reserve(&self) -> usize {
@@ -258,6 +261,11 @@ impl Search {
     fn slice_plan(&mut self, most: usize) {
         let task = &self.shared.task;
         let independent = !task.common_numbers && !task.deterministic;
+        if self.told == 0 && self.plan.replications <= most && !independent {
+            self.asked.requests.clone_from(&self.plan.requests);
+            self.asked.replications = self.plan.replications;
+            return;
+        }
         let (mut skip, spent) = (self.told, self.spent());
         for request in &self.plan.requests {
             let skipped = skip.min(request.count);

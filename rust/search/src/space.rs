@@ -162,6 +162,11 @@ impl Space {
             if block.kind.is_arrangement() {
                 point[axes.clone()].copy_from_slice(&self.first[axes.clone()]);
                 random.shuffle(&mut point[axes]);
+            } else if block.kind == Kind::Real {
+                let boxes = self.box_low[axes.clone()].iter().zip(&self.box_high[axes.clone()]);
+                for (code, (&low, &high)) in point[axes].iter_mut().zip(boxes) {
+                    *code = (low + random.uniform() * (high - low)).min(high);
+                }
             } else {
                 axes.for_each(|axis| point[axis] = self.quantile(axis, random.uniform()));
             }

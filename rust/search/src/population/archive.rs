@@ -21,6 +21,24 @@ impl Record {
     pub fn deviation(&self) -> f64 {
         if self.count > 1 { (self.squares / (self.count - 1) as f64).sqrt() } else { 0.0 }
     }
+
+    fn absorb(&mut self, context: &Context, means: &mut [f64], rows: &[f64], with_deviation: bool) {
+        let (before, outputs) = (self.count, means.len());
+        let old_means = if with_deviation { means.to_vec() } else { Vec::new() };
+        self.count += rows.len() / outputs;
+        for (output, mean) in means.iter_mut().enumerate() {
+            let offset: f64 = rows.chunks_exact(outputs).map(|row| row[output] - *mean).sum();
+            *mean += offset / self.count as f64;
+        }
+        self.score = context.score(means);
+        if with_deviation && self.score.is_valid() {
+            // Squares are taken about the new mean, never about zero, so outputs near 1e9 keep their variance.
+            let slopes = context.slopes(0, means, self.score.objective);
+            let square = |row: &[f64]| linear_change(&slopes, means, row).powi(2);
+            let moved = if before == 0 { 0.0 } else { before as f64 * square(&old_means) };
+            self.squares += moved + rows.chunks_exact(outputs).map(square).sum::<f64>();
+        }
+    }
 }
 
 #[derive(Clone, Default, Serialize, Deserialize)]
@@ -33,6 +51,12 @@ pub struct Archive {
 }
 
 impl Archive {
+    /// Saves a short search the cost of growing its table step by step.
+    pub fn expect_keys(&mut self, count: usize) {
+        self.slots.reserve(count);
+        self.records.reserve(count);
+    }
+
     pub fn find(&self, key: u64) -> Option<usize> {
         self.slots.get(&key).copied()
     }
@@ -43,53 +67,52 @@ impl Archive {
         self.records.len() - 1
     }
 
-    /// The key's record, and whether it is new.
-    pub fn find_or_open(&mut self, key: u64) -> (usize, bool) {
+    #[inline(always)]
+    pub fn find_or_open(&mut self, key: u64) -> usize {
         let next = self.records.len();
         let slot = *self.slots.entry(key).or_insert(next);
-        if slot == next { (self.open(key), true) } else { (slot, false) }
+        if slot == next { self.open(key) } else { slot }
     }
 
     pub fn means(&self, slot: usize) -> &[f64] {
         self.means.get(slot * self.outputs..(slot + 1) * self.outputs).unwrap_or_default()
     }
 
-    pub fn add(&mut self, context: &Context, slot: usize, rows: &[f64], with_deviation: bool) {
-        let outputs = context.goal.outputs;
+    /// Gives every record its row of means.
+    pub fn make_room(&mut self, outputs: usize) {
         self.outputs = outputs;
-        if self.means.len() < self.records.len() * outputs {
-            self.means.resize(self.records.len() * outputs, f64::NAN);
-        }
-        let (record, means) = (&mut self.records[slot], &mut self.means[slot * outputs..][..outputs]);
-        let before = record.count;
-        if before == 0 {
-            means.iter_mut().zip(rows).for_each(|(mean, &value)| *mean = value);
-            if rows.len() == outputs {
+        self.means.resize(self.records.len() * outputs, f64::NAN);
+    }
+
+    /// Takes replications of a record for which there is room.
+    #[inline(always)]
+    pub fn add(&mut self, context: &Context, slot: usize, rows: &[f64], with_deviation: bool) {
+        let (record, means) = (&mut self.records[slot], &mut self.means[slot * self.outputs..][..self.outputs]);
+        if record.count == 0 {
+            match (&mut *means, rows) {
+                ([mean], [value, ..]) => *mean = *value,
+                (means, _) => means.copy_from_slice(&rows[..means.len()]),
+            }
+            if rows.len() == means.len() {
                 (record.count, record.score) = (1, context.score(rows));
                 return;
             }
         }
-        let old_means = if with_deviation { means.to_vec() } else { Vec::new() };
-        record.count += rows.len() / outputs;
-        for (output, mean) in means.iter_mut().enumerate() {
-            let offset: f64 = rows.chunks_exact(outputs).map(|row| row[output] - *mean).sum();
-            *mean += offset / record.count as f64;
-        }
-        record.score = context.score(means);
-        if with_deviation && record.score.is_valid() {
-            // Squares are taken about the new mean, never about zero, so outputs near 1e9 keep their variance.
-            let slopes = context.slopes(0, means);
-            let square = |row: &[f64]| linear_change(&slopes, means, row).powi(2);
-            let moved = if before == 0 { 0.0 } else { before as f64 * square(&old_means) };
-            record.squares += moved + rows.chunks_exact(outputs).map(square).sum::<f64>();
-        }
+        record.absorb(context, means, rows, with_deviation);
     }
 
     /// Forgets all records but those in `slots`, which are renumbered.
+    #[inline(never)]
     pub fn keep_only(&mut self, slots: &mut [usize]) {
-        let mut kept = slots.to_vec();
-        kept.sort_unstable();
-        kept.dedup();
+        let mut wanted = vec![false; self.records.len()];
+        slots.iter().for_each(|&slot| wanted[slot] = true);
+        let (mut kept, mut count) = (vec![0; slots.len() + 1], 0);
+        for (slot, wanted) in wanted.into_iter().enumerate() {
+            // Written always and counted only if wanted, which saves a branch that is a coin toss.
+            kept[count] = slot;
+            count += usize::from(wanted);
+        }
+        kept.truncate(count);
         let findable = !self.slots.is_empty();
         self.slots.clear();
         self.means.resize(self.records.len() * self.outputs, f64::NAN);
@@ -97,7 +120,8 @@ impl Archive {
         for (new, &old) in kept.iter().enumerate() {
             renumbered[old] = new;
             self.records[new] = self.records[old];
-            self.means.copy_within(old * self.outputs..(old + 1) * self.outputs, new * self.outputs);
+            (0..self.outputs)
+                .for_each(|output| self.means[new * self.outputs + output] = self.means[old * self.outputs + output]);
             if findable {
                 self.slots.insert(self.records[new].key, new);
             }
@@ -118,6 +142,7 @@ mod tests {
         with_context(|context| {
             let mut archive = Archive::default();
             let slot = archive.open(0);
+            archive.make_room(1);
             let values: Vec<f64> = (0..5000).map(|_| 1e9 + context.random.normal()).collect();
             values.chunks(7).for_each(|rows| archive.add(context, slot, rows, true));
             let direct = crate::sample::variance(values.iter().copied());

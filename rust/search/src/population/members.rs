@@ -5,7 +5,7 @@ use std::ops::Range;
 use serde::{Deserialize, Serialize};
 
 use super::archive::{Archive, Record};
-use crate::context::Context;
+use crate::context::{Context, Plan};
 use crate::goal::Score;
 use crate::leaders::Candidate;
 use crate::points::Points;
@@ -13,7 +13,9 @@ use crate::space::Kind;
 
 /// With this many real coordinates a point is not met twice by chance, and looking for it would only cost time.
 const NEVER_MET_AGAIN: usize = 16;
+const FEW_RECORDS: usize = 1 << 12;
 const NOMINEES: usize = 4;
+const KEYS_AT_ONCE: usize = 4;
 
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Members {
@@ -35,8 +37,12 @@ impl Members {
         let reals = context.space.count(Kind::Real);
         let mut archive = Archive::default();
         let slots = vec![archive.open(0); points.rows()];
-        let capacity = (if reals > 0 { 1 << 12 } else { 1 << 20 }).max(2 * points.rows());
-        Self { points, size, active: size, slots, archive, capacity, looks_up: reals < NEVER_MET_AGAIN, admitted: 0 }
+        let capacity = (if reals > 0 { FEW_RECORDS } else { 1 << 20 }).max(2 * points.rows());
+        let looks_up = reals < NEVER_MET_AGAIN;
+        if looks_up {
+            archive.expect_keys(context.remaining.min(FEW_RECORDS) + size);
+        }
+        Self { points, size, active: size, slots, archive, capacity, looks_up, admitted: 0 }
     }
 
     pub fn memory(&self) -> Range<usize> {
@@ -78,11 +84,21 @@ impl Members {
 
     /// Best first.
     pub fn ranked(&self, rows: Range<usize>) -> Vec<usize> {
-        let mut scored: Vec<_> = rows.map(|row| (self.score(row), row)).collect();
+        let scored = rows.map(|row| (self.score(row), row));
+        let plain = |(score, _): (Score, usize)| score.breach == 0.0 && score.is_feasible();
+        if scored.clone().all(plain) {
+            // Integers sort several times faster than scores.
+            let key = |(score, row): (Score, usize)| u128::from(score.objective_rank()) << 64 | row as u128;
+            let mut keys: Vec<u128> = scored.map(key).collect();
+            keys.sort_unstable();
+            return keys.into_iter().map(|key| key as usize).collect();
+        }
+        let mut scored: Vec<_> = scored.collect();
         scored.sort_by(|a, b| a.0.order(&b.0));
         scored.into_iter().map(|(_, row)| row).collect()
     }
 
+    #[inline(always)]
     pub fn copy(&mut self, from: usize, to: usize) {
         self.points.copy_row(from, to);
         self.slots[to] = self.slots[from];
@@ -94,26 +110,39 @@ impl Members {
     }
 
     /// Gives each member of a new generation its record.
+    #[inline(never)]
     pub fn admit(&mut self, context: &Context) {
         if self.archive.records.len() >= self.capacity {
             self.archive.keep_only(&mut self.slots);
         }
-        for row in 0..self.active {
-            self.admitted += 1;
-            let (slot, is_new) = if self.looks_up {
-                self.archive.find_or_open(self.points.key(row))
-            } else {
-                (self.archive.open(self.admitted), true)
-            };
-            self.slots[row] = slot;
-            if is_new && context.task.has_rules {
-                self.archive.records[slot].score = Score::breached(context.breach(&self.points.get(row)));
+        let (first_new, generation) = (self.archive.records.len(), &mut self.slots[..self.active]);
+        if self.looks_up {
+            for (first, slots) in (0..).step_by(KEYS_AT_ONCE).zip(generation.chunks_mut(KEYS_AT_ONCE)) {
+                let keys =
+                    self.points.keys::<KEYS_AT_ONCE>(std::array::from_fn(|row| (first + row).min(self.active - 1)));
+                slots.iter_mut().zip(keys).for_each(|(slot, key)| *slot = self.archive.find_or_open(key));
+            }
+        } else {
+            generation.iter_mut().zip(self.admitted + 1..).for_each(|(slot, key)| *slot = self.archive.open(key));
+        }
+        self.admitted += self.active as u64;
+        if context.task.has_rules {
+            // New records are in the order of the first rows that have them.
+            let mut next_new = first_new;
+            for row in 0..self.active {
+                if self.slots[row] == next_new {
+                    self.archive.records[next_new].score = Score::breached(context.breach(&self.points.get(row)));
+                    next_new += 1;
+                }
             }
         }
     }
 
-    pub fn add(&mut self, context: &Context, row: usize, rows: &[f64], with_deviation: bool) {
-        self.archive.add(context, self.slots[row], rows, with_deviation);
+    pub fn tell(&mut self, context: &Context, plan: &Plan, values: &[f64], with_deviations: bool) {
+        self.archive.make_room(context.goal.outputs);
+        for (request, rows) in plan.answers(values) {
+            self.archive.add(context, self.slots[request.row], rows, with_deviations);
+        }
     }
 
     pub fn offer(&self, context: &mut Context, rows: Range<usize>) {
@@ -133,5 +162,32 @@ impl Members {
         let mut best = self.ranked(rows);
         best.dedup_by(|a, b| self.same_point(*a, *b));
         context.leaders.nominees = best.into_iter().take(NOMINEES).map(|row| self.candidate(row)).collect();
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::search::tests::with_context;
+
+    #[test]
+    fn rows_share_a_record_exactly_when_they_are_one_point_and_rank_as_their_scores() {
+        with_context(|context| {
+            for (size, violations) in [(1, 1), (7, 1), (50, 1), (50, 2)] {
+                let codes: Vec<f64> = (0..size).map(|_| context.random.below(20) as f64).collect();
+                let mut members = Members::new(context, Points::from_codes(1, codes.clone()), size);
+                members.admit(context);
+                for row in 0..size {
+                    assert!((0..size).all(|other| members.same_point(row, other) == (codes[row] == codes[other])));
+                    let objective = [-1e300, -2.5, -0.0, 0.0, 1e-310, 2.5][context.random.below(6)];
+                    let violation = context.random.below(violations) as f64;
+                    members.record_mut(row).score = Score { breach: 0.0, violation, objective };
+                }
+                let fields = |row: usize| (members.score(row).violation, members.score(row).objective, row);
+                let ranked = members.ranked(0..size);
+                assert!(ranked.len() == size && ranked.is_sorted_by(|&a, &b| fields(a) < fields(b)));
+                assert_eq!(members.best(0..size), ranked[0]);
+            }
+        });
     }
 }

@@ -222,9 +222,7 @@ impl Method for Generations {
 
     fn tell(&mut self, context: &mut Context, plan: &Plan, values: &[f64]) {
         self.spent += plan.replications;
-        for (request, rows) in plan.answers(values) {
-            self.members.add(context, request.row, rows, self.sampling.needs_deviations());
-        }
+        self.members.tell(context, plan, values, self.sampling.needs_deviations());
         if !self.sampling.wants_more(context) {
             self.close_generation(context);
         }

@@ -5,6 +5,7 @@ use serde::{Deserialize, Serialize};
 use super::members::Members;
 use super::{Breeder, nearest};
 use crate::context::Context;
+use crate::goal::Score;
 use crate::moves::draw_allowed;
 use crate::random::{Lanes, Random, WORDS, uniform_pair};
 use crate::space::{Kind, Space};
@@ -188,6 +189,32 @@ fn unit_distance(space: &Space, a: &[f64], b: &[f64]) -> f64 {
     ((0..a.len()).map(square).sum::<f64>() / a.len() as f64).sqrt()
 }
 
+/// Updates each personal best, and returns the first particle that has the best of them.
+fn remember_bests(members: &mut Members, first_time: bool) -> usize {
+    const RUN: usize = 64;
+    let particles = members.size;
+    let mut best = (0, members.score(0));
+    for first in (0..particles).step_by(RUN) {
+        // Who has improved is a coin toss, so it is noted without a branch.
+        let mut improved = 0u64;
+        for particle in first..particles.min(first + RUN) {
+            let (now, stored) = (&members.record(particle).score, &members.record(particles + particle).score);
+            let takes = first_time | (now < stored) | (!stored.is_valid() && *stored == Score::INVALID);
+            improved |= u64::from(takes) << (particle - first);
+            let kept = std::hint::select_unpredictable(takes, now, stored);
+            if particle == 0 || *kept < best.1 {
+                best = (particle, *kept);
+            }
+        }
+        while improved != 0 {
+            let particle = first + improved.trailing_zeros() as usize;
+            members.copy(particle, particles + particle);
+            improved &= improved - 1;
+        }
+    }
+    best.0
+}
+
 impl Breeder for Swarm {
     fn breed(&mut self, context: &mut Context, members: &mut Members, progress: f64) {
         if self.velocities.is_empty() {
@@ -204,21 +231,19 @@ impl Breeder for Swarm {
         // Guides count from the row where the bests begin.
         let bests = if members.memory().is_empty() { 0..particles } else { members.memory() };
         self.guides.clear();
-        if bests.start == 0 {
+        let global = if bests.start == 0 {
             self.guides.extend(nearest::guides(context.space, members).into_iter().map(|guide| [guide, 0]));
+            members.best(bests.clone())
         } else {
-            for particle in 0..particles {
-                let stored = members.score(particles + particle);
-                if first_time || members.score(particle) < stored || stored == crate::Score::INVALID {
-                    members.copy(particle, particles + particle);
-                }
-                self.guides.push([particle, 0]);
-            }
-        }
-        let global = members.best(bests.clone()) - bests.start;
+            self.guides.extend((0..particles).map(|particle| [particle, 0]));
+            remember_bests(members, first_time)
+        };
         let score = |particle: usize| members.score(bests.start + particle);
         self.guides.iter_mut().for_each(|guides| guides[1] = global);
-        for (particle, guides) in self.guides.iter_mut().enumerate().filter(|_| self.settings.ring) {
+        if !self.settings.ring {
+            return false;
+        }
+        for (particle, guides) in self.guides.iter_mut().enumerate() {
             let ring = [particle + particles, particle + particles - 1, particle + 1].map(|near| near % particles);
             guides[1] = ring.into_iter().min_by(|&a, &b| score(a).order(&score(b))).unwrap_or(particle);
         }
@@ -238,19 +263,25 @@ struct Flock<'a> {
 
 vectorized! {
     fn fly_real(flock: &Flock, positions: &mut [f64], velocities: &mut [f64]) {
-        fly_real_anywhere(flock, positions, velocities);
+        // A loop over a few axes costs more than its arithmetic, unless its length is known.
+        match flock.caps.len() {
+            1 => fly_real_anywhere(flock, 1, positions, velocities),
+            2 => fly_real_anywhere(flock, 2, positions, velocities),
+            3 => fly_real_anywhere(flock, 3, positions, velocities),
+            4 => fly_real_anywhere(flock, 4, positions, velocities),
+            width => fly_real_anywhere(flock, width, positions, velocities),
+        }
     }
 }
 
 #[inline(always)]
-fn fly_real_anywhere(flock: &Flock, positions: &mut [f64], velocities: &mut [f64]) {
-    let (width, weights) = (flock.caps.len(), flock.weights);
-    let (low, high, caps) = (&flock.space.low[..width], &flock.space.high[..width], flock.caps);
-    for (particle, guides) in flock.guides.iter().enumerate() {
+fn fly_real_anywhere(flock: &Flock, width: usize, positions: &mut [f64], velocities: &mut [f64]) {
+    let weights = flock.weights;
+    let (low, high, caps) = (&flock.space.low[..width], &flock.space.high[..width], &flock.caps[..width]);
+    let moving = positions.chunks_exact_mut(width).zip(velocities.chunks_exact_mut(width));
+    for (((x, v), words), guides) in moving.zip(flock.words.chunks_exact(width)).zip(flock.guides) {
         let (personal, global) =
             (&flock.bests[guides[0] * width..][..width], &flock.bests[guides[1] * width..][..width]);
-        let (x, v) = (&mut positions[particle * width..][..width], &mut velocities[particle * width..][..width]);
-        let words = &flock.words[particle * width..][..width];
         for axis in 0..width {
             let pull = weights.pull(x[axis], personal[axis], global[axis], words[axis]);
             (x[axis], v[axis]) = weights.step(x[axis], v[axis], pull, [low[axis], high[axis], caps[axis]]);
@@ -285,17 +316,21 @@ mod tests {
 
     #[test]
     fn the_dispatched_kernel_gives_the_bits_of_the_portable_one_and_of_the_formula() {
-        let (width, mut random) = (37, Random::new(4));
+        [1, 2, 3, 4, 5, 37].into_iter().for_each(check_kernel);
+    }
+
+    fn check_kernel(width: usize) {
+        let (caps, mut random) = (vec![1.5; width], Random::new(4));
         let space = Space::new(&[Variable::Real { low: vec![Some(-2.0); width], high: vec![Some(2.0); width] }], None);
         let mut normals = || (0..3 * width).map(|_| random.normal()).collect::<Vec<_>>();
         let (x, v, bests) = (normals(), normals(), normals());
         let words: Vec<u64> = (0..3 * width).map(|_| random.bits()).collect();
         let weights = Weights { constriction: 0.73, inertia: 0.9, cognitive: 2.05, social: 1.9 };
         let guides = [[0, 2], [1, 2], [2, 2]];
-        let flock = Flock { space: &space, caps: &[1.5; 37], bests: &bests, guides: &guides, words: &words, weights };
+        let flock = Flock { space: &space, caps: &caps, bests: &bests, guides: &guides, words: &words, weights };
         let (mut fast, mut portable) = ((x.clone(), v.clone()), (x.clone(), v.clone()));
         fly_real(&flock, &mut fast.0, &mut fast.1);
-        fly_real_anywhere(&flock, &mut portable.0, &mut portable.1);
+        fly_real_anywhere(&flock, width, &mut portable.0, &mut portable.1);
         assert_eq!(fast, portable);
         for i in 0..3 * width {
             let (r1, r2) = ((words[i] >> 32) as f64 / 2f64.powi(32), f64::from(words[i] as u32) / 2f64.powi(32));

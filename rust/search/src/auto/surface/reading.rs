@@ -78,7 +78,8 @@ impl Reading {
             None => column_means(&latest.iter().copied().flatten().copied().collect::<Vec<_>>(), outputs),
         };
         let prices = prices(context, latest);
-        let slopes: Vec<_> = (0..prices.len()).map(|term| context.slopes(term, &centre)).collect();
+        let slopes: Vec<_> =
+            (0..prices.len()).map(|term| context.slopes(term, &centre, context.term(term, &centre))).collect();
         let (mut weights, mut stakes) = (Vector::zeros(outputs), Vector::zeros(outputs));
         for (slopes, price) in slopes.iter().zip(&prices) {
             for &(output, slope) in slopes {
