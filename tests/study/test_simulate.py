@@ -7,6 +7,7 @@ import pytest
 from scipy import stats
 
 import simopt_rs as so
+from simopt_rs._running.generators import seeded_by
 
 
 def noisy(rng, centre=0.0, spread=1.0):
@@ -58,6 +59,13 @@ def test_a_problem_fills_in_its_start_and_lets_fixed_values_be_changed():
     assert so.simulate(problem, {"spread": 1.0}).value.half_width > 0.1
     with pytest.raises(so.InputError, match="centre must be from"):
         so.simulate(problem, {"centre": 10})
+
+
+@pytest.mark.parametrize("entropy", [[0, 1, 0], [2**32 - 1, 2**32, 5], [2**64 - 1, 300, 2**40, 7, 8]])
+def test_a_vectorized_calls_generator_is_the_one_numpy_would_make(entropy):
+    ours, numpys = seeded_by(entropy), np.random.default_rng(entropy)
+    assert ours.random(3).tolist() == numpys.random(3).tolist()
+    assert ours.spawn(1)[0].random() == numpys.spawn(1)[0].random()
 
 
 def test_a_vectorized_model_gets_a_row_per_replication():

@@ -42,3 +42,14 @@ def generators(key: NDArray[np.uint64], replications: NDArray[np.uint64]) -> Ite
 
 def key_of(seed: int) -> NDArray[np.uint64]:
     return np.random.SeedSequence(seed).generate_state(4, np.uint64).astype(np.uint64)
+
+
+def seeded_by(entropy: list[int]) -> np.random.Generator:
+    """As `np.random.default_rng(entropy)`, which takes longer to split the numbers into words than to seed."""
+    words = []
+    for number in entropy:
+        while number >> 32:
+            words.append(number & 0xFFFFFFFF)
+            number >>= 32
+        words.append(number)
+    return np.random.Generator(np.random.PCG64(np.array(words, dtype=np.uint32)))

@@ -6,9 +6,11 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from simopt_rs._batch import Batch, Outputs
 from simopt_rs._errors import InputError, InputTypeError
+from simopt_rs._running.generators import seeded_by
 from simopt_rs._running.outputs import check_names, joined, named, unrun
 from simopt_rs._running.points import rows_of
 
@@ -47,13 +49,16 @@ class VectorizedRunner:
         self._stop_on_failure = stop_on_failure
 
     def run(self, batch: Batch) -> Outputs:
+        if 0 < len(batch) <= CALL_ROWS:
+            return self._call(batch)
         starts = range(0, len(batch), CALL_ROWS)
         return joined([self._call(rows_of(batch, start, start + CALL_ROWS)) for start in starts] or [unrun(0)])
 
     def _call(self, batch: Batch) -> Outputs:
-        columns = {name: column[batch.point_indices] for name, column in batch.points.columns().items()}
+        settings = batch.points.columns()
+        columns = {name: column.take(batch.point_indices, 0) for name, column in settings.items()}
         try:
-            returned = self._function(self._generator(batch), **(self._fixed | columns))
+            returned = self._function(self._generator(batch, settings), **(self._fixed | columns))
         except Exception as error:
             return self._isolate(batch, error)
         outputs = named(returned)
@@ -70,18 +75,17 @@ class VectorizedRunner:
             values[:, column] = array
         return Outputs(check_names(outputs), values)
 
-    def _generator(self, batch: Batch) -> np.random.Generator:
+    def _generator(self, batch: Batch, settings: Mapping[str, NDArray[Any]]) -> np.random.Generator:
         """Calls with one setting and the same replication numbers share their draws. Any other call has its own."""
-        numbers = batch.replications
-        entropy = [self._seed, len(numbers), int(numbers[0]), zlib.crc32(numbers.astype("<u8").tobytes())]
-        indices = batch.point_indices
-        if (indices != indices[0]).any():
+        numbers, indices = batch.replications, batch.point_indices
+        entropy = [self._seed, len(numbers), numbers.item(0), zlib.crc32(numbers.astype("<u8").tobytes())]
+        if indices[0] != indices[-1] or (indices != indices[0]).any():
             # Otherwise the n-th member of every generation would get the same luck.
-            for column in batch.points.columns().values():
-                ends = column[[indices[0], indices[len(indices) // 2], indices[-1]]]
-                if ends.dtype.kind in "biuf":
-                    entropy.append(zlib.crc32(ends.astype("<f8").tobytes()))
-        return np.random.default_rng(entropy)
+            ends = indices.take([0, len(indices) // 2, -1])
+            for column in settings.values():
+                if column.dtype.kind in "biuf":
+                    entropy.append(zlib.crc32(column.take(ends, 0).astype("<f8").tobytes()))
+        return seeded_by(entropy)
 
     def _isolate(self, batch: Batch, error: Exception) -> Outputs:
         """Find the settings that made a call fail, by halving it."""

@@ -22,13 +22,13 @@ class Formulas:
         limits = problem._constraints_on("means")
         self._terms = [(problem.objective, -1.0 if problem.maximizing else 1.0, 0.0)]
         self._terms += [(limit.subject, 1.0 if limit.sense == "<=" else -1.0, limit.bound) for limit in limits]
-        self._functions: list[Callable[[dict[str, float]], Any]] = [
+        self.functions: list[Callable[[dict[str, float]], Any]] = [
             subject for subject, _, _ in self._terms if not isinstance(subject, str)
         ]
 
     @property
     def needed(self) -> bool:
-        return bool(self._functions or self.rules)
+        return bool(self.functions or self.rules)
 
     def goal(self, names: tuple[str, ...]) -> str:
         """The goal as Rust reads it, once the model has named its outputs."""
@@ -44,22 +44,26 @@ class Formulas:
         self.names = names
         return json.dumps({"outputs": len(names), "terms": terms})
 
-    def of_means(self, formula: int, means: list[float]) -> float:
-        return self.measure(self._functions[formula], dict(zip(self.names, means, strict=False)))
-
     def measure(self, function: Callable[[dict[str, float]], Any], means: dict[str, float]) -> float:
         try:
             value = function(means)
-        except KeyError as error:
-            if error.args and isinstance(error.args[0], str) and error.args[0] not in self.names:
+        except Exception as error:
+            return self.excuse(error)
+        return self.as_float(value)
+
+    def excuse(self, error: Exception) -> float:
+        """NaN for an error that only rejects a point. Any other is raised."""
+        if isinstance(error, KeyError) and error.args:
+            if isinstance(error.args[0], str) and error.args[0] not in self.names:
                 raise unknown_name("output", error.args[0], self.names) from error
-            raise
-        except SimoptError:
-            raise
-        except (ArithmeticError, ValueError) as error:
-            # A few replications, or a fitted surface, can give means outside the function's domain.
-            self.first_domain_error = self.first_domain_error or error
-            return math.nan
+        if isinstance(error, SimoptError) or not isinstance(error, ArithmeticError | ValueError):
+            raise error
+        # A few replications, or a fitted surface, can give means outside the function's domain.
+        self.first_domain_error = self.first_domain_error or error
+        return math.nan
+
+    @staticmethod
+    def as_float(value: Any) -> float:
         if isinstance(value, _NUMBERS) or isinstance(value, np.ndarray) and value.ndim == 0:
             return float(value)
         if isinstance(value, complex):

@@ -3,9 +3,10 @@
 use std::cell::{Cell, RefCell};
 use std::time::{Duration, Instant};
 
-use pyo3::exceptions::PyKeyboardInterrupt;
+use pyo3::exceptions::{PyException, PyKeyboardInterrupt};
+use pyo3::intern;
 use pyo3::prelude::*;
-use pyo3::types::PyList;
+use pyo3::types::{PyDict, PyFloat, PyList, PyTuple};
 use simopt_search::Formulas;
 
 /// How long a step may go on after Ctrl-C. One that ends in time leaves the search whole, and fit to be saved.
@@ -51,14 +52,30 @@ impl<'a, 'py> Callbacks<'a, 'py> {
     }
 }
 
+/// `Formulas.measure` without its Python frames, which cost more than most objectives.
+fn measure<'py>(formulas: &Bound<'py, PyAny>, formula: usize, means: &[f64]) -> PyResult<Bound<'py, PyAny>> {
+    let py = formulas.py();
+    let by_name = PyDict::new(py);
+    for (name, mean) in formulas.getattr(intern!(py, "names"))?.cast::<PyTuple>()?.iter_borrowed().zip(means) {
+        by_name.set_item(name, mean)?;
+    }
+    match formulas.getattr(intern!(py, "functions"))?.cast::<PyList>()?.get_item(formula)?.call1((by_name,)) {
+        Ok(value) if value.is_instance_of::<PyFloat>() => Ok(value),
+        Ok(value) => formulas.call_method1(intern!(py, "as_float"), (value,)),
+        Err(error) if error.is_instance_of::<PyException>(py) => {
+            formulas.call_method1(intern!(py, "excuse"), (error.into_value(py),))
+        }
+        Err(error) => Err(error),
+    }
+}
+
 impl Formulas for Callbacks<'_, '_> {
     fn of_means(&self, formula: usize, means: &[f64]) -> f64 {
-        let py = self.formulas.py();
-        self.call(|| self.formulas.call_method1(pyo3::intern!(py, "of_means"), (formula, PyList::new(py, means)?)))
+        self.call(|| measure(self.formulas, formula, means))
     }
 
     fn breach(&self, point: &[f64]) -> f64 {
         let py = self.formulas.py();
-        self.call(|| self.formulas.call_method1(pyo3::intern!(py, "breach"), (PyList::new(py, point)?,)))
+        self.call(|| self.formulas.call_method1(intern!(py, "breach"), (PyList::new(py, point)?,)))
     }
 }

@@ -1,6 +1,6 @@
 //! A compiled model, ready to run batches.
 
-use std::collections::HashMap;
+use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
@@ -83,9 +83,13 @@ impl Machine {
         replications: PyReadonlyArray1<'_, u64>,
     ) -> PyResult<Option<Py<PyAny>>> {
         let py = point.py();
-        let mut batch =
-            Batch { points: Vec::new(), rows: Vec::new(), seed: self.seed, stop_on_failure: self.stop_on_failure };
-        let (mut positions, mut last) = (HashMap::new(), None);
+        let mut batch = Batch {
+            points: Vec::new(),
+            rows: Vec::with_capacity(replications.len()?),
+            seed: self.seed,
+            stop_on_failure: self.stop_on_failure,
+        };
+        let (mut positions, mut last) = (BTreeMap::new(), None);
         for (&index, &replication) in point_indices.as_array().iter().zip(replications.as_array()) {
             let known = last.filter(|&(previous, _)| previous == index).map(|(_, position)| position);
             let position = known.unwrap_or_else(|| *positions.entry(index).or_insert(batch.points.len()));
@@ -108,10 +112,14 @@ impl Machine {
 }
 
 fn read_point(values: &Bound<'_, PyDict>, previous: Option<&Point>) -> PyResult<Option<Point>> {
-    let names: Vec<String> = values.keys().extract()?;
-    let names = previous
-        .filter(|previous| *previous.names == names)
-        .map_or_else(|| names.into(), |previous| previous.names.clone());
+    let is_named = |(key, _): (Bound<'_, PyAny>, _), name: &str| key.extract::<&str>().is_ok_and(|key| key == name);
+    let fits = |names: &[String]| {
+        names.len() == values.len() && values.iter().zip(names).all(|(item, name)| is_named(item, name))
+    };
+    let names = match previous {
+        Some(previous) if fits(&previous.names) => previous.names.clone(),
+        _ => values.keys().extract::<Vec<String>>()?.into(),
+    };
     Ok(values
         .iter()
         .map(|(_, value)| read_datum(&value, 0))
