@@ -1,6 +1,5 @@
 """The library's exceptions and warnings. Each exception is also the built-in that a user would catch."""
 
-import difflib
 from collections.abc import Iterable
 
 
@@ -34,6 +33,8 @@ class DeadlockWarning(UserWarning):
 
 def unknown_name(kind: str, name: object, known: Iterable[str]) -> InputError:
     """The error for a mistyped name, with the nearest known one."""
+    import difflib
+
     names = list(known)
     close = difflib.get_close_matches(str(name), names, n=1)
     hint = f" Did you mean {close[0]!r}?" if close else ""

@@ -74,6 +74,17 @@ def test_importing_loads_nothing_heavy():
     assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout == "[]\n"
 
 
+def test_simulating_loads_neither_solvers_nor_executors_and_the_rest_follows():
+    script = """
+import sys, simopt_rs as so
+so.simulate(so.vectorized(lambda rng, x: x), {"x": 1}, 2)
+print([name for name in ("simopt_rs._search", "concurrent.futures") if name in sys.modules])
+print(so.PSO(), "simulate" in dir(so), "optimize" in dir(so), hasattr(so, "optimise"))
+"""
+    printed = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout
+    assert printed == "[]\nPSO() True True False\n"
+
+
 def test_every_listed_scenario_is_described_with_all_its_data(run):
     listed = answer(run("list --json"))
     assert "pbil" in listed["solvers"] and "ocba" in listed["experiments"]

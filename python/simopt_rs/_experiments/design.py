@@ -13,7 +13,6 @@ from simopt_rs._errors import InputError, InputTypeError, unknown_name
 from simopt_rs._problem import Problem
 from simopt_rs._running import open_runner, resolve_seed
 from simopt_rs._running.arguments import resolve_workers
-from simopt_rs._running.executors import adopt
 from simopt_rs._running.interpreted import defaults_of
 from simopt_rs._running.points import PointList, replicate
 from simopt_rs._running.runner import check_parameters, model_name
@@ -80,7 +79,12 @@ class Design:
             self.model, self.fixed, seed=self.seed, engine=engine, workers=workers, executor=executor, on_error=on_error
         )
         with contextlib.closing(runner):
-            yield Session(self, runner, resolve_workers(workers) if executor is None else adopt(executor, workers)[1])
+            if executor is not None:
+                from simopt_rs._running.executors import adopt
+
+                yield Session(self, runner, adopt(executor, workers)[1])
+            else:
+                yield Session(self, runner, resolve_workers(workers))
 
 
 class Session:

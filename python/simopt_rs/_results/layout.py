@@ -1,6 +1,5 @@
 """Facts, tables and notes, laid out as plain text or as HTML. Users' text is escaped here and nowhere else."""
 
-import html
 import re
 import textwrap
 import unicodedata
@@ -112,6 +111,8 @@ def _text_table(table: Table) -> str:
 
 
 def escaped(text: str) -> str:
+    import html
+
     return html.escape(printable(text))
 
 

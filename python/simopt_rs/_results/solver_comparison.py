@@ -1,7 +1,6 @@
 """The outcome of running several solvers on one problem, many times."""
 
 import math
-import statistics
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -61,6 +60,8 @@ class SolverComparison(Summary):
         return self.solvers[solver]
 
     def median(self, solver: str) -> float:
+        import statistics
+
         return statistics.median(self[solver].ranked(self.maximize))
 
     @property

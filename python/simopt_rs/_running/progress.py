@@ -1,6 +1,5 @@
 """Shows the budget used, the best value so far and the time left, in a terminal or a notebook."""
 
-import html
 import sys
 import time
 from types import TracebackType
@@ -115,6 +114,8 @@ class _Notebook:
         self._handle = ipython.display.display({"text/plain": ""}, raw=True, display_id=True)
 
     def draw(self, share: float, text: str) -> None:
+        import html
+
         page = f'{html.escape(self._label)} <progress value="{share:.3f}"></progress> {html.escape(text)}'
         self._handle.update({"text/html": page, "text/plain": f"{self._label} {text}"}, raw=True)
 

@@ -12,10 +12,8 @@ from typing import Any
 from simopt_rs._batch import Batch, Outputs, Runner
 from simopt_rs._errors import FallbackWarning, InputError, UnsupportedError, unknown_name
 from simopt_rs._running.arguments import resolve_workers
-from simopt_rs._running.executors import ExecutorRunner
 from simopt_rs._running.interpreted import CallableRunner, SimpyRunner, check_callable
 from simopt_rs._running.outputs import aligned
-from simopt_rs._running.spreading import SpreadingRunner
 from simopt_rs._running.vectorized import CALL_ROWS, Vectorized, VectorizedRunner
 from simopt_rs.modeling import Model
 
@@ -112,11 +110,15 @@ class _ModelRunner:
         stop = self._stop_on_failure
         opener = functools.partial(_open_here, self._model, self._fixed, self._seed, engine, stop)
         if self._executor is not None:
+            from simopt_rs._running.executors import ExecutorRunner
+
             chunk_rows = CALL_ROWS if isinstance(self._model, Vectorized) else None
             return ExecutorRunner(functools.partial(opener, 1), self._executor, self._workers, stop, chunk_rows)
         workers = resolve_workers(self._workers)
         runner = opener(workers)
         if workers > 1 and isinstance(runner, SimpyRunner | CallableRunner):
+            from simopt_rs._running.spreading import SpreadingRunner
+
             return SpreadingRunner(runner, self._workers, stop)
         return runner
 
