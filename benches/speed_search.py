@@ -8,6 +8,7 @@ import tempfile
 import time
 from collections import defaultdict
 from contextlib import chdir
+from functools import partial
 
 import numpy as np
 
@@ -25,6 +26,11 @@ def seconds(work, repeats=5, calls=1):
             work()
         times.append((time.process_time() - began) / calls)
     return min(times)
+
+
+def in_turns(works, rounds, calls=1):
+    """Each one's least time. They take turns, so that a slow spell of the machine hits all of them."""
+    return np.min([[seconds(work, 1, calls) for work in works] for _ in range(rounds)], axis=0)
 
 
 def row(work, unit, ours, peer, theirs, needed=""):
@@ -94,8 +100,8 @@ def turboswarm_swarm(particles, dim, steps, seed=0):
 
 
 def swarms():
-    def per_coordinate(swarm, size, repeats):
-        return 1e9 * seconds(lambda: swarm(*size), repeats) / np.prod(size)
+    def per_coordinate(swarms, size, rounds):
+        return 1e9 * in_turns([partial(swarm, *size) for swarm in swarms], rounds) / np.prod(size)
 
     def typical(swarm):
         return np.median([np.log10(swarm(30, 5, 100, seed)) for seed in range(9)])
@@ -103,11 +109,11 @@ def swarms():
     for peer in (numpy_swarm, pygmo_swarm, pyswarms_swarm, turboswarm_swarm):
         assert abs(typical(peer) - typical(our_swarm)) < 1.5, f"{peer.__name__} does not converge as ours does"
     big, small = (10_000, 100, 50), (20, 2, 1000)
-    ours, work = per_coordinate(our_swarm, big, 5), "PSO, 10,000 x 100, a coordinate and step"
-    row(work, "ns", ours, "NumPy", per_coordinate(numpy_swarm, big, 2), "4x")
-    row(work, "ns", ours, "pygmo", per_coordinate(pygmo_swarm, big, 1))
-    row(work, "ns", ours, "pyswarms", per_coordinate(pyswarms_swarm, (10_000, 100, 10), 1))
-    ours, theirs = (per_coordinate(swarm, small, 15) for swarm in (our_swarm, turboswarm_swarm))
+    (ours, theirs), work = per_coordinate([our_swarm, numpy_swarm], big, 4), "PSO, 10,000 x 100, a coordinate and step"
+    row(work, "ns", ours, "NumPy", theirs, "4x")
+    row(work, "ns", ours, "pygmo", *per_coordinate([pygmo_swarm], big, 1))
+    row(work, "ns", ours, "pyswarms", *per_coordinate([pyswarms_swarm], (10_000, 100, 10), 1))
+    ours, theirs = per_coordinate([our_swarm, turboswarm_swarm], small, 100)
     row("PSO, 20 x 2, a coordinate and step", "ns", ours, "turboswarm", theirs, "1x")
 
 
@@ -135,16 +141,9 @@ def pbil(population=1000, bits=10_000, generations=20):
     assert abs(ours(look=True).mean(0).std() / theirs().mean(0).std() - 1) < 0.05, (
         "the probabilities spread differently"
     )
-    peer, scale = seconds(theirs, 2), 1e3 / generations
-    row(
-        "PBIL, 1,000 x 10,000 bits, a generation by ask and tell",
-        "ms",
-        scale * seconds(ours),
-        "NumPy",
-        scale * peer,
-        "5x",
-    )
-    row("the same, unpacked to a byte a bit", "ms", scale * seconds(lambda: ours(True)), "NumPy", scale * peer)
+    packed, unpacked, peer = 1e3 / generations * in_turns([ours, partial(ours, look=True), theirs], 4)
+    row("PBIL, 1,000 x 10,000 bits, a generation by ask and tell", "ms", packed, "NumPy", peer, "5x")
+    row("the same, unpacked to a byte a bit", "ms", unpacked, "NumPy", peer)
 
 
 def ocba(designs=10_000):
@@ -163,7 +162,8 @@ def ocba(designs=10_000):
         return so.allocation.ocba(means, deviations)
 
     np.testing.assert_allclose(ours(), theirs())
-    row("OCBA, 10,000 designs", "µs", 1e6 * seconds(ours, 15, 100), "NumPy", 1e6 * seconds(theirs, 15, 100), "2x")
+    times = 1e6 * in_turns([ours, theirs], 50, 100)
+    row("OCBA, 10,000 designs", "µs", times[0], "NumPy", times[1], "2x")
 
 
 def python_path(source, target):
@@ -198,6 +198,9 @@ def python_path_of_distinct(source, target):
 
 
 def swap_paths():
+    def lengths(path, pairs):
+        return [len(path(*pair)) for pair in pairs]
+
     rng = np.random.default_rng(0)
     for kind, items, peer in [("distinct", 1000, python_path_of_distinct), ("repeating", 50, python_path)]:
         # Many pairs, or the processor would learn one pair's branches.
@@ -205,8 +208,7 @@ def swap_paths():
         lists = [[side.tolist() for side in pair] for pair in pairs]
         for path in (so.SwapSequence.path(*pairs[0]), so.SwapSequence(peer(*lists[0]))):
             assert path.apply(lists[0][0]) == lists[0][1] and len(path) < 1000
-        ours = seconds(lambda pairs=pairs: [len(so.SwapSequence.path(*pair)) for pair in pairs], 15, 5)
-        theirs = seconds(lambda lists=lists, peer=peer: [len(peer(*pair)) for pair in lists], 15)
+        ours, theirs = in_turns([partial(lengths, so.SwapSequence.path, pairs), partial(lengths, peer, lists)], 10, 5)
         row(f"Swap path, 1,000 {kind} items", "µs", 2e4 * ours, "Python", 2e4 * theirs, "30x")
 
 
@@ -229,9 +231,9 @@ def scaling():
         memory = f"{growth_in_a_new_process(*size):.0f}" if os.path.exists("/proc/self/status") else "n/a"
         print(f"| {' x '.join(f'{n:,}' for n in size)} | {pace:.2f} | {memory} | {24 * size[0] * size[1] / 1e6:.0f} |")
     print("\n| PSObw: particles x dimensions | ms a step |\n|---|---|")
-    for particles, dim in [(10_000, 2), (100_000, 2), (10_000, 10), (10_000, 100)]:
+    for particles, dim in [(10_000, 2), (100_000, 2), (1_000_000, 2), (10_000, 10), (10_000, 100)]:
         problem, solver = so.scenarios.sphere(dim, noise=0), so.BestWorstPSO(particles, iterations=4)
-        step = seconds(lambda problem=problem, solver=solver: so.optimize(problem, solver, budget=10**7), 1) / 4
+        step = seconds(lambda problem=problem, solver=solver: so.optimize(problem, solver, budget=10**7), 2) / 4
         print(f"| {particles:,} x {dim} | {1e3 * step:.0f} |")
 
 
