@@ -116,7 +116,7 @@ class Part:
     def __repr__(self): return type(self).__name__
     @property
     def twice(self): return 2 * self.size
-{"    def __len__(self): return print('tested') or 1" if write.rarely(0.15) else ""}
+{"    def __len__(self): return len(self.items) - 2" if write.rarely(0.15) else ""}
 {"".join(map(write.method, METHODS))}
 class Gear(Part):
     def __init__(self, size, teeth):

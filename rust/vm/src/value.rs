@@ -26,8 +26,8 @@ pub enum Tag {
     // The collector follows the tags from here on.
     Str,
     List,
-    Tuple,
     Deque,
+    Tuple,
     /// A read-only NumPy array. Its rows are arrays too.
     Array,
     Dict,
@@ -107,10 +107,9 @@ impl Value {
         if self.is_bound() { self } else { default.into() }
     }
 
-    /// One test of a bit. A `match` could become a table, whose jump costs more.
     #[inline(always)]
-    pub fn is_among(self, tags: &[Tag]) -> bool {
-        tags.iter().fold(0u64, |mask, &tag| mask | 1 << tag as u32) >> self.tag as u32 & 1 != 0
+    pub fn is_list_or_deque(self) -> bool {
+        (self.tag as u32).wrapping_sub(Tag::List as u32) < 2
     }
 
     #[inline(always)]

@@ -234,8 +234,8 @@ impl Heap {
     pub fn instance(&mut self, class: u32) -> Value {
         let (index, instance) = self.instances.allocate();
         instance.class = class;
-        instance.fields.clear();
         instance.fields.resize(self.classes[class].field_count as usize, Value::UNBOUND);
+        instance.fields.iter_mut().for_each(|field| *field = Value::UNBOUND);
         Value::new(Tag::Instance, index)
     }
 

@@ -41,6 +41,12 @@ impl Seq {
         self.head += usize::from(self.limit != NONE && self.buffer.len() - self.head > self.limit as usize);
     }
 
+    /// Pushes if that takes nothing but the push.
+    #[inline(always)]
+    pub fn quick_push(&mut self, item: Value) -> Option<()> {
+        (self.limit == NONE && self.buffer.len() != self.buffer.capacity()).then(|| self.buffer.push(item))
+    }
+
     /// Takes back the room before the items, and leaves enough after them that this is seldom needed.
     #[inline(never)]
     fn make_room(&mut self) {

@@ -14,6 +14,18 @@ impl Comparison {
         self as u8 & order.map_or(8, |order| 1 << (order as i8 + 1)) != 0
     }
 
+    #[inline(always)]
+    fn holds<T: PartialOrd>(self, a: T, b: T) -> bool {
+        match self {
+            Self::Lt => a < b,
+            Self::LtE => a <= b,
+            Self::Gt => a > b,
+            Self::GtE => a >= b,
+            Self::Eq => a == b,
+            Self::NotEq => a != b,
+        }
+    }
+
     fn is_equality(self) -> bool {
         matches!(self, Self::Eq | Self::NotEq)
     }
@@ -31,24 +43,12 @@ impl Comparison {
     }
 }
 
-/// The position of the outcome among the bits of a `Comparison`.
-#[inline(always)]
-pub fn order_of_numbers(a: Value, b: Value) -> Option<u32> {
-    if a.tag == Tag::Int && b.tag == Tag::Int {
-        return Some(u32::from(a.int() >= b.int()) + u32::from(a.int() > b.int()));
-    }
-    let are_floats = a.tag == Tag::Float && b.tag == Tag::Float;
-    let (a, b) = if are_floats { (a.float(), b.float()) } else { (a.as_number()?.value, b.as_number()?.value) };
-    if a.is_nan() || b.is_nan() {
-        std::hint::cold_path();
-        return Some(3);
-    }
-    Some(u32::from(a >= b) + u32::from(a > b))
-}
-
 #[inline(always)]
 pub fn compare_numbers(a: Value, b: Value, comparison: Comparison) -> Option<bool> {
-    order_of_numbers(a, b).map(|order| comparison as u32 >> order & 1 != 0)
+    if a.tag == Tag::Int && b.tag == Tag::Int {
+        return Some(comparison.holds(a.int(), b.int()));
+    }
+    Some(comparison.holds(a.as_number()?.value, b.as_number()?.value))
 }
 
 /// Exact, also for an integer that no float holds.

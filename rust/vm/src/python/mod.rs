@@ -11,5 +11,5 @@ mod mapping;
 mod text;
 
 pub use arithmetic::too_big;
-pub use compare::{compare_numbers, order_of_numbers};
+pub use compare::compare_numbers;
 pub use format::group_digits;

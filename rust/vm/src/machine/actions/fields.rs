@@ -44,7 +44,7 @@ pub fn get_fixed<M: Modes>(at: &mut Cursor<M>) -> Option<Exit> {
         }
         let heap = &at.vm().heap;
         let member =
-            Some(heap.special(owner, name)).filter(|it| !it.is_among(&[Tag::Function, Tag::Object, Tag::Opaque]));
+            Some(heap.special(owner, name)).filter(|it| !matches!(it.tag, Tag::Function | Tag::Object | Tag::Opaque));
         at.give(Some(heap.field(owner, name).or(member.unwrap_or_default())).filter(|it| it.is_bound())?)
     }))
 }

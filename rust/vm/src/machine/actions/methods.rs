@@ -36,6 +36,16 @@ pub fn method1<M: Modes>(at: &mut Cursor<M>, name: Symbol) -> Option<Exit> {
 }
 
 #[inline(always)]
+pub fn append<M: Modes>(at: &mut Cursor<M>) -> Option<Exit> {
+    let (list, item, heap) = (at.a()?, at.bound_b()?, at.heap());
+    if !list.is_list_or_deque() || heap.quick_seq_mut(list)?.quick_push(item).is_none() {
+        return at.instead(action!(method1, sym::append));
+    }
+    heap.debt += size_of::<Value>();
+    at.give(Value::NONE)
+}
+
+#[inline(always)]
 fn claim(vm: &mut Vm<'_>, resource: u32, name: Symbol, argument: Value) -> Outcome {
     #[inline(never)]
     fn named<const NAME: Symbol>(vm: &mut Vm<'_>, resource: u32, argument: Value) -> Outcome {

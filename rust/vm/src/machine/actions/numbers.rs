@@ -6,7 +6,7 @@ use crate::machine::Parts;
 use crate::machine::cursor::{Cursor, Exit, Modes};
 use crate::machine::interpret::Outcome;
 use crate::program::{Comparison, Op, Operator};
-use crate::python::{compare_numbers, order_of_numbers};
+use crate::python::compare_numbers;
 use crate::value::{Tag, Value};
 
 /// Adds, subtracts or multiplies.
@@ -125,11 +125,11 @@ pub fn not<M: Modes>(at: &mut Cursor<M>) -> Option<Exit> {
 #[inline(always)]
 pub fn jump_if<M: Modes>(at: &mut Cursor<M>, when: bool) -> Option<Exit> {
     let a = at.a()?;
+    if a.is_list_or_deque() {
+        return at.jump_if(at.vm().heap.seqs.get(a.index())?.is_empty() != when);
+    }
     if a.is_integer() {
         return at.jump_if((a.bits != 0) == when);
-    }
-    if a.is_among(&[Tag::List, Tag::Deque]) {
-        return at.jump_if(at.vm().heap.seqs.get(a.index())?.is_empty() != when);
     }
     at.instead(action!(|at| {
         let a = at.a()?;
@@ -143,28 +143,45 @@ pub fn jump_if_none<M: Modes>(at: &mut Cursor<M>, when: bool) -> Option<Exit> {
     at.jump_if(is_none == when)
 }
 
-/// The step's detail is the set of outcomes that give true, or a jump.
 #[inline(always)]
-pub fn compare<M: Modes>(at: &mut Cursor<M>, jumps: bool) -> Option<Exit> {
-    let Some(order) = order_of_numbers(at.a()?, at.b()?) else {
-        return if jumps {
-            at.instead(action!(compare_others, true))
-        } else {
-            at.instead(action!(compare_others, false))
-        };
-    };
-    let holds = u32::from(at.step().detail) >> order & 1 != 0;
-    if jumps { at.jump_if(holds) } else { at.give(holds) }
+pub fn compare<M: Modes>(at: &mut Cursor<M>, comparison: Comparison) -> Option<Exit> {
+    match compare_numbers(at.a()?, at.b()?, comparison) {
+        Some(holds) => at.give(holds),
+        None => at.instead(action!(|at| {
+            let holds = compare_others(at)?;
+            at.give(holds)
+        })),
+    }
 }
 
 #[inline(always)]
-fn compare_others<M: Modes>(at: &mut Cursor<M>, jumps: bool) -> Option<Exit> {
+pub fn branch_if<M: Modes>(at: &mut Cursor<M>, comparison: Comparison) -> Option<Exit> {
+    branch(at, true, comparison)
+}
+
+#[inline(always)]
+pub fn branch_unless<M: Modes>(at: &mut Cursor<M>, comparison: Comparison) -> Option<Exit> {
+    branch(at, false, comparison)
+}
+
+#[inline(always)]
+fn branch<M: Modes>(at: &mut Cursor<M>, when: bool, comparison: Comparison) -> Option<Exit> {
+    match compare_numbers(at.a()?, at.b()?, comparison) {
+        Some(holds) => at.jump_if(holds == when),
+        None => at.instead(action!(|at| {
+            let holds = compare_others(at)?;
+            at.jump_if(holds == (at.step().detail != 0))
+        })),
+    }
+}
+
+#[inline(always)]
+fn compare_others<M: Modes>(at: &mut Cursor<M>) -> Option<bool> {
     let (a, b) = (at.a()?, at.b()?);
-    let (comparison, when): (Comparison, _) = match at.vm().program.ops[at.pc()] {
-        Op::Branch(_, _, comparison, when, _) => (comparison, when),
-        Op::Compare(.., comparison) => (comparison, true),
-        _ => return None,
-    };
-    let holds = compare_numbers(a, b, comparison).or_else(|| at.heap().quick_comparison(a, b, comparison))? == when;
-    if jumps { at.jump_if(holds) } else { at.give(holds) }
+    match at.vm().program.ops[at.pc()] {
+        Op::Branch(_, _, comparison, ..) | Op::Compare(.., comparison) => {
+            at.vm().heap.quick_comparison(a, b, comparison)
+        }
+        _ => None,
+    }
 }
