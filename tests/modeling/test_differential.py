@@ -6,6 +6,7 @@ from functools import partial
 import pytest
 
 import networks
+import objects
 import programs
 import simopt_rs as so
 from engines import define, once, transcript
@@ -32,6 +33,10 @@ def test_expressions_match_cpython():
 
 def test_statements_match_cpython():
     check(programs.statements_model, lambda model: model(None), 250, 0.15)
+
+
+def test_objects_and_calls_match_cpython():
+    check(objects.objects_model, lambda model: model(None), 300, 0.05)
 
 
 def test_process_networks_match_simpy():
