@@ -18,10 +18,10 @@ def row(measure, figure):
     print(f"| {measure} | {figure} |", flush=True)
 
 
-def in_new_process(*lines):
-    """The least of the numbers that three runs print."""
+def in_new_process(*lines, runs=20):
+    """The least of the numbers that some runs print."""
     command = [sys.executable, "-c", "\n".join(["import time", *lines])]
-    return min(float(subprocess.check_output(command, cwd=Path(__file__).parent)) for _ in range(3))
+    return min(float(subprocess.check_output(command, cwd=Path(__file__).parent)) for _ in range(runs))
 
 
 def threads():
@@ -52,8 +52,8 @@ def growth():
             for count in (size, 10 * size)
         ]
         names = {"so": so, "models_native": models_native}
-        times, _ = race(*[(lambda call=call, names=names: eval(call, names), 1) for call in calls])
-        small, large = (in_new_process(start, call, PEAK) for call in calls)
+        times, _ = race(*[(lambda call=call, names=names: eval(call, names), 1) for call in calls], rounds=3)
+        small, large = (in_new_process(start, call, PEAK, runs=1) for call in calls)
         row(name, f"{times[1] / times[0]:.1f}x the time; {small:.0f} to {large:.0f} MB in the whole process")
 
 
@@ -72,7 +72,7 @@ def starting():
         ),
     }
     for name, set_up in models.items():
-        compile_it = "model._native({}, 0, 1)"
+        compile_it = "import simopt_rs._core as core; core.Machine(model._native({}, 0, 1)._program, 0, 1, False)"
         first, again = timed(set_up, compile_it), timed(f"{set_up}; {compile_it}", compile_it)
         row(f"Compiling {name}", f"{shown(first)} the first time, then {shown(again)}")
 

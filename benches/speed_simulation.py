@@ -1,5 +1,6 @@
 """The native engine's speed beside SimPy and cimba. Each row first checks that both sides compute the same thing."""
 
+import math
 import random
 import runpy
 import time
@@ -12,17 +13,16 @@ import numpy as np
 
 import simopt_rs as so
 
-ROUNDS = 3
 SETTING = {"reorder_point": 97, "reorder_quantity": 57}
 
 
-def race(*entrants):
+def race(*entrants, rounds=10):
     """Each entrant is (work, units). They take turns, so that a slow spell of the machine hits all of them.
 
     Returns each one's least wall time for a unit, and what its work returned.
     """
     times, results = [np.inf] * len(entrants), [None] * len(entrants)
-    for _ in range(ROUNDS):
+    for _ in range(rounds):
         for position, (work, units) in enumerate(entrants):
             random.seed(0)
             began = time.perf_counter()
@@ -98,9 +98,12 @@ def same_source():
     examples = sorted((Path(__file__).parents[1] / "examples").glob("*.py"))
     problems |= {f"examples/{path.name}": runpy.run_path(str(path))["problem"].model for path in examples}
     for name, subject in problems.items():
-        x, few = getattr(subject, "start", None), 5 if name == "traffic" else 40
+        x = getattr(subject, "start", None)
+        # Both sides get about a quarter of a second, so that each has the same chance of a quiet spell.
+        (one,), _ = race((simulated(subject, x, 1, "simpy"), 1), rounds=3)
+        few = math.ceil(0.25 / one)
         times, (ours, simpy) = race(
-            (simulated(subject, x, 30 * few), 30 * few), (simulated(subject, x, few, "simpy"), few)
+            (simulated(subject, x, 30 * few), 30 * few), (simulated(subject, x, few, "simpy"), few), rounds=20
         )
         assert all(np.array_equal(ours[output][:few], simpy[output]) for output in ours)
         row(f"{name}, a replication", times[0], "SimPy engine", times[1])

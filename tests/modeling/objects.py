@@ -27,7 +27,9 @@ class _Writer:
     def owner(self, depth=1):
         name = self.pick(*self.objects)
         if depth and self.may_construct and self.rarely(0.1):
-            return self.pick("Part({})", "Part(size={})", "Gear({}, 2)", "Part(value=1, size={})").format(self.number(0))
+            return self.pick("Part({})", "Part(size={})", "Gear({}, 2)", "Part(value=1, size={})").format(
+                self.number(0)
+            )
         return self.pick(name, name, name, f"{name}.other", f"{name}.other.other")
 
     def field(self):
@@ -48,15 +50,22 @@ class _Writer:
     def number(self, depth=2):
         match self.random.randrange(12 if depth else 5):
             case 0:
-                return self.pick("None", "'a'", "2 ** 40", "NAN") if self.rarely(0.1) else self.pick("0", "1", "3", "0.5")
+                return (
+                    self.pick("None", "'a'", "2 ** 40", "NAN") if self.rarely(0.1) else self.pick("0", "1", "3", "0.5")
+                )
             case 1 | 2:
                 return self.pick(*self.numbers)
             case 3 | 4:
                 return self.field()
             case 5 | 6:
-                return f"({self.number(depth - 1)} {self.pick('+', '-', '+', '-', '*', '/', '%')} {self.number(depth - 1)})"
+                operator = self.pick("+", "-", "+", "-", "*", "/", "%")
+                return f"({self.number(depth - 1)} {operator} {self.number(depth - 1)})"
             case 7:
-                return self.pick(f"{self.owner()}.items[{self.pick(0, -1, 1)}]", f"len({self.owner()}.items)", f"[PAIR, {self.owner()}][{self.pick(0, 1)}].size")
+                return self.pick(
+                    f"{self.owner()}.items[{self.pick(0, -1, 1)}]",
+                    f"len({self.owner()}.items)",
+                    f"[PAIR, {self.owner()}][{self.pick(0, 1)}].size",
+                )
             case 8:
                 return f"({self.test(depth - 1)})"
         return self.call(depth - 1)
@@ -137,7 +146,9 @@ class Gear(Part):
     for _ in range(8):
         shown = f"print({write.pick(write.number(), write.test(), f'1 if {write.test()} else 2')})"
         line = write.pick(*changes) if write.rarely(0.15) else write.pick(shown, shown, write.statement(False))
-        body += f"try: {line}\nexcept (TypeError, AttributeError, LookupError, ArithmeticError) as error: report(error)\n"
+        body += (
+            f"try: {line}\nexcept (TypeError, AttributeError, LookupError, ArithmeticError) as error: report(error)\n"
+        )
     return f"""
 from collections import namedtuple
 PAIR, NAN = namedtuple("Pair", "size count")(3, 4), float("nan")

@@ -82,7 +82,12 @@ def pack(first, /, second, third="c", fourth=SHELF):
 def test_calls_that_are_bound_once_keep_their_meaning():
     @so.model
     def model(env):
-        print(pack(1, fourth=2, second=3), pack(*BOUNDS), pack(0, *BOUNDS, 5), pack(1, third=print("x"), second=print("y")))
+        print(
+            pack(1, fourth=2, second=3),
+            pack(*BOUNDS),
+            pack(0, *BOUNDS, 5),
+            pack(1, third=print("x"), second=print("y")),
+        )
         print(Point(y=1, x=2), Point(3), Order(due=1.5, size=2), Order(4), bool(Odd(None)))
         for wrong in (
             lambda: pack(first=1, second=2),

@@ -74,6 +74,26 @@ def test_importing_loads_nothing_heavy():
     assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout == "[]\n"
 
 
+@pytest.mark.parametrize("name", ["mean", "fmean"])
+def test_the_compiler_knows_modules_that_are_loaded_after_it(tmp_path, name):
+    (tmp_path / "late.py").write_text(f"""
+import sys, simopt_rs as so
+so.simulate(so.scenarios.inventory(), {{"reorder_point": 9, "reorder_quantity": 9}}, 1, engine="native")
+print([name for name in ("statistics", "numpy.random") if name in sys.modules])
+@so.model
+def model(env):
+    import statistics
+    try:
+        statistics.{name}([])
+    except ValueError as error:
+        print(type(error).__name__)
+    return statistics.{name}([1, 2])
+print(so.simulate(model, replications=1, engine="native")["value"])
+""")
+    done = subprocess.run([sys.executable, tmp_path / "late.py"], capture_output=True, text=True)
+    assert done.stdout == "[]\nStatisticsError\n[1.5]\n", done.stderr
+
+
 def test_simulating_loads_neither_solvers_nor_executors_and_the_rest_follows():
     script = """
 import sys, simopt_rs as so

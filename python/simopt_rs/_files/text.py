@@ -2,7 +2,6 @@
 
 import codecs
 import os
-import secrets
 from pathlib import Path
 
 from simopt_rs._errors import InputError, InputTypeError
@@ -93,7 +92,7 @@ def write_atomically(path: PathLike, content: str | bytes) -> None:
         target.write_bytes(data)
         return
     target = target.resolve()
-    draft = target.with_name(f".{target.name}.{secrets.token_hex(4)}.tmp")
+    draft = target.with_name(f".{target.name}.{os.urandom(4).hex()}.tmp")
     try:
         with draft.open("xb") as file:
             file.write(data)

@@ -1,7 +1,6 @@
 """Checks of the arguments that every kind of study takes."""
 
 import os
-import secrets
 
 from simopt_rs._problem.checks import whole_number
 
@@ -11,7 +10,7 @@ MAX_REPLICATIONS = 100_000_000
 
 def resolve_seed(seed: int | None) -> int:
     """The seed to use and to report. None draws one that is short enough to type again."""
-    return secrets.randbits(32) if seed is None else whole_number("seed", seed, 0, 2**64 - 1)
+    return int.from_bytes(os.urandom(4)) if seed is None else whole_number("seed", seed, 0, 2**64 - 1)
 
 
 def resolve_workers(workers: int | None) -> int:

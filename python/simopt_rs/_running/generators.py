@@ -1,4 +1,7 @@
-"""A NumPy generator for each replication of a plain callable."""
+"""A NumPy generator for each replication of a plain callable.
+
+Import this on first use: `numpy.random` is slow to load, and the native engine does without it.
+"""
 
 from collections.abc import Iterator
 from typing import Any

@@ -10,7 +10,6 @@ import numpy as np
 
 from simopt_rs._batch import Batch, Outputs
 from simopt_rs._errors import InputError, InputTypeError, unknown_name
-from simopt_rs._running.generators import generators, key_of
 from simopt_rs._running.outputs import as_row
 from simopt_rs.modeling import Model, lend_global_generators
 
@@ -67,11 +66,15 @@ class CallableRunner(_RowByRow):
     def __init__(
         self, function: Callable[..., Any], fixed: Mapping[str, Any], seed: int, stop_on_failure: bool
     ) -> None:
+        from simopt_rs._running.generators import key_of
+
         super().__init__(fixed, stop_on_failure)
         self._function = function
         self._key = key_of(seed)
 
     def _sources(self, batch: Batch) -> Iterable[Any]:
+        from simopt_rs._running.generators import generators
+
         return generators(self._key, batch.replications)
 
     def _call(self, source: Any, parameters: dict[str, Any]) -> Any:

@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 
 from simopt_rs._batch import Batch, Outputs
 from simopt_rs._errors import InputError, InputTypeError
-from simopt_rs._running.generators import seeded_by
 from simopt_rs._running.outputs import check_names, joined, named, unrun
 from simopt_rs._running.points import rows_of
 
@@ -75,8 +74,10 @@ class VectorizedRunner:
             values[:, column] = array
         return Outputs(check_names(outputs), values)
 
-    def _generator(self, batch: Batch, settings: Mapping[str, NDArray[Any]]) -> np.random.Generator:
+    def _generator(self, batch: Batch, settings: Mapping[str, NDArray[Any]]) -> "np.random.Generator":
         """Calls with one setting and the same replication numbers share their draws. Any other call has its own."""
+        from simopt_rs._running.generators import seeded_by
+
         numbers, indices = batch.replications, batch.point_indices
         entropy = [self._seed, len(numbers), numbers.item(0), zlib.crc32(numbers.astype("<u8").tobytes())]
         if indices[0] != indices[-1] or (indices != indices[0]).any():

@@ -20,7 +20,7 @@ class _SimOptModel:
         self._problem = copy.deepcopy(problem)
         self._names = [f"x{axis + 1}" for axis in range(problem.dim)]
 
-    def __call__(self, rng: np.random.Generator, **x: float) -> dict[str, float]:
+    def __call__(self, rng: "np.random.Generator", **x: float) -> dict[str, float]:
         from mrg32k3a.mrg32k3a import MRG32k3a
         from simopt.problem import Solution
 

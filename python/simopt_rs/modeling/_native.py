@@ -49,7 +49,8 @@ class NativeRunner:
         self._compile(self._open_linker())
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_linker": None, "_machine": None}
+        # A new linker numbers its constants afresh, so no count of them may match.
+        return vars(self) | {"_linker": None, "_machine": None, "_slot_count": -1}
 
     def _open_linker(self) -> Linker:
         try:

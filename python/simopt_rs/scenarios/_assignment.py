@@ -139,7 +139,7 @@ def _size(name: str, value: object) -> int:
     return whole_number(name, value, 1, MAX_SIZE)
 
 
-def _generator(seed: int) -> np.random.RandomState:
+def _generator(seed: int) -> "np.random.RandomState":
     # Unlike Generator, RandomState is promised to give the same numbers in every version of NumPy.
     return np.random.RandomState(whole_number("seed", seed, 0, 2**32 - 1))
 
@@ -194,7 +194,7 @@ def _read_facilities(path: PathLike) -> list[Floats]:
     return [part.reshape(size, size) for part in _split(path, numbers, [1, size**2, size**2], f"size {size}")]
 
 
-def _generate_tasks(tasks: int, processors: int, random: np.random.RandomState) -> list[Any]:
+def _generate_tasks(tasks: int, processors: int, random: "np.random.RandomState") -> list[Any]:
     execution = random.randint(1, 101, (processors, tasks))
     communication = np.triu(random.randint(1, 101, (tasks, tasks)) * (random.rand(tasks, tasks) < 0.5), 1)
     sizes = random.randint(1, 11, tasks)
@@ -203,7 +203,7 @@ def _generate_tasks(tasks: int, processors: int, random: np.random.RandomState) 
     return [execution, communication, sizes, np.ceil(1.2 * loads)]
 
 
-def _generate_facilities(size: int, random: np.random.RandomState) -> list[Any]:
+def _generate_facilities(size: int, random: "np.random.RandomState") -> list[Any]:
     flows = np.triu(random.randint(1, 11, (size, size)) * (random.rand(size, size) < 0.6), 1)
     rows, columns = np.divmod(np.arange(size), int(np.ceil(np.sqrt(size))))
     return [flows + flows.T, abs(rows[:, None] - rows) + abs(columns[:, None] - columns)]

@@ -9,13 +9,15 @@ import copy
 import dataclasses
 import functools
 import heapq
+import importlib
 import itertools
 import math
 import numbers
 import operator
 import random
-import statistics
+import sys
 import types
+from collections.abc import Callable
 from types import FunctionType, ModuleType
 from typing import Any, NamedTuple
 
@@ -63,7 +65,6 @@ _TRANSLATIONS: list[tuple[object, object]] = [
     *_named(operator, "index"),
     *_named(heapq, "heappush heappop heapify"),
     *_named(bisect, "bisect_left bisect_right"),
-    *_named(statistics, "mean variance pvariance stdev pstdev"),
     *_named(random, "random getrandbits seed"),
     *_named(simpy, "Environment Event Timeout Process AllOf AnyOf Container Store PriorityStore FilterStore"),
     *_named(simpy, "Resource PriorityResource PreemptiveResource"),
@@ -74,7 +75,6 @@ _TRANSLATIONS: list[tuple[object, object]] = [
     (np.array, Builtin("NumpyArray")),
     (np.sum, Builtin("NumpySum")),
     (np.mean, Builtin("NumpyMean")),
-    (np.random.seed, Builtin("NumpySeed")),
     (Environment, Builtin("Environment")),
     (Resource, Builtin("MonitoredResource")),
     *_written(builtins, "map filter", "{}_"),
@@ -82,13 +82,19 @@ _TRANSLATIONS: list[tuple[object, object]] = [
     *_written(operator, "itemgetter attrgetter"),
     *_written(dataclasses, "replace asdict"),
     *_written(math, "isclose prod dist"),
-    *_written(statistics, "fmean"),
     *_written(functools, "reduce"),
     *_written(np, "var std min max argmin argmax median quantile percentile sqrt ceil floor", "numpy_{}"),
     (functools.partial, prelude.Partial),
     (abc.abstractmethod, prelude.identity),
 ]
-_BY_IDENTITY = {id(original): translation for original, translation in _TRANSLATIONS}
+_BY_IDENTITY = {id(pair[0]): pair for pair in _TRANSLATIONS}
+"""Keeping each original also keeps its id from being used again."""
+
+_ONCE_LOADED: dict[str, Callable[[Any], list[tuple[object, object]]]] = {
+    "statistics": lambda module: [*_named(module, "mean variance pvariance stdev pstdev"), *_written(module, "fmean")],
+    "numpy.random": lambda module: [(module.seed, Builtin("NumpySeed"))],
+}
+"""These take as long to import as a model to compile. A model that uses one has imported it."""
 
 INTRINSICS = {
     "_so_hash": hash,
@@ -97,13 +103,6 @@ INTRINSICS = {
     "_so_make_tuple": Builtin("MakeTuple"),
 }
 """Names for generated code, which a user's module cannot shadow."""
-
-KNOWN_CLASSES: list[type] = [
-    *(AttributeError, IndexError, KeyError, NameError, OverflowError, RecursionError, RuntimeError, StopIteration),
-    *(TypeError, UnboundLocalError, ValueError, ZeroDivisionError),
-    *(dataclasses.FrozenInstanceError, statistics.StatisticsError, simpy.Interrupt, Preempted, InputError),
-]
-"""The classes that the interpreter makes instances of."""
 
 UNSUPPORTED_METHODS = frozenset(
     f"__{name}__"
@@ -127,11 +126,25 @@ _ADVICE = {
 }
 
 
+def known_classes() -> list[type]:
+    """The classes that the interpreter makes instances of."""
+    return [
+        *(AttributeError, IndexError, KeyError, NameError, OverflowError, RecursionError, RuntimeError, StopIteration),
+        *(TypeError, UnboundLocalError, ValueError, ZeroDivisionError),
+        *(dataclasses.FrozenInstanceError, simpy.Interrupt, Preempted, InputError),
+        *([importlib.import_module("statistics").StatisticsError] if "statistics" in sys.modules else []),
+    ]
+
+
 def translate(value: object) -> object:
     """The built-in or the function of the prelude that stands for a value, or else the value."""
     if type(value) is functools.partial:
         return prelude.Partial(value.func, *value.args, **value.keywords)
-    return _BY_IDENTITY.get(id(value), value)
+    for name, entries in list(_ONCE_LOADED.items()):
+        if name in sys.modules:
+            _BY_IDENTITY.update({id(pair[0]): pair for pair in entries(importlib.import_module(name))})
+            _ONCE_LOADED.pop(name, None)
+    return _BY_IDENTITY.get(id(value), (value, value))[1]
 
 
 def is_compiled(definition: FunctionType | type) -> bool:

@@ -37,21 +37,21 @@ class Linker(Image):
         self._uses_any_name = False
         self._unused: defaultdict[str, list[tuple[list[Any], object]]] = defaultdict(list)
         self._has_numpy_numbers = False
-        self._known = {cls.__name__: self.slot(cls) for cls in library.KNOWN_CLASSES}
         self._entry = self.add_constant(None)
         self.constants[self._entry] = self._function(model, is_model=True)
 
     def program(self, fixed: Mapping[str, Any], limits: Limits) -> str:
         parameters = [(name, self._own(value)) for name, value in fixed.items()]
-        while self._pending:
-            self._define(self._pending.popleft())
+        self._define_pending()
+        known = {cls.__name__: self.slot(cls) for cls in library.known_classes()}  # The model may have added to them.
+        self._define_pending()
         parts = {
             name: getattr(self, name)
             for name in ("ops", "lines", "handlers", "operands", "sites", "codes", "constants")
         }
         settings = {
             "symbols": list(self.symbols),
-            "known": self._known,
+            "known": known,
             "entry": self._entry,
             "fixed": parameters,
             "random": self._slots.get(id(classes.RANDOM)),
@@ -63,6 +63,10 @@ class Linker(Image):
             "instant_limit": limits.events_per_instant,
         }
         return json.dumps(parts | settings, separators=(",", ":"), check_circular=False)
+
+    def _define_pending(self) -> None:
+        while self._pending:
+            self._define(self._pending.popleft())
 
     def _own(self, value: Any) -> Any:
         """A short list of parameters is built for each replication, which may then change it."""

@@ -2,7 +2,6 @@
 
 import math
 import numbers
-import statistics
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NoReturn
 
@@ -153,6 +152,8 @@ def dist(p: Iterable[float], q: Iterable[float], /) -> float:
 
 
 def fmean(data: Iterable[float], weights: Any = None) -> float:
+    import statistics
+
     if weights is not None:
         refuse("fmean with weights")
     values = list(data)

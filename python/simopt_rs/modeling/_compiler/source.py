@@ -2,7 +2,6 @@
 
 import ast
 import functools
-import hashlib
 import linecache
 import os
 import sys
@@ -34,6 +33,8 @@ def read(function: FunctionType) -> str:
 
 def execute(text: str, names: dict[str, Any]) -> dict[str, Any]:
     """Run generated code so that its functions can be read again."""
+    import hashlib
+
     file = f"<generated {hashlib.sha1(text.encode(), usedforsecurity=False).hexdigest()[:8]}>"
     linecache.cache[file] = (len(text), None, text.splitlines(keepends=True), file)
     exec(compile(text, file, "exec"), names)
