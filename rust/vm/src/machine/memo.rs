@@ -21,21 +21,63 @@ impl Miss {
     pub const NONE: Self = Self { pc: NONE, class: NONE, instance: NONE };
 }
 
+const SPARE_MEMOS: usize = 512;
+
+#[derive(Clone, Copy)]
+struct Memo {
+    pc: u32,
+    class: u32,
+    index: u16,
+}
+
+/// Every memo, unless a later one took its place, for the steps that meet several classes in turn.
+pub struct Memos {
+    spare: Box<[Memo; SPARE_MEMOS]>,
+    /// The steps that have a memo, and the places in use.
+    steps: Vec<u32>,
+    places: Vec<usize>,
+}
+
+impl Default for Memos {
+    fn default() -> Self {
+        let empty = Memo { pc: NONE, class: NONE, index: 0 };
+        Self { spare: Box::new([empty; SPARE_MEMOS]), steps: Vec::new(), places: Vec::new() }
+    }
+}
+
+#[inline(always)]
+fn place(pc: u32, class: u32) -> usize {
+    pc.wrapping_add(class.wrapping_mul(73)) as usize % SPARE_MEMOS
+}
+
 impl Vm<'_> {
-    /// Says whether a step had missed, and now will not.
+    /// Says whether a step had missed, and is worth another try.
     #[inline(always)]
     pub(super) fn learn_from_miss(&mut self) -> bool {
-        self.running.missed.pc != NONE && self.learn().is_some()
+        let Miss { pc, class, instance } = self.running.missed;
+        if pc == NONE {
+            return false;
+        }
+        self.running.missed.pc = NONE;
+        let (spare, step) = (self.memos.spare[place(pc, class)], self.steps.at(pc as usize));
+        if (spare.pc, spare.class) != (pc, class) || step.class.get() == class {
+            return self.learn(pc, class, instance).is_some();
+        }
+        step.class.set(class);
+        step.index.set(spare.index);
+        true
     }
 
     #[inline(never)]
-    fn learn(&mut self) -> Option<()> {
-        let Miss { pc, class, instance } = std::mem::replace(&mut self.running.missed, Miss::NONE);
-        let index = self.look_up(self.program.ops[pc as usize], class, instance)?;
-        let step = self.steps.at(pc as usize);
-        step.index.set(index.try_into().ok()?);
+    fn learn(&mut self, pc: u32, class: u32, instance: u32) -> Option<()> {
+        let index = self.look_up(self.program.ops[pc as usize], class, instance)?.try_into().ok()?;
+        let (step, memos) = (self.steps.at(pc as usize), &mut self.memos);
+        step.index.set(index);
         if step.class.replace(class) == NONE {
-            self.remembering.push(pc);
+            memos.steps.push(pc);
+        }
+        if std::mem::replace(&mut memos.spare[place(pc, class)], Memo { pc, class, index }).pc == NONE {
+            memos.places.push(place(pc, class));
         }
         Some(())
     }
@@ -85,6 +127,8 @@ impl Vm<'_> {
     #[cold]
     pub(super) fn forget_memos(&mut self) {
         self.heap.has_stale_memos = false;
-        self.remembering.drain(..).for_each(|pc| self.steps.at(pc as usize).class.set(NONE));
+        let Memos { spare, steps, places } = &mut self.memos;
+        steps.drain(..).for_each(|pc| self.steps.at(pc as usize).class.set(NONE));
+        places.drain(..).for_each(|place| spare[place].pc = NONE);
     }
 }

@@ -19,6 +19,7 @@ pub(crate) use cursor::Exit;
 use cursor::Steps;
 use frame::Frames;
 use interpret::Running;
+use memo::Memos;
 use simopt_engine::{Sim, Twister};
 
 use crate::error::Res;
@@ -59,8 +60,7 @@ pub struct Vm<'p> {
     pub(crate) outputs: Vec<(Value, f64)>,
     steps: Steps,
     pub(crate) running: Running,
-    /// The steps that have a memo.
-    remembering: Vec<u32>,
+    memos: Memos,
     symbol_names: Vec<String>,
     symbol_numbers: HashMap<String, Symbol>,
     parameter_names: Vec<Symbol>,
@@ -102,7 +102,7 @@ impl<'p> Vm<'p> {
             outputs: Vec::new(),
             steps: lower::lower(program),
             running: Running::default(),
-            remembering: Vec::new(),
+            memos: Memos::default(),
             symbol_names: program.symbols.clone(),
             symbol_numbers: program.symbols.iter().cloned().zip(0..=Symbol::MAX).collect(),
             parameter_names: Vec::new(),
