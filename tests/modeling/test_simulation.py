@@ -202,6 +202,26 @@ def test_work_in_hand_finishes_when_a_shift_ends(engine):
 
 
 @on_both_engines
+def test_a_server_taken_from_a_process_that_has_ended_counts_as_free(engine):
+    @so.model
+    def model(env):
+        desk = so.Resource(env, preemptive=True)
+
+        def careless():
+            yield desk.request(priority=1)
+
+        env.process(careless())
+        env.run(until=1)
+        try:
+            desk.request(priority=0)
+        except RuntimeError:
+            env.run(until=4)
+        return {"utilization": desk.utilization, "queue": desk.mean_queue}
+
+    assert once(model, engine) == {"utilization": 0.25, "queue": 0.75}
+
+
+@on_both_engines
 def test_a_reset_splits_a_busy_period(engine):
     @so.model
     def model(env):

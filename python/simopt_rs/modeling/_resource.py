@@ -77,6 +77,7 @@ class Resource(simpy.PriorityResource):
             weakest: Any = max(self.users, key=_rank)
             if weakest.key > event.key:
                 self.users.remove(weakest)
+                self._observe()  # The interrupt fails if the user's process has ended.
                 weakest.proc.interrupt(Preempted(event.proc, weakest.usage_since, self))
         super()._do_put(event)
 
