@@ -54,6 +54,7 @@ def test_process_networks_match_simpy():
         "[sum([0.1] * 10), math.fsum([0.1] * 10), statistics.mean([0.1] * 3), statistics.pstdev([1, 2, 4])]",
         "[hash(-1), hash(0.5), hash(2.0 ** 70), hash((1, (2.5, -3)))]",
         "list({(3, 1), (1, 2), (0, 0.5)} | {100, 4, 36})",
+        "[list(each | each) + list(each.union(each)) for each in [set([16, 8, 3, 1])]]",
     ],
 )
 def test_edges_of_arithmetic(expression):

@@ -77,6 +77,7 @@ impl Vm<'_> {
         }
         let result = match operator {
             Operator::BitAnd if a == b => self.copy_set(a)?,
+            Operator::BitOr if a == b && !in_place => self.copy_set(a)?,
             Operator::BitAnd if sizes.1 > sizes.0 => self.select(a, a, b, true)?,
             Operator::BitAnd => self.select(a, b, a, true)?,
             Operator::Sub if !in_place && sizes.0 / 4 <= sizes.1 => self.select(a, a, b, false)?,
