@@ -121,6 +121,9 @@ pub(crate) struct Agenda {
     normal: Line,
     future: Future,
     serial: u32,
+    /// Tasks with one delay come due in the order of their making, so those of one frequent delay need no sorting.
+    chained_delay: u64,
+    last_delay: u64,
 }
 
 impl Agenda {
@@ -129,6 +132,7 @@ impl Agenda {
         self.normal.clear();
         self.future.clear();
         (self.now, self.taken_this_instant, self.serial) = (Number::default(), 0, 0);
+        (self.chained_delay, self.last_delay) = (0, 0);
     }
 
     pub fn push_first(&mut self, task: Task) {
@@ -155,7 +159,14 @@ impl Agenda {
             self.renumber();
         }
         self.serial += 1;
-        self.future.insert(key(time.value, self.serial, task.at(time)));
+        let (key, delay) = (key(time.value, self.serial, task.at(time)), delay.value.to_bits());
+        if delay == self.chained_delay {
+            return self.future.extend_chain(key);
+        }
+        if std::mem::replace(&mut self.last_delay, delay) == delay && !self.future.has_chain() {
+            self.chained_delay = delay;
+        }
+        self.future.insert(key);
     }
 
     /// Schedules a task ahead of all others at a later time.

@@ -3,6 +3,8 @@
 //! The least few keys are kept in order. The others lie in bags, each with a range of its own. When the ordered keys
 //! run out, the bag with the least range is split, as in quicksort, until a part is small enough to sort.
 
+use std::collections::VecDeque;
+
 pub(crate) type Key = u128;
 
 /// With more keys than this in order, an insertion moves too many.
@@ -17,6 +19,9 @@ pub(crate) struct Future {
     floors: Vec<Key>,
     /// Those past the floors are empty, and kept for their memory.
     bags: Vec<Vec<Key>>,
+    /// A chain of keys that came in rising order. Only its first is among the others.
+    leader: Option<Key>,
+    followers: VecDeque<Key>,
 }
 
 impl Future {
@@ -24,6 +29,8 @@ impl Future {
         self.ordered.clear();
         self.bags[..self.floors.len()].iter_mut().for_each(Vec::clear);
         self.floors.clear();
+        self.leader = None;
+        self.followers.clear();
     }
 
     #[inline(always)]
@@ -32,11 +39,11 @@ impl Future {
     }
 
     pub fn len(&self) -> usize {
-        self.ordered.len() + self.bags.iter().map(Vec::len).sum::<usize>()
+        self.ordered.len() + self.followers.len() + self.bags.iter().map(Vec::len).sum::<usize>()
     }
 
     pub fn keys(&self) -> impl Iterator<Item = Key> + '_ {
-        self.ordered.iter().chain(self.bags.iter().flatten()).copied()
+        self.ordered.iter().chain(self.bags.iter().flatten()).chain(&self.followers).copied()
     }
 
     /// All keys must differ.
@@ -54,8 +61,34 @@ impl Future {
     }
 
     #[inline(always)]
+    pub fn has_chain(&self) -> bool {
+        self.leader.is_some()
+    }
+
+    /// For a key that is greater than all in the chain.
+    #[inline(never)]
+    pub fn extend_chain(&mut self, key: Key) {
+        if self.has_chain() {
+            return self.followers.push_back(key);
+        }
+        self.leader = Some(key);
+        self.insert(key);
+    }
+
+    #[inline(never)]
+    fn replace_leader(&mut self) {
+        self.leader = self.followers.pop_front();
+        if let Some(key) = self.leader {
+            self.insert(key);
+        }
+    }
+
+    #[inline(always)]
     pub fn remove_first(&mut self) {
-        self.ordered.pop();
+        let first = self.ordered.pop();
+        if self.has_chain() && first == self.leader {
+            self.replace_leader();
+        }
         if self.ordered.is_empty() && !self.floors.is_empty() {
             self.refill();
         }
@@ -142,10 +175,14 @@ mod tests {
         #[test]
         fn the_least_key_comes_first(rounds in prop::collection::vec((any::<u16>(), -3..700i32, 0..200i32, 0..200), 0..30)) {
             let (mut future, mut expected) = (Future::default(), BTreeSet::new());
+            let mut chained = 0;
             for (start, stride, added, taken) in rounds {
                 for key in (0..added).map(|step| Key::from((i32::from(start) + step * stride) as u16)) {
-                    if expected.insert(key) {
-                        future.insert(key);
+                    let can_follow = key % 3 == 0 && (key > chained || !future.has_chain());
+                    match expected.insert(key) {
+                        true if can_follow => _ = (future.extend_chain(key), chained = key),
+                        true => future.insert(key),
+                        false => {}
                     }
                 }
                 for _ in 0..taken {

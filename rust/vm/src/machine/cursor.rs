@@ -15,6 +15,7 @@ use std::marker::PhantomData;
 use std::ops::{Deref, DerefMut};
 
 use super::Parts;
+use super::actions::Retreat;
 use super::interpret::Outcome;
 use super::memo::Miss;
 use crate::Vm;
@@ -150,8 +151,7 @@ unsafe fn run<X: Action, M: Modes>(vm: &mut Vm<'_>, step: *const Step, registers
     let mut cursor = Cursor::<M> { vm, step, registers, modes: PhantomData };
     match X::act(&mut cursor) {
         Some(exit) => exit,
-        None if M::FIELDS == 0 => cursor.restart::<super::actions::Retreat<false>>(),
-        None => cursor.restart::<super::actions::Retreat<true>>(),
+        None => cursor.retreat(false),
     }
 }
 
@@ -206,7 +206,10 @@ impl<M: Modes> Cursor<'_, '_, M> {
             return Some(self.slots(mode, offset)[0]);
         }
         let owner = self.slots(REGISTER, self.step_ahead::<0>(fields_before).a)[0];
-        self.field_by::<0>(fields_before, owner).copied()
+        // Noting a miss here would keep three more values in registers. `Retreat` looks for it instead.
+        let instance = (owner.tag == Tag::Instance).then(|| self.vm.heap.instances.get(owner.index()))??;
+        let step = self.step_ahead::<0>(fields_before);
+        instance.fields.get(step.index.get() as usize).filter(|_| step.class.get() == instance.class).copied()
     }
 
     /// A field may be unbound. An action that takes values of every type must check for that.
@@ -241,6 +244,13 @@ impl<M: Modes> Cursor<'_, '_, M> {
         self.slots(REGISTER, self.step().a)
     }
 
+    /// The register `a` of one of the first two steps.
+    #[inline(always)]
+    pub fn owner(&mut self, second: bool) -> Value {
+        let step = if second { self.step_ahead::<1>(0) } else { self.step_ahead::<0>(0) };
+        self.slots(REGISTER, step.a)[0]
+    }
+
     /// The position of `to` in the memory.
     #[inline(always)]
     pub fn destination(&self) -> usize {
@@ -266,15 +276,10 @@ impl<M: Modes> Cursor<'_, '_, M> {
     /// The field that the step `AHEAD` of the action's own remembers. It may be unbound.
     #[inline(always)]
     pub fn field<const AHEAD: usize>(&mut self, owner: Value) -> Option<&mut Value> {
-        self.field_by::<AHEAD>(M::FIELDS, owner)
-    }
-
-    #[inline(always)]
-    fn field_by<const AHEAD: usize>(&mut self, count: usize, owner: Value) -> Option<&mut Value> {
         if owner.tag != Tag::Instance {
             return None;
         }
-        let (step, instance) = (self.step_ahead::<AHEAD>(count), self.vm.heap.instances.get(owner.index())?);
+        let (step, instance) = (self.step_ahead::<AHEAD>(M::FIELDS), self.vm.heap.instances.get(owner.index())?);
         let index = step.index.get() as usize;
         if step.class.get() != instance.class || index >= instance.fields.len() {
             std::hint::cold_path();
@@ -430,11 +435,18 @@ impl<M: Modes> Cursor<'_, '_, M> {
         Some(unsafe { run::<X, M>(self.vm, self.step, self.registers) })
     }
 
-    /// Hands the first of the steps to an action that reads no fields.
+    /// Gives up the action. `reads_field` says that its own instruction is a `GetAttr` that it does not stand for alone.
     #[inline(always)]
-    pub fn restart<X: Action>(&mut self) -> Exit {
+    pub fn retreat(&mut self, reads_field: bool) -> Exit {
+        type Plain = Of<REGISTER, REGISTER, REGISTER>;
+        let retreat = match (M::FIELDS, reads_field) {
+            (0, false) => run::<Retreat<0, false>, Plain>,
+            (0, true) => run::<Retreat<0, true>, Plain>,
+            (1, _) => run::<Retreat<1, true>, Plain>,
+            _ => run::<Retreat<2, true>, Plain>,
+        };
         // SAFETY: the cursor has not moved.
-        unsafe { run::<X, Of<REGISTER, REGISTER, REGISTER>>(self.vm, self.step, self.registers) }
+        unsafe { retreat(self.vm, self.step, self.registers) }
     }
 
     /// Runs the first of the steps again, with the handler that it has or with another.

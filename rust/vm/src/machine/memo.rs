@@ -51,6 +51,17 @@ fn place(pc: u32, class: u32) -> usize {
 }
 
 impl Vm<'_> {
+    /// Notes a miss if the step remembers another class than that of `owner`, unless one is noted.
+    #[inline(always)]
+    pub(super) fn check_memo(&mut self, pc: usize, owner: Value) {
+        if owner.tag == Tag::Instance && self.running.missed.pc == NONE {
+            let (step, instance) = (self.steps.at(pc), &self.heap.instances[owner.index()]);
+            if step.class.get() != instance.class {
+                self.running.missed = Miss { pc: pc as u32, class: instance.class, instance: owner.index() };
+            }
+        }
+    }
+
     /// Says whether a step had missed, and is worth another try.
     #[inline(always)]
     pub(super) fn learn_from_miss(&mut self) -> bool {

@@ -1,6 +1,5 @@
 //! Attributes and variables.
 
-use super::Retreat;
 use super::numbers::calculate;
 use crate::heap::NONE;
 use crate::machine::cursor::{Action, Cursor, Exit, Modes};
@@ -81,7 +80,7 @@ pub fn set<M: Modes>(at: &mut Cursor<M>) -> Option<Exit> {
 /// The three instructions of `a.name += b` or `a.name -= b`.
 #[inline(always)]
 pub fn update<M: Modes>(at: &mut Cursor<M>, operator: Operator) -> Option<Exit> {
-    if update_field(at, operator).is_some() { at.skip::<2>() } else { Some(at.restart::<Retreat<true>>()) }
+    if update_field(at, operator).is_some() { at.skip::<2>() } else { Some(at.retreat(true)) }
 }
 
 #[inline(always)]

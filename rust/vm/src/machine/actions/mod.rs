@@ -28,12 +28,17 @@ pub mod processes;
 use super::cursor::{Action, Cursor, Exit, Handler, Modes, Of, REGISTER, SHARED};
 use crate::program::FIRST_REGISTER;
 
-/// What follows when an action does not apply. With `FUSED`, its first instruction is a `GetAttr` that it stood in for.
-pub struct Retreat<const FUSED: bool>;
+/// What follows when an action does not apply. It had `FIELDS` fields for operands. With `FUSED`, its first
+/// instruction is a `GetAttr`, which then runs alone.
+pub struct Retreat<const FIELDS: usize, const FUSED: bool>;
 
-impl<const FUSED: bool> Action for Retreat<FUSED> {
+impl<const FIELDS: usize, const FUSED: bool> Action for Retreat<FIELDS, FUSED> {
     #[inline(always)]
     fn act<M: Modes>(at: &mut Cursor<'_, '_, M>) -> Option<Exit> {
+        for field in 0..FIELDS {
+            let (pc, owner) = (at.pc() + field, at.owner(field == 1));
+            at.machine().check_memo(pc, owner);
+        }
         if at.machine().learn_from_miss() {
             return at.repeat(None);
         }

@@ -56,18 +56,12 @@ pub fn sleep<M: Modes>(at: &mut Cursor<M>) -> Option<Exit> {
                 *at.to() = Value::NONE;
                 return at.skip::<2>();
             }
-            at.instead(action!(fall_asleep))
+            suspend(at, 2);
+            at.parts().sim.sleep(process, delay);
+            Some(Exit::SLEPT)
         }
         _ => at.go_on(),
     }
-}
-
-#[inline(always)]
-fn fall_asleep<M: Modes>(at: &mut Cursor<M>) -> Option<Exit> {
-    let (delay, process) = (at.b()?.as_number()?, at.vm().running.process);
-    suspend(at, 2);
-    at.parts().sim.sleep(process, delay);
-    Some(Exit::SLEPT)
 }
 
 #[inline(always)]
