@@ -13,12 +13,14 @@ import numpy as np
 
 import simopt_rs as so
 
+SECONDS = 0.3
 SETTING = {"reorder_point": 97, "reorder_quantity": 57}
 
 
-def race(*entrants, rounds=10):
+def race(*entrants, rounds=30):
     """Each entrant is (work, units). They take turns, so that a slow spell of the machine hits all of them.
 
+    Their work should take about equally long, or the shortest has the best chance of a quiet spell.
     Returns each one's least wall time for a unit, and what its work returned.
     """
     times, results = [np.inf] * len(entrants), [None] * len(entrants)
@@ -51,24 +53,34 @@ def simulated(model, x, replications, engine="native"):
 
 
 def queues():
-    times, (ours, simpy, cimba) = race(
-        (simulated(models_native.mm4, {"length": 20_000}, 100), 2e6),
-        (lambda: [models_simpy.mm4(20_000) for _ in range(8)], 1.6e5),
-        (lambda: models_cimba.run(models_cimba.MM4, 20_000, 20), 4e5),
-    )
-    for peer, values, theirs in [("SimPy", simpy, times[1]), ("cimba", cimba, times[2])]:
+    def mm4(ours, simpy, cimba):
+        return (
+            (simulated(models_native.mm4, {"length": 20_000}, ours), 20_000 * ours),
+            (lambda: [models_simpy.mm4(20_000) for _ in range(simpy)], 20_000 * simpy),
+            (lambda: models_cimba.run(models_cimba.MM4, 20_000, cimba), 20_000 * cimba),
+        )
+
+    def mm1(ours, cimba):
+        return (
+            (simulated(models_native.mm1, {"length": 100_000}, ours), 100_000 * ours),
+            (lambda: models_cimba.run(models_cimba.MM1, 100_000, cimba), 100_000 * cimba),
+        )
+
+    _, (ours, *peers) = race(*mm4(100, 8, 20), rounds=1)
+    times, _ = race(*mm4(50, 1, 6))
+    for peer, values, theirs in zip(["SimPy", "cimba"], peers, times[1:], strict=True):
         check_means(ours["value"], values)
         row("M/M/4 at 90 % load, a customer", times[0], peer, theirs)
 
-    times, (ours, cimba) = race(
-        (simulated(models_native.mm1, {"length": 100_000}, 30), 3e6),
-        (lambda: models_cimba.run(models_cimba.MM1, 100_000, 30), 3e6),
-    )
+    _, (ours, cimba) = race(*mm1(30, 30), rounds=1)
     check_means(ours["value"], cimba)
+    times, _ = race(*mm1(15, 7))
     row("M/M/1 with a container, a customer", times[0], "cimba", times[1])
 
     times, (ours, simpy) = race(
-        (simulated(models_native.sleepers, {"length": 400_000}, 10), 4e6), (lambda: models_simpy.sleepers(400_000), 4e5)
+        (simulated(models_native.sleepers, {"length": 400_000}, 30), 12e6),
+        (lambda: models_simpy.sleepers(400_000), 4e5),
+        rounds=12,
     )
     assert abs(ours["value"].mean() - simpy) < 0.01
     row("10,000 waiting processes, an event", times[0], "SimPy", times[1])
@@ -77,8 +89,8 @@ def queues():
 def inventory():
     problem = so.scenarios.inventory()
     times, (ours, simpy) = race(
-        (simulated(problem, SETTING, 50_000), 50_000),
-        (lambda: [models_simpy.inventory(**SETTING) for _ in range(2000)], 2000),
+        (simulated(problem, SETTING, 25_000), 25_000),
+        (lambda: [models_simpy.inventory(**SETTING) for _ in range(800)], 800),
     )
     for name in ours:
         check_means(ours[name], [outputs[name] for outputs in simpy])
@@ -88,7 +100,7 @@ def inventory():
         solver = so.PBIL(learning_rate=0.3, mutation_probability=0.08, mutation_shift=0.05, replications=10)
         return lambda: so.optimize(problem, solver, budget=20_000, seed=0, engine=engine, workers=2, progress=False)
 
-    times, (ours, simpy) = race((study("native"), 1), (study("simpy"), 1))
+    times, (ours, simpy) = race((study("native"), 1), (study("simpy"), 1), rounds=10)
     assert (ours.x, ours.value) == (simpy.x, simpy.value)
     row(f"Inventory study with PBIL, {ours.replications:,} replications, two cores", times[0], "SimPy engine", times[1])
 
@@ -99,12 +111,9 @@ def same_source():
     problems |= {f"examples/{path.name}": runpy.run_path(str(path))["problem"].model for path in examples}
     for name, subject in problems.items():
         x = getattr(subject, "start", None)
-        # Both sides get about a quarter of a second, so that each has the same chance of a quiet spell.
-        (one,), _ = race((simulated(subject, x, 1, "simpy"), 1), rounds=3)
-        few = math.ceil(0.25 / one)
-        times, (ours, simpy) = race(
-            (simulated(subject, x, 30 * few), 30 * few), (simulated(subject, x, few, "simpy"), few), rounds=20
-        )
+        (native, one), _ = race((simulated(subject, x, 200), 200), (simulated(subject, x, 5, "simpy"), 5), rounds=3)
+        many, few = math.ceil(SECONDS / native), math.ceil(SECONDS / one)
+        times, (ours, simpy) = race((simulated(subject, x, many), many), (simulated(subject, x, few, "simpy"), few))
         assert all(np.array_equal(ours[output][:few], simpy[output]) for output in ours)
         row(f"{name}, a replication", times[0], "SimPy engine", times[1])
 
