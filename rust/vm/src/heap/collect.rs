@@ -9,6 +9,8 @@ use crate::value::{Tag, Value};
 
 /// Small enough that the objects of a small model stay in the processor's cache.
 const LEAST_GARBAGE: usize = 96 << 10;
+/// Up to this much, garbage may be several times what is live, which makes collections rarer.
+const CHEAP_GARBAGE: usize = 384 << 10;
 const TICKS_BETWEEN_POLLS: u32 = 256;
 /// A free slot keeps a buffer up to this many items.
 const KEPT_CAPACITY: usize = 64;
@@ -92,7 +94,7 @@ impl Vm<'_> {
             self.heap.slabs().into_iter().chain(self.sim.slabs()).map(|slab| slab.allocated_bytes()).sum();
         let (debt, live, limit) = (self.heap.debt + in_slabs, self.collector.live, self.program.memory_limit);
         // Near the limit, collections come closer together, but never so close that they take all the time.
-        if debt > LEAST_GARBAGE.max(live.min((limit - live).max(limit / 8))) {
+        if debt > (4 * live).clamp(LEAST_GARBAGE, CHEAP_GARBAGE).max(live.min((limit - live).max(limit / 8))) {
             if self.collector.holds == 0 {
                 self.collect();
             } else if live + debt > limit {
