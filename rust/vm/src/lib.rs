@@ -1,6 +1,6 @@
 //! Runs a compiled Python model on the engine.
 //!
-//! - `program`: the instructions, and the inlining of calls.
+//! - `program`: the instructions, and what makes them quicker.
 //! - `machine`: frames, calls and the interpreter.
 //! - `heap`: the objects and their collector.
 //! - `python`: what operators, attributes, iteration and formatting mean.

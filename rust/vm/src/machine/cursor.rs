@@ -435,7 +435,7 @@ impl<M: Modes> Cursor<'_, '_, M> {
         Some(unsafe { run::<X, M>(self.vm, self.step, self.registers) })
     }
 
-    /// Gives up the action. `reads_field` says that its own instruction is a `GetAttr` that it does not stand for alone.
+    /// Gives up the action. `reads_field` says that its own instruction is a `GetAttr`, the first of several.
     #[inline(always)]
     pub fn retreat(&mut self, reads_field: bool) -> Exit {
         type Plain = Of<REGISTER, REGISTER, REGISTER>;

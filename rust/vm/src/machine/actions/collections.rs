@@ -1,10 +1,10 @@
 //! Items, loops and new collections.
 
-use crate::heap::{NONE, Object};
+use crate::heap::{Heap, NONE, Object};
 use crate::machine::Parts;
 use crate::machine::cursor::{Cursor, Exit, Modes};
 use crate::machine::frame::address;
-use crate::program::Op;
+use crate::program::{Op, Operand};
 use crate::value::{Tag, Value};
 
 #[inline(always)]
@@ -59,8 +59,13 @@ pub fn build<M: Modes>(at: &mut Cursor<M>, tag: Tag) -> Option<Exit> {
     let Op::Build(_, _, run, count) = program.ops[at.pc()] else { return None };
     let operands = &program.operands[run as usize..][..count as usize];
     let Parts { heap, memory, .. } = at.parts();
-    let seq = heap.seq_of(tag, operands, memory, base);
+    let seq = seq_of(heap, tag, operands, memory, base);
     at.give(seq)
+}
+
+#[inline(never)]
+fn seq_of(heap: &mut Heap, tag: Tag, operands: &[Operand], memory: &[Value], base: u32) -> Value {
+    heap.seq(tag, operands.iter().map(|&operand| memory[address(operand, base)]))
 }
 
 #[inline(always)]
@@ -83,11 +88,4 @@ pub fn unpack<M: Modes>(at: &mut Cursor<M>) -> Option<Exit> {
         memory[address(to, base)] = item;
     }
     at.go_on()
-}
-
-impl crate::heap::Heap {
-    #[inline(never)]
-    fn seq_of(&mut self, tag: Tag, operands: &[u32], memory: &[Value], base: u32) -> Value {
-        self.seq(tag, operands.iter().map(|&operand| memory[address(operand, base)]))
-    }
 }
