@@ -29,14 +29,15 @@ def threads():
     inventory, traffic = so.scenarios.inventory(), so.scenarios.traffic()
     ocba = so.PSO(20, allocation="pso-ocba", replications=150, increment=100)
     works = {
-        "short replications (inventory)": lambda n: so.simulate(inventory, SETTING, 25_000, workers=n)["inventory"],
-        "long replications (traffic)": lambda n: so.simulate(traffic, traffic.start, 100, workers=n)["vehicles"],
+        "short replications (inventory)": lambda n: so.simulate(inventory, SETTING, 100_000, workers=n)["inventory"],
+        "long replications (traffic)": lambda n: so.simulate(traffic, traffic.start, 200, workers=n)["vehicles"],
         "OCBA increments of 100 inventory replications": lambda n: (
-            so.optimize(inventory, ocba, budget=25_000, seed=0, workers=n, progress=False).value.mean
+            so.optimize(inventory, ocba, budget=100_000, seed=0, workers=n, progress=False).value.mean
         ),
     }
-    # Many short rounds: on a shared host, both cores are seldom undisturbed for long.
-    times, results = race(*[(partial(work, count), 1) for work in works.values() for count in (1, 2)], rounds=80)
+    # The mean counts here. On a shared host one core is undisturbed far more often than two, which skews least times.
+    entrants = [(partial(work, count), 1) for work in works.values() for count in (1, 2)]
+    times, results = race(*entrants, rounds=20, summary=np.mean)
     for name, one in zip(works, range(0, len(times), 2), strict=True):
         assert np.array_equal(results[one], results[one + 1])
         row(f"Two threads over one, {name}", f"{times[one] / times[one + 1]:.2f}x")

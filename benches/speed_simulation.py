@@ -17,20 +17,20 @@ SECONDS = 0.3
 SETTING = {"reorder_point": 97, "reorder_quantity": 57}
 
 
-def race(*entrants, rounds=30):
+def race(*entrants, rounds=30, summary=min):
     """Each entrant is (work, units). They take turns, so that a slow spell of the machine hits all of them.
 
     Their work should take about equally long, or the shortest has the best chance of a quiet spell.
-    Returns each one's least wall time for a unit, and what its work returned.
+    Returns the `summary` of each one's wall times for a unit, and what its work returned.
     """
-    times, results = [np.inf] * len(entrants), [None] * len(entrants)
+    times, results = [[] for _ in entrants], [None] * len(entrants)
     for _ in range(rounds):
         for position, (work, units) in enumerate(entrants):
             random.seed(0)
             began = time.perf_counter()
             results[position] = work()
-            times[position] = min(times[position], (time.perf_counter() - began) / units)
-    return times, results
+            times[position].append((time.perf_counter() - began) / units)
+    return [summary(each) for each in times], results
 
 
 def check_means(ours, theirs):
