@@ -268,7 +268,9 @@ impl Pool {
         for _ in self.helpers.len()..helpers {
             let (program, shared) = (self.program.clone(), self.shared.clone());
             let builder = thread::Builder::new().name("simopt-rs".into()).stack_size(STACK_BYTES);
-            self.helpers.extend(builder.spawn(move || Worker::new(program, shared, None).serve()));
+            // The original lies among the calling thread's memory, and can share cache lines with what that writes.
+            let own_program = move || Arc::new(Program::clone(&program));
+            self.helpers.extend(builder.spawn(move || Worker::new(own_program(), shared, None).serve()));
         }
     }
 }

@@ -176,7 +176,7 @@ pub struct Site {
 }
 
 /// A function's registers hold its parameters, `*args`, `**kwargs`, the cells it shares, and then the rest.
-#[derive(Debug, Deserialize)]
+#[derive(Clone, Debug, Deserialize)]
 pub struct Code {
     pub name: String,
     pub file: String,
@@ -238,7 +238,7 @@ pub enum ClassKind {
     Enum,
 }
 
-#[derive(Debug, Deserialize)]
+#[derive(Clone, Debug, Deserialize)]
 pub enum Constant {
     Datum(Datum),
     /// A variable of the model function.
@@ -274,7 +274,7 @@ pub enum Constant {
     },
 }
 
-#[derive(Debug, Deserialize)]
+#[derive(Clone, Debug, Deserialize)]
 pub struct Program {
     pub(crate) ops: Vec<Op>,
     /// For each instruction: its line, the inlined calls around it from the outermost inwards, and where an exception
