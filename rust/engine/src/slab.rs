@@ -16,7 +16,7 @@ pub struct Slab<T> {
     cursor: usize,
     /// Slots that `taken` counts but that have not been handed out yet.
     spare: u64,
-    frozen_words: usize,
+    /// The slots below this are permanent. It is a whole number of words.
     frozen: u32,
     allocated: usize,
 }
@@ -91,6 +91,10 @@ impl<T> Slab<T> {
         index < self.frozen
     }
 
+    fn frozen_words(&self) -> usize {
+        self.frozen as usize / WORD
+    }
+
     /// An index counted from the first slot that is not frozen, unless it is frozen itself.
     pub fn serial(&self, index: u32) -> u32 {
         index.checked_sub(self.frozen).unwrap_or(index)
@@ -98,7 +102,7 @@ impl<T> Slab<T> {
 
     /// The slots in use that are not frozen.
     pub fn live(&self) -> impl Iterator<Item = u32> + '_ {
-        (self.frozen_words..self.taken.len()).flat_map(|word| {
+        (self.frozen_words()..self.taken.len()).flat_map(|word| {
             let spare = if word + 1 == self.cursor { self.spare } else { 0 };
             set_bits(word, self.taken[word] & !spare)
         })
@@ -106,7 +110,7 @@ impl<T> Slab<T> {
 
     /// Visits the free slots, so that big buffers can be given back.
     pub fn for_each_free(&mut self, mut visit: impl FnMut(&mut T)) {
-        for word in self.frozen_words..self.taken.len() {
+        for word in self.frozen_words()..self.taken.len() {
             set_bits(word, !self.taken[word]).for_each(|index| visit(&mut self.items[index as usize]));
         }
     }
@@ -122,12 +126,12 @@ fn set_bits(word: usize, mut bits: u64) -> impl Iterator<Item = u32> {
 
 impl<T> Collectable for Slab<T> {
     fn unmark(&mut self) {
-        self.taken[self.frozen_words..].fill(0);
-        (self.cursor, self.spare, self.allocated) = (self.frozen_words, 0, 0);
+        (self.cursor, self.spare, self.allocated) = (self.frozen_words(), 0, 0);
+        self.taken[self.cursor..].fill(0);
     }
 
     fn freeze(&mut self) {
-        (self.frozen_words, self.frozen) = (self.cursor, (self.cursor * WORD) as u32);
+        self.frozen = (self.cursor * WORD) as u32;
         self.unmark();
     }
 
@@ -136,7 +140,7 @@ impl<T> Collectable for Slab<T> {
     }
 
     fn live_bytes(&self) -> usize {
-        self.taken[self.frozen_words..].iter().map(|word| word.count_ones() as usize).sum::<usize>() * size_of::<T>()
+        self.taken[self.frozen_words()..].iter().map(|word| word.count_ones() as usize).sum::<usize>() * size_of::<T>()
     }
 }
 

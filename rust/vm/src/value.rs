@@ -151,7 +151,7 @@ impl Value {
         if !number.is_integer {
             return Some(number.value.into());
         }
-        // Below 2**51, adding this leaves the integer in the low bits, which is quicker than a checked conversion.
+        // Adding this leaves a small integer in the low bits, which is quicker than a checked conversion.
         const SHIFT: f64 = (3i64 << 51) as f64;
         let small = ((number.value + SHIFT).to_bits() as i64).wrapping_sub(SHIFT.to_bits() as i64);
         if small.unsigned_abs() < 1 << 50 {

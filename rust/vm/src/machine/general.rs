@@ -7,11 +7,11 @@ use crate::Vm;
 use crate::error::{Fault, Res};
 use crate::heap::{NONE, Object, Progress};
 use crate::library::Sum;
-use crate::program::{Op, Operand, Operator, Run, Shape};
+use crate::program::{Op, Operand, Operator, Shape};
 use crate::symbol::{Symbol, sym};
 use crate::value::{Tag, Value};
 
-impl<'p> Vm<'p> {
+impl Vm<'_> {
     /// Carries out one instruction of `frame`, and returns the frame that goes on.
     #[inline(never)]
     pub(super) fn general(&mut self, op: Op, frame: u32) -> Res<u32> {
@@ -78,7 +78,7 @@ impl<'p> Vm<'p> {
             Op::EndSum(to, state) => (to, Sum { total: at!(state), lost: at!(state + 1) }.result()),
 
             Op::Build(to, shape, run, count) => {
-                (to, self.build(shape, &self.gather(self.operands_at(run, count), base))?)
+                (to, self.build(shape, &self.gather(program.operands_at(run, count), base))?)
             }
             Op::Append(set, item) => no_result!(self.set_add(at!(set), at!(item))?),
             Op::Extend(target, source) => no_result!(match at!(target).tag {
@@ -88,7 +88,7 @@ impl<'p> Vm<'p> {
             }),
             Op::Unpack(source, run, count, star) => {
                 let items = self.unpack(at!(source), count as usize, (star as usize).checked_sub(1))?;
-                no_result!(self.operands_at(run, count).iter().zip(items).for_each(|(&to, item)| at!(to) = item))
+                no_result!(program.operands_at(run, count).iter().zip(items).for_each(|(&to, item)| at!(to) = item))
             }
             Op::Format(to, value, spec, conversion) => (to, self.format_field(at!(value), at!(spec), conversion)?),
             Op::GetItem(to, source, key) => (to, self.get_item(at!(source), at!(key))?),
@@ -100,11 +100,11 @@ impl<'p> Vm<'p> {
             Op::InitAttr(target, name, value) => no_result!(self.assign_field(at!(target), name, at!(value))?),
 
             Op::Call(to, callee, run, count) => {
-                (to, self.invoke(at!(callee), Args::new(&self.gather(self.operands_at(run, count), base)))?)
+                (to, self.invoke(at!(callee), Args::new(&self.gather(program.operands_at(run, count), base)))?)
             }
             Op::Method(to, receiver, name, run, count) => (
                 to,
-                self.call_method(at!(receiver), name, Args::new(&self.gather(self.operands_at(run, count), base)))?,
+                self.call_method(at!(receiver), name, Args::new(&self.gather(program.operands_at(run, count), base)))?,
             ),
             Op::Builtin1(to, builtin, a) => (to, self.call_builtin(builtin, Args::new(&[at!(a)]))?),
             Op::Builtin2(to, builtin, a, b) => (to, self.call_builtin(builtin, Args::new(&[at!(a), at!(b)]))?),
@@ -123,11 +123,11 @@ impl<'p> Vm<'p> {
                 jump_if!(true, target)
             }
             Op::CallSpread(to, callee, run, count) => {
-                (to, self.call_spread(at!(callee), &self.gather(self.operands_at(run, count), base))?)
+                (to, self.call_spread(at!(callee), &self.gather(program.operands_at(run, count), base))?)
             }
             Op::Function(to, index, run) => {
                 let code = &program.codes[index as usize];
-                let operands = &program.operands[run as usize..][..code.kept_values()];
+                let operands = program.operands_at(run, code.kept_values());
                 (to, self.heap.function(index, operands.iter().map(|&operand| at!(operand))))
             }
             Op::Class(to, site) => {
@@ -165,10 +165,6 @@ impl<'p> Vm<'p> {
             return Err(error);
         }
         Ok(result.index())
-    }
-
-    pub(super) fn operands_at(&self, start: Run, count: impl Into<usize>) -> &'p [Operand] {
-        &self.program.operands[start as usize..][..count.into()]
     }
 
     #[inline(always)]

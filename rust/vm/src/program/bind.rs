@@ -7,9 +7,7 @@ impl Program {
     pub(super) fn bind_calls(&mut self) {
         for pc in 0..self.ops.len() {
             let (to, callee, given, names) = match self.ops[pc] {
-                Op::Call(to, callee, run, count) => {
-                    (to, callee, self.operands[run as usize..][..count as usize].to_vec(), Vec::new())
-                }
+                Op::Call(to, callee, run, count) => (to, callee, self.operands_at(run, count).to_vec(), Vec::new()),
                 Op::CallNamed(to, callee, site) => {
                     let site = self.sites[site as usize].clone();
                     (to, callee, site.operands, site.names)

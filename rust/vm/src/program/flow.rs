@@ -150,7 +150,7 @@ impl Program {
         }
         let (listed, how) = match op.list(&self.codes) {
             List::None => return,
-            List::Run(run, count, how) => (&self.operands[*run as usize..][..count], how),
+            List::Run(run, count, how) => (self.operands_at(*run, count), how),
             List::Site(site) => (&self.sites[*site as usize].operands[..], Use::Read),
         };
         listed.iter().for_each(|&operand| visit(operand, how));

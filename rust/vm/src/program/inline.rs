@@ -117,10 +117,12 @@ impl Inliner<'_> {
             };
             let sequel = self.sequel(call.to, original[at + 1].op, start + at + 1);
             let after = (at + if matches!(sequel, Sequel::Test(..)) { 2 } else { 1 }) as Target;
-            if let Some(guard) = call.guard {
+            if let Some(mut guard) = call.guard {
                 let label = draft.add_labels(1);
+                if let Some(target) = guard.target_mut() {
+                    *target = label;
+                }
                 draft.entries.push(entry.with(guard));
-                draft.entries.last_mut().and_then(|guard| guard.op.target_mut()).into_iter().for_each(|to| *to = label);
                 real_calls.push((label, at..after as usize));
             }
             self.copy(&call, entry, (sequel, after), own_registers, &mut draft);
@@ -140,7 +142,6 @@ impl Inliner<'_> {
     }
 
     fn guess(&self, op: Op) -> Option<Call> {
-        let listed = |run: u32, count: u8| &self.program.operands[run as usize..][..count as usize];
         let method = |to, receiver, name, rest: &[Operand]| {
             let code = (*self.methods.get(&name)?)?;
             let guard = Some(Op::ExpectMethod(receiver, name, code as u32, 0));
@@ -149,7 +150,9 @@ impl Inliner<'_> {
         match op {
             Op::Method0(to, receiver, name) => method(to, receiver, name, &[]),
             Op::Method1(to, receiver, name, argument) => method(to, receiver, name, &[argument]),
-            Op::Method(to, receiver, name, run, count) => method(to, receiver, name, listed(run, count)),
+            Op::Method(to, receiver, name, run, count) => {
+                method(to, receiver, name, self.program.operands_at(run, count))
+            }
             Op::Call(to, callee, run, count) => {
                 let initializer = self.program.constructor(callee, ClassKind::Plain, sym::__init__);
                 let (code, guard) = match *self.program.constants.get(initializer.unwrap_or(callee) as usize)? {
@@ -160,7 +163,13 @@ impl Inliner<'_> {
                     }
                 };
                 let class = initializer.map(|_| callee);
-                Some(Call { to, code, arguments: [class.as_slice(), listed(run, count)].concat(), guard, class })
+                Some(Call {
+                    to,
+                    code,
+                    arguments: [class.as_slice(), self.program.operands_at(run, count)].concat(),
+                    guard,
+                    class,
+                })
             }
             _ => None,
         }

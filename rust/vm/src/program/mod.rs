@@ -302,3 +302,10 @@ pub struct Program {
     pub(crate) memory_limit: usize,
     pub(crate) instant_limit: u64,
 }
+
+impl Program {
+    #[inline(always)]
+    pub(crate) fn operands_at(&self, start: Run, count: impl Into<usize>) -> &[Operand] {
+        &self.operands[start as usize..][..count.into()]
+    }
+}

@@ -57,7 +57,7 @@ pub fn next<M: Modes>(at: &mut Cursor<M>) -> Option<Exit> {
 pub fn build<M: Modes>(at: &mut Cursor<M>, tag: Tag) -> Option<Exit> {
     let (program, base) = (at.vm().program, at.base() as u32);
     let Op::Build(_, _, run, count) = program.ops[at.pc()] else { return None };
-    let operands = &program.operands[run as usize..][..count as usize];
+    let operands = program.operands_at(run, count);
     let Parts { heap, memory, .. } = at.parts();
     let seq = seq_of(heap, tag, operands, memory, base);
     at.give(seq)

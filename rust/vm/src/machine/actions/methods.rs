@@ -120,7 +120,7 @@ fn draw_at(vm: &mut Vm<'_>, stream: u32, pc: usize, base: u32) -> Outcome {
     let (name, operands, names) = match &program.ops[pc] {
         Op::Method0(_, _, name) => (*name, &[][..], &[][..]),
         Op::Method1(_, _, name, operand) => (*name, std::slice::from_ref(operand), &[][..]),
-        &Op::Method(_, _, name, run, count) => (name, vm.operands_at(run, count), &[][..]),
+        &Op::Method(_, _, name, run, count) => (name, program.operands_at(run, count), &[][..]),
         &Op::MethodNamed(_, _, name, site) => {
             (name, &program.sites[site as usize].operands[..], &program.sites[site as usize].names[..])
         }
