@@ -281,6 +281,8 @@ EXPONENTIAL, MILD, SKEWED = stats.expon(), stats.gamma(4, scale=0.25), stats.log
 TUNING_LIMITS = [
     shortage("chance, 1", stats.norm(100, 20), [1], 0.1, 300),
     shortage("chance, 3", stats.norm([100, 60, 200], [30, 10, 25]), [1, 1, 1], 0.1, 400),
+    shortage("chance of 15 %, 2", stats.gamma([12, 40], scale=3), [1, 3], 0.15, 300),
+    shortage("chance of 5 %, 2, independent", stats.norm([40, 70], 8), [3, 1], 0.05, 150, common_random_numbers=False),
     congestion("servers, 1 integer", so.Integer(5, 60, size=1), [1], lambda x: 50 / x, EXPONENTIAL, [1.97]),
     congestion(
         "staff, 4 integers",

@@ -149,6 +149,14 @@ impl Context<'_> {
         }
     }
 
+    /// If the ending has been left more than its usual share, it also gets what the method has not spent.
+    pub fn leave_the_rest(&mut self) {
+        let held = self.extra_reserve.as_deref().copied().unwrap_or(0);
+        if held > 0 {
+            self.hold_back((held + self.remaining).min(crate::ending::MOST_REPLICATIONS));
+        }
+    }
+
     /// Whether a replication lacks a value that the goal needs. Before the outputs have names, all do.
     pub fn has_failed(&self, row: &[f64]) -> bool {
         let is_broken = |term: usize| !self.term(term, row).is_finite();

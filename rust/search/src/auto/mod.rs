@@ -49,6 +49,9 @@ pub struct Auto {
     allowance: usize,
     /// Whether it began from the best contender, so that its own go first.
     improves_best: bool,
+    /// Whether its best goes second.
+    #[serde(default)]
+    challenges: bool,
     schedule: Schedule,
     /// How many schedules have been made, and how many in a row have cost nothing.
     rounds: u32,
@@ -69,12 +72,13 @@ pub struct Auto {
 
 impl Auto {
     pub fn new(context: &mut Context) -> Self {
-        let scouting = schedule::scouting_budget(context);
+        let scouting = schedule::scouting(context);
         Self {
             cache: Cache::new(context.task.deterministic),
             running: Running::Probe(Box::new(Probe::first(context, scouting))),
             allowance: context.remaining,
             improves_best: false,
+            challenges: false,
             schedule: Schedule::default(),
             rounds: 0,
             idle_rounds: 0,
@@ -128,7 +132,10 @@ impl Auto {
             self.note_noise(context, noiseless, &contenders);
             contenders.truncate(1);
         }
-        self.shortlist.add(contenders, source, self.improves_best);
+        match contenders.first() {
+            Some(best) if self.challenges && self.shortlist.source != Source::Probe => self.shortlist.add_second(best),
+            _ => self.shortlist.add(contenders, source, self.improves_best),
+        }
         if !self.cache.noiseless {
             context.leaders.favoured = matches!(self.shortlist.source, Source::Model | Source::Race);
             context.leaders.nominees = self.shortlist.candidates().take(NOMINEES).cloned().collect();
@@ -169,6 +176,7 @@ impl Auto {
         if self.schedule.is_empty() {
             self.reserve_for_limits(context);
             if let Some(stop) = self.stop(context) {
+                context.leave_the_rest();
                 return Some(stop);
             }
             let situation = Situation { noiseless: self.cache.noiseless, budget: self.budget, round: self.rounds };
@@ -179,7 +187,7 @@ impl Auto {
         }
         let (choice, origin, share) = self.schedule.next()?;
         self.allowance = (context.remaining as f64 * share).round() as usize;
-        self.improves_best = origin == Origin::Best;
+        (self.improves_best, self.challenges) = (origin == Origin::Best, origin == Origin::Challenge);
         self.running = self.within_allowance(context, |auto, context| {
             let from = auto.starting_point(context, origin);
             let region = auto.shortlist.list.first().and_then(|best| best.region.clone());
@@ -227,7 +235,7 @@ impl Auto {
             && context.leaders.earlier_answer.is_none();
         match (origin, best) {
             (Origin::Start, _) if start_is_useful => first_point(context),
-            (Origin::Start | Origin::Best, Some(best)) => best.point.clone(),
+            (Origin::Start | Origin::Best | Origin::Challenge, Some(best)) => best.point.clone(),
             _ => any_point(context),
         }
     }

@@ -5,7 +5,8 @@ use std::collections::VecDeque;
 use serde::{Deserialize, Serialize};
 
 use super::frame::numeric_axes;
-use super::methods::Origin::{self, Anywhere, Best, Start};
+use super::methods::Origin::{self, Anywhere, Best, Challenge, Start};
+use super::methods::probe::Scouting;
 use super::methods::racing::Entrants;
 use super::methods::{Choice, Outcome, annealing, bayesian, cma_es, kriging, surface};
 use crate::context::Context;
@@ -56,6 +57,8 @@ impl Schedule {
             combinatorial(context, noiseless)
         } else if !all_numeric {
             mixed(context, noiseless)
+        } else if !noiseless && suits_bayesian_with_replications(context) {
+            BAYESIAN_THEN_SURFACE.to_vec()
         } else if (0..space.width()).any(|axis| is_short(axis, if noiseless { COARSE_WITHOUT_NOISE } else { COARSE })) {
             let last_steps = [(ANNEALING, Best, 0.3)].into_iter().chain((!noiseless).then_some((RACE, Best, 0.15)));
             numeric(context, situation).into_iter().chain(last_steps).collect()
@@ -123,16 +126,34 @@ pub fn suits_bayesian(context: &Context, budget: usize) -> bool {
     budget <= bayesian::MOST_RUNS && context.space.width() <= bayesian::MOST_AXES && !has_order
 }
 
+/// With few numbers a Gaussian process finds its way better than surfaces do, up to about this budget. It is too coarse
+/// where the noise is slight, so surfaces go on from its answer, and take over if the ending shows theirs to be better.
+const MOST_FOR_REPLICATED_RUNS: usize = 3000;
+const MOST_AXES_FOR_REPLICATED_RUNS: usize = 8;
+const BAYESIAN_THEN_SURFACE: [Entry; 2] = [(Choice::Bayesian {}, Best, 0.75), (SURFACE, Challenge, 0.25)];
+
+/// Under limits the ladder does better. And the process is fitted to all earlier runs, which must be few.
+fn suits_bayesian_with_replications(context: &Context) -> bool {
+    (bayesian::MOST_RUNS / 2..=MOST_FOR_REPLICATED_RUNS).contains(&context.remaining)
+        && context.space.width() <= MOST_AXES_FOR_REPLICATED_RUNS
+        && context.space.kinds.iter().all(|kind| kind.is_numeric())
+        && !context.task.deterministic
+        && context.goal.constraints().is_empty()
+        && context.ledger.entries(context.goal.outputs).count() <= bayesian::MOST_RUNS
+}
+
 /// The most that the probe spends on looking for a way off a plateau, and the largest share of the budget.
 const MOST_SCOUTING: usize = 300;
 const SCOUTING_SHARE: f64 = 0.35;
 
 /// Nothing where the method to come covers the space by itself, or has no slopes to follow.
-pub fn scouting_budget(context: &Context) -> usize {
+pub fn scouting(context: &Context) -> Scouting {
     let budget = context.remaining as f64;
     let covered = suits_bayesian(context, context.remaining) || context.space.size() * TO_RACE_ALL <= budget;
     let scouts = !covered && !numeric_axes(context.space).is_empty();
-    if scouts { ((SCOUTING_SHARE * budget) as usize).min(MOST_SCOUTING) } else { 0 }
+    let budget = if scouts { ((SCOUTING_SHARE * budget) as usize).min(MOST_SCOUTING) } else { 0 };
+    // Whether there are limits is known only once the model has run.
+    Scouting { budget, only_under_limits: suits_bayesian_with_replications(context) }
 }
 
 /// `count` runs that share a weight: one from the start, and the others from anywhere.
@@ -244,7 +265,8 @@ mod tests {
             (order(5), 1200, false, Outcome::default(), Choice::Racing { entrants: Entrants::All }),
             (order(20), 5000, true, Outcome::default(), ANNEALING),
             (reals(4), 200, false, Outcome::default(), Choice::Bayesian {}),
-            (reals(4), 1000, false, Outcome::default(), Choice::Surface { may_give_up: true }),
+            (reals(4), 1000, false, Outcome::default(), SURFACE),
+            (reals(9), 1000, false, Outcome::default(), Choice::Surface { may_give_up: true }),
             (reals(4), 20_000, false, Outcome::default(), KRIGING),
             (reals(4), 20_000, false, shared(), SURFACE),
             (reals(60), 20_000, false, Outcome::default(), cma_es(1.0)),

@@ -61,6 +61,10 @@ impl Shortlist {
         }
     }
 
+    pub fn add_second(&mut self, contender: &Contender) {
+        self.list.insert(self.list.len().min(1), contender.clone());
+    }
+
     pub fn candidates(&self) -> impl Iterator<Item = &Candidate> {
         self.list.iter().map(|contender| &contender.candidate)
     }

@@ -1,17 +1,18 @@
 //! Finds the cheapest rung that is shown to keep the limits, on fresh replications.
 //!
-//! This is dose finding. Each batch goes where the batches so far put the limit, less a margin, by centred isotonic
-//! regression (Oron and Flournoy 2017). The rest is ours: neighbouring rungs pool their evidence for the rung at their
-//! centre, which is on the safe side wherever the risk is convex, as waits and small chances are.
+//! This is dose finding. Each batch goes where the batches so far put the limit, less a margin. Neighbouring rungs then
+//! pool their evidence for the rung at their centre, which is on the safe side wherever the risk is convex, as waits and
+//! small chances are.
 
 use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
+use super::crossing::{Crossing, Reading};
 use super::rungs::{DISTINCT, Rung};
 use crate::context::{Context, Method, Plan, Stop};
 use crate::points::Points;
-use crate::sample::Summary;
+use crate::sample::{Summary, median};
 
 /// Standard errors by which an answer must keep each limit. One test at 95 % would need 1.64, but many are made.
 pub const SHOWN: f64 = 2.1;
@@ -21,11 +22,9 @@ const FULL_BATCHES: usize = 16;
 /// The share of the budget that usually ends up near enough to the answer to speak for it.
 const USEFUL_SHARE: f64 = 0.6;
 /// Standard errors inside the limit at which the batches aim. Those that fall a little short still add evidence.
-const AIM: f64 = 1.9;
-/// Fewer replications than this can agree by chance, and so seem sure to be inside.
-const LEAST_FOR_AN_END: usize = 8;
-/// As a share of the rungs.
-const FIRST_STRIDE: f64 = 0.03;
+const AIM: f64 = 1.6;
+/// The answer is also no cheaper than the rung that all batches together put inside with this chance.
+const SURE: f64 = 0.95;
 
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Ladder {
@@ -72,65 +71,32 @@ impl Ladder {
         Block { samples, centre: moment as f64 / rows.len() as f64, summary: Summary::new(context, &rows) }
     }
 
-    /// Blocks with their risks, which fall from each to the next: adjacent violators are pooled.
-    fn isotonic(&self, context: &Context, errors: f64) -> Vec<(Block, f64)> {
-        let mut blocks: Vec<(Block, f64)> = Vec::new();
-        for index in 0..self.samples.len() {
-            let mut from = index;
-            loop {
-                let block = self.block(context, from..index + 1);
-                let risk = self.risk(context, &block, errors, 0.0);
-                match blocks.pop_if(|(_, before)| *before <= risk) {
-                    Some((before, _)) => from = before.samples.start,
-                    None => break blocks.push((block, risk)),
-                }
-            }
-        }
-        blocks
+    /// Where each limit is kept by so many standard errors of the evidence that the ladder will end with.
+    fn crossing(&self, context: &Context, errors: f64) -> Crossing {
+        let useful = USEFUL_SHARE * self.budget as f64;
+        let root_of_count = |rows: &[f64]| ((rows.len() / context.goal.outputs) as f64).sqrt();
+        // Each rung's risk, its margin, and the deviation of one replication.
+        let measure = |(_, rows): &(usize, Vec<f64>)| {
+            let summary = Summary::new(context, rows);
+            let risk = |errors: f64, doubt: f64| summary.risk_with_margin(context, errors, useful, doubt);
+            let error = (risk(0.0, 1.0) - risk(0.0, -1.0)) / 2.0;
+            [risk(0.0, 0.0), risk(errors, 0.0) - risk(0.0, 0.0), error * root_of_count(rows)]
+        };
+        let measures: Vec<[f64; 3]> = self.samples.iter().map(measure).collect();
+        // A few replications that lack their large values seem both safe and sure. So none counts as steadier than most.
+        let [margin, usual] = [1, 2].map(|part| median(measures.iter().map(|each| each[part]).collect()));
+        let reading = |((rung, rows), [risk, _, deviation]): (&(usize, Vec<f64>), [f64; 3])| Reading {
+            rung: *rung,
+            risk: risk + margin,
+            error: deviation.max(usual) / root_of_count(rows),
+        };
+        let readings: Vec<Reading> = self.samples.iter().zip(measures).map(reading).collect();
+        Crossing::new(&readings, self.open.clone(), self.first)
     }
 
-    fn risk(&self, context: &Context, block: &Block, errors: f64, doubt: f64) -> f64 {
-        block.summary.risk_with_margin(context, errors, USEFUL_SHARE * self.budget as f64, doubt)
-    }
-
-    /// Only a block that is sure of its side ends the bracket, or one lucky batch would trap the search. The blocks
-    /// between are pooled, and a secant leads from them towards the end on the other side.
     fn next_rung(&self, context: &Context) -> usize {
-        let blocks = self.isotonic(context, AIM);
-        // A small budget cannot make sure that a chance is below its aim, so there a fair run without an event will do.
-        let is_uneventful =
-            |block: &Block| context.goal.constraints().all(|term| block.summary.standard_error(term) == 0.0);
-        let inside = blocks.iter().position(|(block, risk)| {
-            block.summary.residuals[0].len() >= LEAST_FOR_AN_END && self.risk(context, block, AIM, DISTINCT) <= 0.0
-                || *risk < 0.0 && is_uneventful(block) && block.summary.assurance(context) >= 1.0
-        });
-        let below = &blocks[..inside.unwrap_or(blocks.len())];
-        let outside = below.iter().rposition(|(block, _)| self.risk(context, block, AIM, -DISTINCT) > 0.0);
-        let (inside, outside) = (inside.map(|index| &blocks[index]), outside.map(|index| &blocks[index]));
-        let from = outside.map_or(0, |(block, _)| block.samples.end);
-        let unsure = from..inside.map_or(self.samples.len(), |(block, _)| block.samples.start);
-        // Until there is an end, each stride is as long as all before it.
-        let beyond = |sample: Option<&(usize, Vec<f64>)>, direction: f64| {
-            sample.map_or(self.first as f64, |&(rung, _)| {
-                let stride = (rung.abs_diff(self.first) as f64).max(FIRST_STRIDE * self.rungs.len() as f64).max(1.0);
-                rung as f64 + direction * stride
-            })
-        };
-        let (higher, lower) = (beyond(self.samples.last(), 1.0), beyond(self.samples.first(), -1.0));
-        let rung = match (outside, inside) {
-            _ if !unsure.is_empty() => {
-                let middle = self.block(context, unsure);
-                let risk = self.risk(context, &middle, AIM, 0.0);
-                let (end, onward) = if risk > 0.0 { (inside, higher) } else { (outside, lower) };
-                end.map_or(onward, |(end, at_end)| {
-                    middle.centre + (end.centre - middle.centre) * risk / (risk - at_end)
-                })
-            }
-            (Some((outside, _)), Some((inside, _))) => (outside.centre + inside.centre) / 2.0,
-            (_, None) => higher,
-            (None, _) => lower,
-        };
-        (rung.round() as usize).clamp(self.open.start, self.open.end - 1)
+        let rung = if self.samples.is_empty() { self.first } else { self.crossing(context, AIM).quantile(0.5) };
+        rung.clamp(self.open.start, self.open.end - 1)
     }
 
     /// A limit without noise needs no pooling, and must not be missed by a hair through it.
@@ -162,7 +128,9 @@ impl Ladder {
 
     /// `leader` is what the race saw of the first rung.
     pub fn verdict(&self, context: &Context, leader: &Summary) -> Verdict<'_> {
-        let nearest = || self.isotonic(context, 0.0).pop().map(|(block, _)| block);
+        let risk = |block: &Block| block.summary.risk_with_margin(context, 0.0, 1.0, 1.0);
+        let singles = (0..self.samples.len()).map(|index| self.block(context, index..index + 1));
+        let nearest = || singles.min_by(|a, b| risk(a).total_cmp(&risk(b)).then(b.centre.total_cmp(&a.centre)));
         // The line between two good points can cross a ridge.
         let loses = |block: &Block| {
             let error = block.summary.standard_error(0).hypot(leader.standard_error(0));
@@ -176,21 +144,15 @@ impl Ladder {
         let Some(block) = chosen else {
             return Verdict { answer: &self.rungs[self.first].point, closer: None, evidence: Vec::new() };
         };
-        let rung = block.centre.ceil() as usize;
-        let closer = self.at_limit(context).filter(|&closer| closer < rung);
+        let crossing = self.crossing(context, 0.0);
+        let sure = Some(crossing.quantile(SURE)).filter(|rung| self.open.contains(rung));
+        let rung = (block.centre.ceil() as usize).max(sure.unwrap_or(0));
+        let closer = Some(crossing.quantile(0.5)).filter(|&closer| closer < rung);
         Verdict {
             answer: &self.rungs[rung].point,
             closer: closer.map(|closer| &self.rungs[closer].point[..]),
             evidence: if is_shown { self.rows(block.samples) } else { Vec::new() },
         }
-    }
-
-    fn at_limit(&self, context: &Context) -> Option<usize> {
-        let blocks = self.isotonic(context, 0.0);
-        let crossing = blocks.partition_point(|&(_, risk)| risk > 0.0);
-        let (inside, below) = blocks.get(crossing)?;
-        let back = |(outside, above): &(Block, f64)| (inside.centre - outside.centre) * below / (below - above);
-        Some((inside.centre - blocks[..crossing].last().map_or(0.0, back)).ceil() as usize)
     }
 }
 

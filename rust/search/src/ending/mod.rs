@@ -3,6 +3,7 @@
 //! Under limits on means the race only screens. A ladder from the cheap finalists to the safe ones then finds the
 //! cheapest point that is shown to keep the limits.
 
+mod crossing;
 mod finalists;
 mod ladder;
 mod rungs;

@@ -104,6 +104,8 @@ pub enum Origin {
     Start,
     Anywhere,
     Best,
+    /// The best point too, which keeps its place ahead of what the method finds.
+    Challenge,
 }
 
 /// What a phase starts with.

@@ -34,7 +34,13 @@ const STANDS_OUT: f64 = 4.0;
 /// A smaller relative difference may be rounding.
 const ROUNDING: f64 = 1e-12;
 
-#[derive(Clone, Serialize, Deserialize)]
+/// The most that the probe may spend if its first points look alike.
+pub struct Scouting {
+    pub budget: usize,
+    pub only_under_limits: bool,
+}
+
+#[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Probe {
     points: Vec<Vec<f64>>,
     replications: usize,
@@ -46,18 +52,18 @@ pub struct Probe {
     noiseless: Option<bool>,
     /// While no point has stood out: where to look next, and how many points there may be in all.
     scouting: Option<(Kronecker, usize)>,
+    #[serde(default)]
+    only_under_limits: bool,
     /// Whether it had to scout for a point that stands out, and found a good one.
     left_plateau: bool,
 }
 
 impl Probe {
     fn new(points: Vec<Vec<f64>>, replications: usize) -> Self {
-        let (keys, found, noiseless, scouting) = Default::default();
-        Self { points, replications, keys, found, noiseless, scouting, benefit_of_doubt: false, left_plateau: false }
+        Self { points, replications, ..Self::default() }
     }
 
-    /// `scouting` is the most that it may spend if its first points look alike.
-    pub fn first(context: &mut Context, scouting: usize) -> Self {
+    pub fn first(context: &mut Context, Scouting { budget, only_under_limits }: Scouting) -> Self {
         let (count, replications) = match context.task.deterministic {
             true => (2, 1),
             false => (POINTS.of(context), REPLICATIONS.of(context).min(context.remaining).max(1)),
@@ -65,9 +71,9 @@ impl Probe {
         let mut points = vec![first_point(context)];
         points.extend(context.leaders.best().map(|best| best.point.clone()).filter(|best| *best != points[0]));
         points.extend((1..count).map(|_| any_point(context)));
-        let most = scouting / replications;
+        let most = budget / replications;
         let scouting = (most > points.len()).then(|| (Kronecker::new(context), most));
-        Self { scouting, ..Self::new(points, replications) }
+        Self { scouting, only_under_limits, ..Self::new(points, replications) }
     }
 
     /// Of the best point, for a model that has so far seemed free of noise.
@@ -83,6 +89,12 @@ fn is_noiseless(context: &Context, summaries: &[Summary], benefit_of_doubt: bool
     let mut terms = 0..context.goal.terms.len();
     let differ = terms.clone().any(|term| variance(valid.clone().map(|summary| summary.terms[term])) > 0.0);
     (differ || benefit_of_doubt) && terms.all(|term| valid.clone().all(|summary| summary.standard_error(term) == 0.0))
+}
+
+/// Whether all points break a limit by the same amount, as with a chance of 1.
+fn has_flat_breach(context: &Context, summaries: &[Summary]) -> bool {
+    let values = |term: usize| summaries.iter().filter(|each| each.score.is_valid()).map(move |each| each.terms[term]);
+    context.goal.constraints().any(|term| mean(values(term)) > 0.0 && variance(values(term)) == 0.0)
 }
 
 /// Whether a point is clearly below the median in some term, and whether one is clearly above it.
@@ -120,7 +132,8 @@ impl Phase for Probe {
         let summaries: Vec<Summary> = self.keys.iter().map(|&t| cache.summary(context, t, self.replications)).collect();
         self.noiseless = Some(context.task.deterministic || is_noiseless(context, &summaries, self.benefit_of_doubt));
         let (below, above) = stands_out(context, &summaries);
-        self.scouting.take_if(|_| below || above);
+        let is_needless = self.only_under_limits && context.goal.constraints().is_empty();
+        self.scouting.take_if(|_| is_needless || (below || above) && !has_flat_breach(context, &summaries));
         self.left_plateau &= below;
         self.found.clear();
         for (summary, point) in summaries.iter().zip(&self.points) {
@@ -151,7 +164,7 @@ mod tests {
 
     fn probed(model: impl FnMut(&[f64], &mut Random) -> f64) -> (Outcome, usize) {
         Bench { variable: reals(2), ..Bench::default() }.run(|context| {
-            let mut probe = Probe::first(context, 300);
+            let mut probe = Probe::first(context, Scouting { budget: 300, only_under_limits: false });
             (drive(context, (&mut probe, &mut Cache::new(false)), model), 1000 - context.remaining)
         })
     }

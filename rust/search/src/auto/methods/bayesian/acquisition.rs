@@ -1,4 +1,4 @@
-//! What a point promises by the models: its expected improvement, times its chance of keeping the limits and working.
+//! What a run promises by the models: its expected improvement, or what it would teach about the best points.
 
 use super::process::{Belief, Posterior};
 use crate::context::Context;
@@ -6,7 +6,7 @@ use crate::goal::Score;
 
 /// Deviations by which an answer is to keep each limit, and those that count against its objective.
 const SAFETY: f64 = 2.0;
-const CAUTION: f64 = 0.5;
+const CAUTION: f64 = 0.2;
 /// The logistic distribution of this slope stands in for the normal. It is within 0.01, and its tail never underflows.
 const LOGISTIC: f64 = 1.702;
 
@@ -21,8 +21,8 @@ pub struct Models<'a> {
 #[derive(Clone)]
 pub struct Prospect {
     pub point: Vec<f64>,
-    pub features: Vec<f64>,
-    pub beliefs: Vec<Belief>,
+    features: Vec<f64>,
+    beliefs: Vec<Belief>,
     pub means: Vec<f64>,
     terms: Vec<f64>,
     slopes: Vec<Vec<(usize, f64)>>,
@@ -37,6 +37,22 @@ fn softplus(x: f64) -> f64 {
 /// The logarithm of the chance that a value is below zero.
 fn log_chance(mean: f64, deviation: f64) -> f64 {
     -softplus(LOGISTIC * mean / deviation)
+}
+
+/// The logarithm of the expected positive part of a normal value.
+fn log_excess(mean: f64, deviation: f64) -> f64 {
+    let gap = LOGISTIC * mean / deviation;
+    deviation.ln() + softplus(gap).ln().max(gap.min(0.0) - 1.0)
+}
+
+impl Prospect {
+    pub fn objective(&self) -> f64 {
+        self.terms[0]
+    }
+
+    fn slope(&self, term: usize, output: usize) -> f64 {
+        self.slopes[term].iter().find(|(each, _)| *each == output).map_or(0.0, |&(_, slope)| slope)
+    }
 }
 
 impl Models<'_> {
@@ -57,7 +73,7 @@ impl Models<'_> {
     /// Of a term, by the delta method: as it is believed, or as one more run would change that belief.
     fn deviation(&self, prospect: &Prospect, term: usize, of_change: bool) -> f64 {
         let variance = |((output, posterior), belief): (&(usize, Posterior), &Belief)| {
-            let slope = prospect.slopes[term].iter().find(|(each, _)| each == output).map_or(0.0, |&(_, slope)| slope);
+            let slope = prospect.slope(term, *output);
             (slope * posterior.deviation(belief) * if of_change { posterior.gain(belief) } else { 1.0 }).powi(2)
         };
         self.outputs.iter().zip(&prospect.beliefs).map(variance).sum::<f64>().sqrt().max(f64::MIN_POSITIVE)
@@ -71,13 +87,34 @@ impl Models<'_> {
     /// The logarithm of the expected improvement on `target`; without one, of the chance of keeping the limits.
     pub fn promise(&self, context: &Context, prospect: &Prospect, target: Option<f64>) -> f64 {
         let keeps = |term: usize| log_chance(prospect.terms[term], self.deviation(prospect, term, false));
-        let improvement = target.map_or(0.0, |target| {
-            let deviation = self.deviation(prospect, 0, true);
-            let gap = LOGISTIC * (target - prospect.terms[0]) / deviation;
-            deviation.ln() + softplus(gap).ln().max(gap.min(0.0) - 1.0)
-        });
+        let improvement = |target: f64| log_excess(target - prospect.objective(), self.deviation(prospect, 0, true));
+        let improvement = target.map_or(0.0, improvement);
         let promise = improvement + prospect.soundness + context.goal.constraints().map(keeps).sum::<f64>();
         if promise.is_nan() { f64::NEG_INFINITY } else { promise }
+    }
+
+    /// The logarithm of the knowledge gradient (Frazier, Powell and Dayanik 2009): the gain to expect if a run at
+    /// `prospect` may show that it, or one of `rivals`, is better than the first of those. The best such pair stands for all.
+    pub fn knowledge(&self, prospect: &Prospect, rivals: &[Prospect]) -> f64 {
+        let shift = |of: &Prospect, at: usize| {
+            let ((output, posterior), planned) = (&self.outputs[at], (&prospect.beliefs[at], &prospect.features[..]));
+            of.slope(0, *output) * posterior.shift(&of.beliefs[at], &of.features, planned)
+        };
+        let leaders: Vec<f64> = (0..self.outputs.len()).map(|at| shift(&rivals[0], at)).collect();
+        let gain = |rival: &Prospect| {
+            let variance: f64 = leaders.iter().enumerate().map(|(at, own)| (shift(rival, at) - own).powi(2)).sum();
+            log_excess(rivals[0].objective() - rival.objective(), variance.sqrt().max(f64::MIN_POSITIVE))
+        };
+        rivals[1..].iter().chain([prospect]).map(gain).fold(f64::NEG_INFINITY, f64::max) + prospect.soundness
+    }
+
+    /// Narrows the beliefs of a prospect as a run at `planned` will.
+    pub fn anticipate(&self, prospect: &mut Prospect, planned: &Prospect) {
+        for (((_, posterior), belief), of_planned) in
+            self.outputs.iter().zip(&mut prospect.beliefs).zip(&planned.beliefs)
+        {
+            posterior.anticipate(belief, &prospect.features, (of_planned, &planned.features));
+        }
     }
 }
 

@@ -2,9 +2,11 @@
 //!
 //! A Gaussian process models each output that the goal needs. A batch takes the points of greatest expected improvement
 //! (Jones, Schonlau and Welch 1998), times their chance of keeping the limits (Schonlau, Welch and Jones 1998), each as
-//! if the ones before it had been run. The answer is the point that the model believes best.
+//! if the ones before it had been run. Under noise that wastes runs on the best point, where they say little about its
+//! place. So without limits the later batches go by the knowledge gradient. The answer is what the model believes best.
 
 mod acquisition;
+mod kernel;
 mod output;
 mod process;
 
@@ -20,13 +22,16 @@ use crate::context::{Context, Plan};
 use crate::goal::Measure;
 use crate::leaders::Candidate;
 use crate::moves::{change, draw_allowed};
+use crate::sample::{median, spread};
 use acquisition::{Models, Prospect};
+use kernel::{Kernel, Site};
 use output::OutputModel;
-use process::{Kernel, Site};
 
 /// The time of a fit grows as the cube of the runs.
 pub const MOST_RUNS: usize = 300;
 pub const MOST_AXES: usize = 20;
+/// A larger budget is spent on this many runs, of several replications each.
+const REPLICATED_RUNS: usize = 200;
 /// A batch has a point for so many of the budget, within these sizes. Like results, it cannot depend on the workers.
 const BUDGET_A_POINT: usize = 25;
 const BATCH_SIZES: (usize, usize) = (2, 4);
@@ -38,6 +43,13 @@ const FAR_PROSPECTS: usize = 30;
 const NEAR_PROSPECTS: usize = 120;
 const CENTRES: usize = 4;
 const REACH: (f64, f64) = (0.004, 0.3);
+/// The share of the runs that go by expected improvement, which is the better at finding another basin.
+const EXPLORING_SHARE: f64 = 0.35;
+/// On a plateau it spreads up to this share of its runs evenly, until one is so many deviations from the rest.
+const SCOUTING_SHARE: f64 = 0.6;
+const STANDS_OUT: f64 = 3.5;
+/// The points whose order the later runs are to settle: every other one of the best prospects.
+const RIVALS: usize = 20;
 /// A step moves each number with a chance that is drawn from this one up.
 const LEAST_MOVED: f64 = 0.25;
 /// Fewer runs than this cannot tell a level, a variance and a length apart.
@@ -93,6 +105,14 @@ impl Bayesian {
             budget: context.remaining,
             best: Vec::new(),
         }
+    }
+
+    fn replications(&self) -> usize {
+        if self.budget > MOST_RUNS { self.budget.div_ceil(REPLICATED_RUNS) } else { 1 }
+    }
+
+    fn runs(&self) -> usize {
+        self.budget / self.replications()
     }
 
     fn data(&self, context: &Context, noiseless: bool) -> Data {
@@ -187,11 +207,16 @@ impl Bayesian {
         ranked.into_iter().map(|(_, prospect)| prospect).take(CENTRES).collect()
     }
 
+    /// None if the models are no guide yet.
     fn batch(&mut self, context: &mut Context, data: &Data, size: usize, noiseless: bool) -> Option<Vec<Vec<f64>>> {
         self.fit(context, data);
         let models = self.models(data)?;
         let leaders = self.ranked(context, &models, data);
         self.best = leaders.iter().map(|leader| candidate(context, leader)).collect();
+        let progress = data.sites.len() as f64 / self.runs() as f64;
+        if progress < SCOUTING_SHARE && is_plateau(&models, data) {
+            return None;
+        }
         let target = self.best[0].score.is_feasible().then_some(self.best[0].score.objective);
         let mut prospects = Vec::new();
         for index in 0..FAR_PROSPECTS + NEAR_PROSPECTS {
@@ -210,19 +235,18 @@ impl Bayesian {
                 prospects.push(self.prospect(context, &models, point));
             }
         }
+        let locates = progress >= EXPLORING_SHARE && !noiseless && context.goal.constraints().is_empty();
+        let mut rivals = if locates { rivals(prospects.iter().chain(&leaders)) } else { Vec::new() };
         let mut batch = Vec::new();
-        while let Some(at) =
-            best_by(&prospects, |each| models.promise(context, each, target)).filter(|_| batch.len() < size)
-        {
+        while batch.len() < size {
+            let worth = |each: &Prospect| match locates {
+                true => models.knowledge(each, &rivals),
+                false => models.promise(context, each, target),
+            };
+            let Some(at) = best_by(&prospects, worth) else { break };
             let chosen = prospects.swap_remove(at);
             prospects.retain(|each| each.point != chosen.point);
-            for each in &mut prospects {
-                for (((_, posterior), belief), planned) in
-                    models.outputs.iter().zip(&mut each.beliefs).zip(&chosen.beliefs)
-                {
-                    posterior.anticipate(belief, &each.features, (planned, &chosen.features));
-                }
-            }
+            prospects.iter_mut().chain(&mut rivals).for_each(|each| models.anticipate(each, &chosen));
             batch.push(chosen.point);
         }
         Some(batch)
@@ -231,6 +255,22 @@ impl Bayesian {
 
 fn best_by(prospects: &[Prospect], promise: impl Fn(&Prospect) -> f64) -> Option<usize> {
     prospects.iter().map(promise).enumerate().max_by(|a, b| a.1.total_cmp(&b.1)).map(|(at, _)| at)
+}
+
+/// A lone value far from the rest may be a narrow well, though the model takes it for noise.
+fn is_plateau(models: &Models, data: &Data) -> bool {
+    models.outputs.iter().all(|(output, posterior)| {
+        let values = data.column(*output);
+        let (middle, spread) = (median(values.as_slice().to_vec()), spread(values.iter().copied()));
+        posterior.is_flat(&values) && values.iter().all(|value| (value - middle).abs() <= STANDS_OUT * spread)
+    })
+}
+
+/// The one that is believed best comes first.
+fn rivals<'a>(prospects: impl Iterator<Item = &'a Prospect>) -> Vec<Prospect> {
+    let mut ranked: Vec<&Prospect> = prospects.collect();
+    ranked.sort_by(|a, b| a.objective().total_cmp(&b.objective()));
+    ranked.into_iter().step_by(2).take(RIVALS).cloned().collect()
 }
 
 fn candidate(context: &Context, prospect: &Prospect) -> Candidate {
@@ -259,7 +299,9 @@ fn bad_side(context: &Context, output: usize) -> (f64, f64) {
 
 impl Phase for Bayesian {
     fn ask(&mut self, context: &mut Context, cache: &mut Cache, plan: &mut Plan) -> bool {
-        let size = (self.budget / BUDGET_A_POINT).clamp(BATCH_SIZES.0, BATCH_SIZES.1).min(context.remaining);
+        let size = (self.budget / BUDGET_A_POINT)
+            .clamp(BATCH_SIZES.0, BATCH_SIZES.1)
+            .min(context.remaining / self.replications());
         let data = self.data(context, cache.noiseless);
         let first = (context.space.width() + FIRST_POINTS).min((FIRST_SHARE * self.budget as f64) as usize);
         let is_informed = data.tried.len() >= first && data.sites.len() >= LEAST_FOR_A_FIT && size > 0;
@@ -268,7 +310,7 @@ impl Phase for Bayesian {
         let batch = batch.unwrap_or_else(|| (0..count).map(|_| self.sequence.next(context)).collect());
         cache.release();
         cache.new_series(context);
-        batch.iter().for_each(|point| _ = cache.want(context, plan, point, 1));
+        batch.iter().for_each(|point| _ = cache.want(context, plan, point, self.replications()));
         !plan.is_empty()
     }
 

@@ -2,7 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::process::{Kernel, Level, Posterior, Site};
+use super::kernel::{Kernel, Site};
+use super::process::{self, Level, Posterior};
 use crate::auto::linear::Vector;
 
 /// The parameters are fitted anew when the runs have grown by this factor.
@@ -55,15 +56,15 @@ impl OutputModel {
         if self.worse != 0.0 {
             self.choose_compression(sites, values);
         }
-        self.kernel.fit(sites, &self.compressed(values), if self.fitted == 0 { FIRST_STEPS } else { LATER_STEPS });
+        let values = self.compressed(values);
+        process::fit(&mut self.kernel, sites, &values, if self.fitted == 0 { FIRST_STEPS } else { LATER_STEPS });
         self.fitted = sites.len();
     }
 
     /// By the likelihood of the values themselves (Snelson, Rasmussen and Ghahramani 2004).
     fn choose_compression(&mut self, sites: &[Site], values: &Vector) {
-        let (Some(posterior), Some(factor)) = (self.posterior(sites, values), self.kernel.factor(sites)) else {
-            return;
-        };
+        let factor = process::factor(&self.kernel.covariance(sites), sites);
+        let (Some(posterior), Some(factor)) = (self.posterior(sites, values), factor) else { return };
         let believed = sites.iter().map(|site| self.worse * posterior.at(&site.features).mean);
         let mut ranked: Vec<(f64, f64)> = believed.zip(values.iter().map(|value| self.worse * value)).collect();
         ranked.sort_by(|a, b| a.0.total_cmp(&b.0));

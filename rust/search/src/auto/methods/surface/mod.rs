@@ -260,10 +260,31 @@ impl Surface {
         all
     }
 
+    /// Where a limit is broken by the same amount all round, as a chance of 1 is, only the objective would guide the
+    /// search, and further astray. It then goes halfway to the middle of the trials that did better on that limit.
+    fn way_back(&self, context: &Context, runs: &[(Vec<f64>, Vector)]) -> Option<Vector> {
+        let level = |term: usize, run: usize| context.term(term, runs[run].1.as_slice());
+        runs.get(1)?;
+        let is_flat = |&term: &usize| (1..runs.len()).all(|run| level(term, run) == level(term, 0));
+        let term = context.goal.constraints().filter(|&term| level(term, 0) > 0.0).find(is_flat)?;
+        let trials = context.ledger.trials(context.goal.outputs);
+        let better = trials.iter().filter(|trial| context.term(term, &trial.means) < level(term, 0));
+        let better: Vec<Vector> = better.map(|trial| self.frame.coordinates(trial.point)).collect();
+        let middle = better.iter().skip(1).fold(better.first()?.clone(), |sum, each| sum + each) / better.len() as f64;
+        Some(self.region.centre.lerp(&middle, 0.5))
+    }
+
     fn learn_from_designs(&mut self, context: &mut Context, cache: &Cache) {
         let designs = self.out.iter().filter(|series| series.points.len() > 1).count().max(1);
         self.noise.fade();
         let runs = self.collect(context, cache, true);
+        if let Some(back) = self.way_back(context, &runs) {
+            self.region.move_to(context.space, &self.frame, back);
+            (self.assessment, self.best) = (None, None);
+            self.experiments.list.clear();
+            self.iteration += 1;
+            return;
+        }
         let evidence = Evidence {
             region: &self.region,
             basis: &self.basis,
