@@ -110,6 +110,29 @@ def test_sixty_replications_find_a_bowl_and_a_tenth_confirm_it():
     )
 
 
+@pytest.mark.parametrize(("budget", "bound"), [(200, 0.6), (1000, 0.35)])
+def test_few_replications_place_several_lopsided_kinks(budget, bound):
+    def loss(x):
+        return sum(max(3 * (best - each), each - best) for each, best in zip(x, [2, 7, 4], strict=True))
+
+    variables = {"x": so.Real(0, 10, size=3)}
+    problem = so.Problem(
+        lambda rng, x: loss(x) + rng.normal(), variables, minimize="value", common_random_numbers=False
+    )
+    assert np.mean([loss(result.x["x"]) for result in answers(problem, budget, 5)]) < bound
+
+
+def test_slight_noise_on_a_steep_valley_is_left_to_surfaces():
+    def valley(x):
+        return 1e4 * (x[0] + x[1] - x[2] - 3) ** 2 + 100 * (x[0] - x[1]) ** 2 + (x[2] - 5) ** 2
+
+    variables = {"x": so.Real(-50, 50, size=3)}
+    problem = so.Problem(
+        lambda rng, x: valley(x) + rng.normal(), variables, minimize="value", common_random_numbers=False
+    )
+    assert np.median([valley(result.x["x"]) for result in answers(problem, 1500)]) < 0.5
+
+
 def test_a_small_budget_keeps_a_limit_and_leaves_a_region_that_fails():
     def model(rng, x):
         return {"value": math.nan if x[0] > 7 else sum(x), "delay": rng.normal(1, 0.1) * (2 / x[0] + 2 / x[1])}

@@ -47,8 +47,22 @@ def test_a_limit_on_a_chance_is_not_lost_on_its_plateau(solver):
     assert np.median(stocks) < 1.2 * stats.norm.isf(0.1, 100, 20)
 
 
-def test_a_binding_limit_gets_half_the_budget_also_where_every_point_is_raced():
-    assert solve(limited(so.Integer(5, 60), 1.97), delays, "auto", 3000, 0).spent["search"] < 1600
+def test_a_limit_that_most_of_the_ranges_break_for_sure_is_found():
+    def outputs(stocks, draws):
+        return {"cost": stocks.sum(1), "load": draws > stats.norm.cdf(stocks, 120, 15).prod(1)}
+
+    least = 4 * stats.norm.ppf(0.9**0.25, 120, 15)
+    stocks = np.array(
+        [solve(limited(so.Real(0, 200, size=4), 0.1), outputs, "auto", 2000, s).x["x"] for s in range(20)]
+    )
+    assert (1 - stats.norm.cdf(stocks, 120, 15).prod(1)).max() < 0.12
+    assert np.quantile(stocks.sum(1), 0.8) < 1.1 * least
+
+
+def test_a_binding_limit_gets_half_the_budget_and_what_a_race_of_every_point_leaves():
+    for seed in range(30):
+        result = solve(limited(so.Integer(5, 60), 1.97), delays, "auto", 2000, seed)
+        assert result.spent["search"] < 1100 and result.replications > 1980
 
 
 def test_a_closer_setting_is_offered_with_what_it_saves():
