@@ -34,6 +34,8 @@ def test_generated_programs_match_cpython_and_simpy(name, examples, least_compar
         "2.0 ** -25",
         "[(math.hypot(k / 7, 1 / k), math.hypot(0), math.dist((k, 0.1, 2), (0.3, k, 9))) for k in range(1, 5000)]",
         "[9007199254740993 == 9007199254740992.0, 9007199254740993 > 9007199254740992.0, 9007199254740993 / 3]",
+        "sorted([1, 2], reverse=2**31)",
+        "sorted([1, 2], reverse=-(2**31))",
         "[-7 // 2, -7 % 2, 7 % -2, -7.5 // 2, 7.5 % -2, 0.0 % -1, 1 // 0.1]",
         "[round(0.5), round(1.5), round(-2.5), round(2.675, 2), round(25, -1), round(35, -1)]",
         "[sum([0.1] * 10), math.fsum([0.1] * 10), statistics.mean([0.1] * 3), statistics.pstdev([1, 2, 4])]",

@@ -75,7 +75,10 @@ impl Vm<'_> {
     pub(crate) fn sorted(&mut self, items: Vec<Value>, options: Args<'_>) -> Res<Vec<Value>> {
         let [key, reverse] = options.bind([sym::key, sym::reverse], 0)?;
         let is_reversed = match self.program.python_minor {
-            ..12 => self.integer(reverse.or(false))? != 0,
+            ..12 => match i32::try_from(self.integer(reverse.or(false))?) {
+                Ok(flag) => flag != 0,
+                Err(_) => return raise!(OverflowError, "Python int too large to convert to C int"),
+            },
             _ => self.truth(reverse.or(false))?,
         };
         let mut keyed =

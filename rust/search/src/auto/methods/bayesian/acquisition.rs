@@ -93,7 +93,7 @@ impl Models<'_> {
         if promise.is_nan() { f64::NEG_INFINITY } else { promise }
     }
 
-    /// The logarithm of the knowledge gradient (Frazier, Powell and Dayanik 2009): the gain to expect if a run at
+    /// The logarithm of the knowledge gradient (Scott, Frazier and Powell 2011): the gain to expect if a run at
     /// `prospect` may show that it, or one of `rivals`, is better than the first of those. The best such pair stands for all.
     pub fn knowledge(&self, prospect: &Prospect, rivals: &[Prospect]) -> f64 {
         let shift = |of: &Prospect, at: usize| {
