@@ -58,10 +58,12 @@ class Everywhere:
                 studies.setdefault(runner, detached(rows_of(batch, 0, min(len(batch), ROWS))))
             return outputs
 
+        # A warning points at the first frame outside the package, which must still be the test's.
+        noted.__code__ = noted.__code__.replace(co_filename=run.__code__.co_filename)
         with pytest.MonkeyPatch.context() as patch:
             patch.setattr(ModelRunner, "run", noted)
             result = yield
-        if studies:
+        if studies and not item.get_closest_marker("depends_on_its_process"):
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")
                 for runner, batch in studies.items():

@@ -46,6 +46,7 @@ def test_the_simpy_engine_gives_the_same_in_processes(eager):
     assert so.simulate(problem, x, engine="simpy", workers=2) == so.simulate(problem, x, engine="simpy", workers=1)
 
 
+@pytest.mark.depends_on_its_process
 def test_a_slow_model_moves_to_processes_and_a_quick_one_does_not():
     def whereabouts(rng, seconds):
         time.sleep(seconds)
