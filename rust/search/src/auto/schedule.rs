@@ -266,7 +266,7 @@ mod tests {
             (order(20), 5000, true, Outcome::default(), ANNEALING),
             (reals(4), 200, false, Outcome::default(), Choice::Bayesian {}),
             (reals(4), 1000, false, Outcome::default(), SURFACE),
-            (reals(9), 1000, false, Outcome::default(), Choice::Surface { may_give_up: true }),
+            (reals(9), 2000, false, Outcome::default(), Choice::Surface { may_give_up: true }),
             (reals(4), 20_000, false, Outcome::default(), KRIGING),
             (reals(4), 20_000, false, shared(), SURFACE),
             (reals(60), 20_000, false, Outcome::default(), cma_es(1.0)),

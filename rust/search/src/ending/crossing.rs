@@ -110,16 +110,17 @@ mod tests {
     #[test]
     fn the_safe_quantile_is_seldom_below_the_truth() {
         let mut random = Random::new(5);
-        let mut is_below = || {
+        let mut safe_rung = || {
             let mut readings = Vec::new();
             for batch in 0..16 {
                 let rung = if batch == 0 { 150 } else { crossing(&readings).quantile(0.5).min(499) };
                 readings.push((rung, ((220.0 - rung as f64) / 80.0).exp_m1() + 0.3 * random.normal(), 0.3));
             }
-            let rung = crossing(&readings).quantile(0.95);
-            assert!(rung < 300, "{rung}");
-            rung < 220
+            crossing(&readings).quantile(0.95)
         };
-        assert!((0..60).filter(|_| is_below()).count() <= 6);
+        let mut rungs: Vec<usize> = (0..60).map(|_| safe_rung()).collect();
+        rungs.sort_unstable();
+        // The standard error of sixteen readings is 6 rungs.
+        assert!(rungs[6] >= 220 && rungs[30] < 220 + 4 * 6, "{rungs:?}");
     }
 }
