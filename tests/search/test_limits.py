@@ -60,6 +60,7 @@ def test_a_limit_that_most_of_the_ranges_break_for_sure_is_found():
 
 
 def test_a_binding_limit_gets_half_the_budget_and_what_a_race_of_every_point_leaves():
+    assert solve(limited(so.Integer(5, 60), 1.97), delays, "auto", 3000, 0).spent["search"] < 1600
     for seed in range(30):
         result = solve(limited(so.Integer(5, 60), 1.97), delays, "auto", 2000, seed)
         assert result.spent["search"] < 1100 and result.replications > 1980

@@ -185,6 +185,19 @@ mod tests {
         assert!(shift.abs() > 0.01 && (moved / shift - 1.0).abs() < 0.02, "{moved} {shift}");
     }
 
+    /// The function is no sum over its axes, or the additive part would take it and leave the lengths idle too.
+    #[test]
+    fn an_idle_axis_gets_a_longer_length() {
+        let mut random = Random::new(3);
+        let site = |_| Site { features: (0..3).map(|_| random.uniform()).collect(), replications: 1, series: None };
+        let (sites, mut kernel) = ((0..80).map(site).collect::<Vec<_>>(), Kernel::new(3, 3));
+        let value =
+            |at: usize, _| (6.0 * (sites[at].features[0] + sites[at].features[1])).sin() + 0.05 * random.normal();
+        fit(&mut kernel, &sites, &Vector::from_fn(80, value), 30);
+        let [first, second, idle] = *kernel.parameters.last_chunk().unwrap();
+        assert!(idle > first.max(second) + 1.0);
+    }
+
     #[test]
     fn it_learns_the_noise_the_idle_axis_and_the_function_beneath_shared_offsets() {
         let ((sites, values), mut kernel) = (sample(80, 0.05, 2.0), Kernel::new(2, 2));
