@@ -1,6 +1,6 @@
 """The library's exceptions and warnings. Each exception is also the built-in that a user would catch."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 
 class SimoptError(Exception):
@@ -49,3 +49,16 @@ def unknown_name(kind: str, name: object, known: Iterable[str]) -> InputError:
     close = difflib.get_close_matches(str(name), names, n=1)
     hint = f" Did you mean {close[0]!r}?" if close else ""
     return InputError(f"Unknown {kind} {name!r}.{hint} Known: {', '.join(names) or 'none'}.")
+
+
+def rejected(x: Mapping[str, object], failure: Exception) -> InputError:
+    """The error for a setting that the model's own validation does not accept."""
+    import reprlib
+
+    values = ", ".join(f"{name}={reprlib.repr(value)}" for name, value in x.items())
+    reason = str(failure) if isinstance(failure, SimoptError) else f"{type(failure).__name__}: {failure}"
+    error = InputError(f"The model rejects {values}. {reason}")
+    for note in getattr(failure, "__notes__", ()):
+        error.add_note(note)
+    error.add_note('Give values that it accepts, or use on_error="reject" to leave out the settings that fail.')
+    return error

@@ -183,7 +183,7 @@ def profile(options: Namespace) -> int:
     """A script needs no output for this."""
     with _prints_kept_from_json(options):
         target = resolve(options.target, Request.of(options))
-        model = so.script(target.unmeasured, "0") if target.unmeasured else target.subject
+        model = target.model._with_outputs({"value": "0"}) if target.unmeasured else target.subject
         x = target.start | target.x
         check_complete(target, x, "--set")
         found = so.profile(model, x, **chosen(options, target, "seed", "engine", "seconds"))

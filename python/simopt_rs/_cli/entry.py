@@ -31,12 +31,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _command(arguments: Sequence[str]) -> int:
-    from simopt_rs._cli.parser import build_parser
+    from simopt_rs._cli.parser import build_parser, with_values_attached
     from simopt_rs._running.frames import users_frames
 
     if isinstance(sys.stdout, io.TextIOWrapper):  # A label that the console cannot encode must not lose a result.
         sys.stdout.reconfigure(errors="backslashreplace")
-    options = build_parser().parse_args(arguments)
+    options = build_parser().parse_args(with_values_attached(arguments))
     try:
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning

@@ -17,14 +17,21 @@ from simopt_rs.modeling import Simulation
 
 def is_script(model: Any) -> bool:
     """Importing the class to ask would load all that runs scripts, for every command."""
-    return isinstance(model, Simulation) and hasattr(model, "_describe")
+    return isinstance(model, Simulation) and hasattr(model, "_recipe")
 
 
-def find(text: str, folder: Path) -> Any:
-    """A script is not run: its path stands for it."""
+def find(text: str, folder: Path, has_call: bool = False) -> Any:
+    """A script or a package is not run: its path stands for it."""
+    if has_call and (folder / text).exists():
+        return folder / text
     if text in scenarios.__all__ or (text := text.strip()).replace("-", "_") in scenarios.__all__:
         return getattr(scenarios, text.replace("-", "_"))
-    if text.endswith(".ipynb") or text.endswith(".py") and not defines_models(folder / text):
+    if (
+        text.endswith(".ipynb")
+        or (text and (folder / text).is_dir())
+        or text.endswith(".py")
+        and not defines_models(folder / text)
+    ):
         return folder / text
     file, _, name = (text, "", "") if text.endswith(".py") else text.rpartition(":")
     if not file.endswith(".py"):

@@ -1,8 +1,11 @@
 """Objectives and constraints written as text. They are arithmetic on names, and can run nothing else."""
 
 import ast
+import copy
+import difflib
 import math
 import operator
+import re
 from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
@@ -11,6 +14,7 @@ from simopt_rs._errors import InputError, InputTypeError, unknown_name
 from simopt_rs._problem import Constraint, formula, mean
 
 _LONGEST = 2000
+_MARK = "_so_marked_"
 _OPERATORS: dict[type, Callable[..., float]] = {
     ast.Add: operator.add,
     ast.Sub: operator.sub,
@@ -86,23 +90,57 @@ class Formula:
         return lambda values: function(*(part(values) for part in parts))
 
 
-def _parsed(text: str) -> ast.expr:
+def _parsed(text: str, names: Collection[str] = ()) -> ast.expr:
+    """Each of the `names` is one name, however it is spelt: `--doors`, or `01_wait (min)`."""
     if len(text) > _LONGEST:
         raise InputError(f"A formula may have {_LONGEST:,} characters at most.")
+    odd = sorted((name for name in names if not name.isidentifier() and not _is_number(name)), key=len, reverse=True)
+    marked = text.replace("≤", "<=").replace("≥", ">=")
+    if odd:
+        pattern = rf"""(?<![\w.'"])(?:{"|".join(map(re.escape, odd))})(?![\w'"])"""
+        marked = re.sub(pattern, lambda found: f"{_MARK}{odd.index(found[0])}", marked)
     try:
-        tree = _syntax.parse(" ".join(text.replace("≤", "<=").replace("≥", ">=").split()), mode="eval").body
-        joined: ast.expr = _DottedNames().visit(tree)
+        joined: ast.expr = _DottedNames(odd).visit(_syntax.parse(" ".join(marked.split()), mode="eval").body)
         return joined
     except (SyntaxError, ValueError, RecursionError, MemoryError):
-        raise InputError(f"Cannot read the formula {text!r}.") from None
+        close = difflib.get_close_matches(re.split("[<>=]", text)[0].strip(), names, n=1)
+        raise InputError(
+            f"Cannot read the formula {text!r}.{f' Did you mean {close[0]!r}?' if close else ''}"
+        ) from None
+
+
+def _is_number(name: str) -> bool:
+    return name.replace(".", "", 1).isdigit()
 
 
 class _DottedNames(ast.NodeTransformer):
-    """Makes `g.staff` one name."""
+    """Makes `g.staff` one name, and puts back those that were marked."""
+
+    def __init__(self, marked: list[str]) -> None:
+        self._marked = marked
+
+    def visit_Name(self, node: ast.Name) -> ast.expr:
+        return ast.Name(self._marked[int(node.id.removeprefix(_MARK))]) if node.id.startswith(_MARK) else node
 
     def visit_Attribute(self, node: ast.Attribute) -> ast.expr:
         node.value = self.visit(node.value)
         return ast.Name(f"{node.value.id}.{node.attr}") if isinstance(node.value, ast.Name) else node
+
+
+def plain_names(text: str) -> set[str]:
+    """Those of a formula. A side of it that is no expression is taken for one name."""
+    names = set()
+    for side in re.split("<=|>=|==|≤|≥", text):
+        try:
+            names |= _names(_parsed(side))
+        except InputError:
+            names.add(side.strip())
+    return names
+
+
+def is_one_number(text: str) -> bool:
+    """Whether the form of an expression shows that it has no named entries."""
+    return bool(re.fullmatch(r"(np\.|statistics\.)?(mean|sum|len|max|min|float|int)\(.*\)|[\d.]+", text))
 
 
 def _names(tree: ast.AST) -> set[str]:
@@ -113,17 +151,48 @@ def _names(tree: ast.AST) -> set[str]:
 
 
 class ScriptOutputs:
-    """A script's outputs by name. Each part of a formula that is in the script's own names becomes one more."""
+    """A script's outputs by name. Each part of a formula that is in the script's own names becomes one more.
 
-    def __init__(self, expressions: Mapping[str, str]) -> None:
-        self._given = set(expressions)
+    `returned` are the outputs that need no expression. `settings` are those given values which Python could not look up
+    by their names. `has_name` tells whether it could look one up.
+    """
+
+    def __init__(
+        self,
+        expressions: Mapping[str, str],
+        returned: Collection[str] = (),
+        settings: Collection[str] = (),
+        has_name: Callable[[str], bool] = lambda name: True,
+    ) -> None:
+        self._given = {*expressions, *returned}
+        self._returned, self._settings, self._has_name = returned, settings, has_name
         self.expressions = dict(expressions)
+
+    @property
+    def names(self) -> list[str]:
+        """Those that a formula may spell in any way."""
+        return [*(name for name in self._returned if name not in self.expressions), *self._settings]
+
+    def _in_python(self, node: ast.expr) -> str:
+        node = copy.deepcopy(node)
+        inner = {
+            each.id
+            for each in ast.walk(node)
+            if isinstance(getattr(each, "ctx", None), ast.Store) and isinstance(each, ast.Name)
+        }
+        inner |= {each.arg for each in ast.walk(node) if isinstance(each, ast.arg)}
+        for name in (each for each in ast.walk(node) if isinstance(each, ast.Name)):
+            if name.id in self._settings:
+                name.id = f"_so_setting({name.id!r})"
+            elif self.names and name.id.partition(".")[0] not in inner and not self._has_name(name.id):
+                raise unknown_name("output or setting", name.id, self.names)
+        return ast.unparse(node)
 
     def over_outputs(self, node: ast.expr) -> ast.expr:
         """The same formula, naming outputs alone."""
         if (names := _names(node)) and not names & self._given:
             text = ast.unparse(node)
-            self.expressions.setdefault(text, text)
+            self.expressions.setdefault(text, self._in_python(node))
             return ast.Name(text)
         match node:
             case ast.BinOp(left=left, op=op, right=right):
@@ -138,7 +207,7 @@ class ScriptOutputs:
 def objective(text: str, script: ScriptOutputs | None = None) -> str | Formula:
     """An output's name as it stands, or a formula of the output means."""
     if script and text not in script.expressions:
-        tree = script.over_outputs(_parsed(text))
+        tree = script.over_outputs(_parsed(text, script.names))
         return tree.id if isinstance(tree, ast.Name) else Formula(tree, text)
     if script or not set(text) & set("+-*/(^"):
         return text
@@ -153,7 +222,7 @@ def objective(text: str, script: ScriptOutputs | None = None) -> str | Formula:
 
 def constraints(text: str, variables: Collection[str], script: ScriptOutputs | None = None) -> list[Constraint]:
     """The constraints of a comparison, or of a chain of them. One that names only variables is on the variables."""
-    tree = _parsed(text)
+    tree = _parsed(text, script.names if script else ())
     if not isinstance(tree, ast.Compare) or not all(isinstance(op, ast.LtE | ast.GtE | ast.Eq) for op in tree.ops):
         raise InputError(
             f"A constraint compares with <= or >=, or variables with ==, as in 'wait <= 0.5', not {text!r}."

@@ -5,6 +5,7 @@ import json
 import re
 import textwrap
 from argparse import Namespace
+from pathlib import Path
 from typing import Any
 
 from simopt_rs import scenarios
@@ -12,6 +13,7 @@ from simopt_rs._cli import describing
 from simopt_rs._cli.finding import is_script
 from simopt_rs._cli.request import Request
 from simopt_rs._cli.targets import Target, resolve
+from simopt_rs._errors import InputError
 from simopt_rs._problem import Problem
 from simopt_rs._problem.labels import label_of
 from simopt_rs._reproduce import EXPERIMENTS
@@ -82,13 +84,37 @@ def _description(target: Target) -> dict[str, Any]:
             "start": plain({**(problem.start or {}), **target.start, **target.x}),
             "constraints": [str(constraint) for constraint in problem.constraints],
         }
-    if is_script(target.model):
-        found |= describing.facts(target.model, target.unmeasured)
     return found
 
 
+def _of_script(options: Namespace, target: Target | None) -> tuple[dict[str, Any], int]:
+    """The facts, and how many of the settings are the model's own. Without a target, it looks through a folder."""
+    from simopt_rs.scripting._describing import description
+
+    flags = [*(["--args", options.args] if options.args else []), *(["--no-reseed"] * (options.reseed is False))]
+    flags += [word for text in options.set for word in ("--set", text)]
+    if target is None:
+        found = description.describe_folder(Path(options.target), options.args or "", options.reseed is not False)
+        return describing.facts(found, flags, options.filter), found.own
+    values = dict(target.subject.fixed) if isinstance(target.subject, Problem) else target.x
+    is_bare = not options.target.lower().endswith(".toml") and target.is_from_file and not target.model._recipe.outputs
+    found = description.describe(target.model, values, finds_call=is_bare)
+    return describing.facts(found, flags if is_bare else None, options.filter), found.own
+
+
 def describe(options: Namespace) -> int:
-    found = _description(resolve(options.target, Request.of(options)))
+    is_folder = Path(options.target).is_dir() and options.target not in scenarios.__all__ and not options.call
+    if is_folder and (options.set or options.vary):
+        raise InputError(f"{options.target} is a folder. To give its settings values, name a file or a --call.")
+    target, own = None if is_folder else resolve(options.target, Request.of(options)), 0
+    found: dict[str, Any] = (
+        _description(target)
+        if target
+        else {"name": Path(options.target).resolve().name, "description": "", "parameters": {}}
+    )
+    if target is None or is_script(target.model):
+        facts, own = _of_script(options, target)
+        found |= facts
     if options.json:
         print(json.dumps(found, indent=1))
         return 0
@@ -113,5 +139,9 @@ def describe(options: Namespace) -> int:
             lines.append((name if at == 0 else "", "".join(value[at : at + 1]), "".join(meaning[at : at + 1])))
     if lines:
         blocks.append(Table(("parameter", "value", "meaning"), lines))
-    print(as_text(title, blocks + (describing.blocks(found) if "settings" in found else [])))
+    print(
+        as_text(
+            title, blocks + (describing.blocks(found, own, options.filter is not None) if "settings" in found else [])
+        )
+    )
     return 0

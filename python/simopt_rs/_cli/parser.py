@@ -2,7 +2,7 @@
 
 import argparse
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from importlib import metadata
 from typing import Any
 
@@ -15,6 +15,9 @@ _EXAMPLES = """examples:
   simopt-rs describe car_wash.py
   simopt-rs optimize car_wash.py --vary NUM_BAYS=1..6 --output "wait=mean(waits)" \\
       --minimize "40 * NUM_BAYS" --limit "wait <= 2"
+  simopt-rs describe clinic/
+  simopt-rs optimize clinic/model.py --call "single_run(Scenario(), 1)" \\
+      --vary Scenario.nurses=1..9 --minimize Scenario.nurses --limit "mean_wait <= 5"
   simopt-rs list
   simopt-rs describe traffic
   simopt-rs simulate inventory --set reorder_point=97 --set reorder_quantity=57
@@ -31,6 +34,8 @@ exit status:
   0 done, 1 the model failed, 2 a mistake in the arguments or a file,
   3 no feasible setting, no good fit or the precision was not met, 130 interrupted"""
 
+_TAKING_NAMES = ("--args", "--minimize", "--maximize", "--filter")
+_TAKING_PAIRS = "--set --vary --start --a --b --baseline --range --against --limit --constraint".split()
 _VALUES = "a variable: integers 1..6, reals 0.5..2.0 or choices a,b,c"
 
 
@@ -47,6 +52,18 @@ def _count(text: str) -> int:
     if re.fullmatch(r"\d+(\.\d+)?[eE]\+?\d\d?", text) and float(text).is_integer():
         return int(float(text))
     raise argparse.ArgumentTypeError(f"{text!r} is not a whole number")
+
+
+def with_values_attached(arguments: Sequence[str]) -> list[str]:
+    """argparse would take the script's option in `--vary --doors=1..5` for one of ours."""
+    words: list[str] = []
+    for word in arguments:
+        flag = words[-1] if words else ""
+        if word.startswith("-") and (flag in _TAKING_NAMES or flag in _TAKING_PAIRS and "=" in word):
+            words[-1] += f"={word}"
+        else:
+            words.append(word)
+    return words
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -69,9 +86,7 @@ def build_parser() -> argparse.ArgumentParser:
 
     choices.add_parser("run", help=run.SUMMARY)  # For the help alone: it reads its own arguments.
     command("list", listing.list_all, "list the scenarios, the solvers and the papers' experiments")
-    _add_target(
-        command("describe", listing.describe, "show what can be set and measured in a script, a model or a problem")
-    )
+    _add_describe(command("describe", listing.describe, "show what can be set and measured in a file or a package"))
     _add_simulate(command("simulate", commands.simulate, "replicate one setting"))
     _add_optimize(command("optimize", commands.optimize, "search for the best setting and confirm it"))
     _add_compare(command("compare", commands.compare, "compare two settings, or several solvers"))
@@ -97,8 +112,12 @@ def _add_target(parser: argparse.ArgumentParser, values: str = _VALUES, several_
     parser.add_argument(
         "target",
         metavar="TARGET",
-        help="a script FILE.py or FILE.ipynb, FILE.py:NAME, a scenario, or a study file FILE.toml",
+        help="a script FILE.py or FILE.ipynb, a package's folder, FILE.py:NAME, a scenario, or a study file FILE.toml",
     )
+    parser.add_argument(
+        "--call", metavar="EXPRESSION", help='import the file, and make one replication by "run(Scenario())"'
+    )
+    parser.add_argument("--args", metavar="TEXT", help='the script\'s own command line, such as "--days 30"')
     _pairs(parser, "--set", "give a setting, a parameter or a variable this value")
     group = parser.add_argument_group("the problem")
     repeated: dict[str, Any] = {"action": "append", "default": []}
@@ -132,6 +151,11 @@ def _add_target(parser: argparse.ArgumentParser, values: str = _VALUES, several_
         action=argparse.BooleanOptionalAction,
         help="mix a script's seeds with each replication's (the default)",
     )
+
+
+def _add_describe(parser: argparse.ArgumentParser) -> None:
+    _add_target(parser)
+    parser.add_argument("--filter", metavar="TEXT", help="list every setting and name that holds this; * is any text")
 
 
 def _add_running(parser: argparse.ArgumentParser, **target: Any) -> None:

@@ -24,6 +24,8 @@ class Request:
     constraints: list[str] | None = None
     outputs: dict[str, str] = field(default_factory=dict)
     reseed: bool | None = None
+    call: str | None = None
+    args: str | list[Any] | None = None
     output_flags: list[str] = field(default_factory=list)
     traits: dict[str, Any] = field(default_factory=dict)
     options: dict[str, Any] = field(default_factory=dict)
@@ -38,6 +40,8 @@ class Request:
             goal=goal_of(flags),
             constraints=flags.limit or None,
             reseed=flags.reseed,
+            call=flags.call,
+            args=flags.args,
             output_flags=flags.output,
         )
 
@@ -52,6 +56,8 @@ class Request:
             constraints=[text for each in limits for text in each] if limits else None,
             outputs=self.outputs,
             reseed=self.reseed if flags.reseed is None else flags.reseed,
+            call=self.call if flags.call is None else flags.call,
+            args=self.args if flags.args is None else flags.args,
             output_flags=flags.output_flags,
             traits=self.traits,
             options=self.options,
@@ -69,12 +75,11 @@ class Request:
             values.setdefault(name, []).append(value)
         return values or self.plans.get("sensitivity", {})
 
-    def script_outputs(self) -> tuple[dict[str, str], str | None]:
-        """A script's outputs, and the one that a bare `--output` singles out. An unknown one is its own expression."""
+    def script_outputs(self) -> tuple[dict[str, str], list[str]]:
+        """A script's outputs that have names, and the texts of each `--output` that has none."""
         definitions = [_DEFINITION.fullmatch(text) for text in self.output_flags]
         bare = [text.strip() for text, found in zip(self.output_flags, definitions, strict=True) if not found]
-        outputs = self.outputs | {found[1]: found[2].strip() for found in definitions if found}
-        return outputs | {text: text for text in bare if text not in outputs}, bare[-1] if bare else None
+        return self.outputs | {found[1]: found[2].strip() for found in definitions if found}, bare
 
 
 def goal_of(source: Any) -> list[tuple[str, str]]:

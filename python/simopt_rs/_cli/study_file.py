@@ -63,6 +63,8 @@ class StudyFile(pydantic.BaseModel):
     variables: dict[str, dict[str, Any]] = {}
     outputs: dict[str, Any] = {}
     reseed: bool | None = None
+    call: str | None = None
+    args: str | list[str | int | float] | None = None
     start: dict[str, Any] = {}
     minimize: str | list[str] | None = None
     maximize: str | list[str] | None = None
@@ -142,6 +144,8 @@ def request_of(study: StudyFile, folder: Path, is_prefix: Callable[[str], bool])
         constraints=study.constraints,
         outputs=outputs,
         reseed=study.reseed,
+        call=study.call,
+        args=study.args,
         traits=study.model_dump(include=_TRAITS, exclude_none=True),
         options=options | ({"checkpoint": folder / study.checkpoint} if study.checkpoint else {}),
         plans=_plans(study, folder, is_prefix),

@@ -4,7 +4,7 @@ import inspect
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from simopt_rs import scenarios
 from simopt_rs._cli import formulas
@@ -15,6 +15,9 @@ from simopt_rs._problem import Choice, Problem, Variable
 from simopt_rs._running.interpreted import defaults_of
 from simopt_rs.scripting import script
 
+if TYPE_CHECKING:
+    from simopt_rs.scripting._script import Script
+
 Factory = Callable[..., Problem]
 
 
@@ -22,7 +25,8 @@ Factory = Callable[..., Problem]
 class Target:
     """A problem or a bare model. `x` holds the values given for its variables, or for a bare model's parameters.
 
-    `unmeasured` is the path of a script that has been given no output yet.
+    `unmeasured` is the path of a script that has been given no output yet. `is_from_file` is whether the command
+    made the script itself.
     """
 
     subject: Any
@@ -32,6 +36,7 @@ class Target:
     factory: Factory | None = None
     factory_values: dict[str, Any] = field(default_factory=dict)
     unmeasured: Path | None = None
+    is_from_file: bool = False
     objectives: list[tuple[str, Any]] = field(default_factory=list)
     plans: dict[str, Any] = field(default_factory=dict)
 
@@ -55,12 +60,14 @@ class Target:
 
 def resolve(text: str, flags: Request) -> Target:
     if not text.lower().endswith(".toml"):
-        return _built(find(text, Path()), flags, None)
+        return _built(_found(text, Path(), flags), flags, None)
     from simopt_rs._cli import study_file
 
     path = Path(text)
     study = study_file.read_study(path)
-    found = find(study.model, path.parent)
+    found = _found(
+        study.model, path.parent, Request(reseed=study.reseed, call=study.call, args=study.args).overridden_by(flags)
+    )
     try:
         request = study_file.request_of(study, path.parent, lambda name: _is_prefix(found, name))
         return _built(found, request.overridden_by(flags), path.parent)
@@ -68,9 +75,25 @@ def resolve(text: str, flags: Request) -> Target:
         raise InputError(f"{path}: {error}") from None
 
 
+class _Unmeasured(NamedTuple):
+    """A script that has yet to be given its outputs."""
+
+    path: Path
+    script: "Script"
+
+
+def _found(text: str, folder: Path, request: Request) -> Any:
+    found = find(text, folder, request.call is not None)
+    if not isinstance(found, Path):
+        return found
+    return _Unmeasured(
+        found, script(found, call=request.call, args=request.args or (), reseed=request.reseed is not False)
+    )
+
+
 def _is_prefix(found: Any, name: str) -> bool:
     """Whether a name can only be the first part of a script's dotted ones."""
-    model = script(found) if isinstance(found, Path) else found.model if isinstance(found, Problem) else found
+    model = found.script if isinstance(found, _Unmeasured) else found.model if isinstance(found, Problem) else found
     if not is_script(model):
         return False
     try:
@@ -81,19 +104,18 @@ def _is_prefix(found: Any, name: str) -> bool:
 
 
 def _built(found: Any, request: Request, folder: Path | None) -> Target:
-    """`found` is a script's path, a model, a problem or a function that makes one."""
+    """`found` is a script, a model, a problem or a function that makes one."""
     values = {name: value for name, value in request.values.items() if name not in request.variables}
-    if isinstance(found, Path):
-        expressions, measure = request.script_outputs()
-        outputs = formulas.ScriptOutputs(expressions)
+    if isinstance(found, _Unmeasured):
+        outputs, measure = _outputs_of(found.script, request, values)
         objectives = [(sense, formulas.objective(text, outputs)) for sense, text in request.goal]
         changes = _changes(request, None, outputs)
-        model = script(found, outputs=outputs.expressions or None, reseed=request.reseed is not False)
-        target = _with_values(model, values, folder)
-        target.unmeasured = None if outputs.expressions else found
+        target = _with_values(found.script._with_outputs(outputs.expressions), values, folder)
+        target.unmeasured = None if outputs.expressions or request.call else found.path
+        target.is_from_file = True
     else:
-        if request.outputs or request.reseed is not None:
-            raise InputError("Only a script takes outputs and reseed. A model returns its own outputs.")
+        if request.outputs or any(each is not None for each in (request.reseed, request.call, request.args)):
+            raise InputError("Only a script takes outputs, call, args and reseed. A model returns its own outputs.")
         target = _with_values(found, values, folder)
         measure = request.output_flags[-1] if request.output_flags else None
         objectives = [(sense, formulas.objective(text)) for sense, text in request.goal]
@@ -104,6 +126,26 @@ def _built(found: Any, request: Request, folder: Path | None) -> Target:
     target.start = request.start
     target.options = request.options | ({} if measure is None else {"output": measure})
     return target
+
+
+def _outputs_of(model: "Script", request: Request, values: dict[str, Any]) -> tuple[formulas.ScriptOutputs, str | None]:
+    """What a formula's names can mean, and the output that a bare `--output` singles out.
+
+    Which names a call or a dict of results has, only a short run shows.
+    """
+    named, bare = request.script_outputs()
+    given = [*request.variables, *values, *request.planned_values()]
+    model._check_parameters(dict.fromkeys(given))
+    settings = [name for name in given if not model._planner.is_written_out(name)]
+    texts = [*bare, *(text for _, text in request.goal), *(request.constraints or ())]
+    returned = model._names_of_outputs(values) if request.call and texts else []
+    if returned is None:
+        returned = [name for text in texts for name in formulas.plain_names(text) if not model._has_name(name)]
+    expressions = named | {text: text for text in bare if text not in named and text not in returned}
+    if texts and not all(map(formulas.is_one_number, expressions.values())):
+        found = model._with_outputs(expressions)._names_of_outputs(values) or expressions
+        bare, returned = [text for text in bare if text in found], [*returned, *found]
+    return formulas.ScriptOutputs(expressions, returned, settings, model._has_name), bare[-1] if bare else None
 
 
 def _changes(request: Request, base: Problem | None, outputs: formulas.ScriptOutputs | None) -> dict[str, Any]:
@@ -131,7 +173,7 @@ def _pose(target: Target, request: Request, changes: dict[str, Any]) -> None:
         target.subject = base.replace(**changes) if changes else base
     elif not variables and request.goal and (planned := request.planned_values()):
         # An objective or a limit needs a problem, whose variables are then what the sweep or the sensitivity changes.
-        usual = defaults_of(base) | target.x
+        usual = defaults_of(base, planned) | target.x
         options = {name: [*([usual[name]] if name in usual else []), *values] for name, values in planned.items()}
         choices = {name: Choice(_distinct(values)) for name, values in options.items()}
         fixed = {name: value for name, value in target.x.items() if name not in choices}
@@ -143,7 +185,9 @@ def _pose(target: Target, request: Request, changes: dict[str, Any]) -> None:
         if not request.goal:
             raise InputError("A problem needs an objective. Give minimize or maximize, as a flag or in a study file.")
         if is_script(base):  # As it is written, it holds the setting in use.
-            changes = changes | {"start": _valid_start(variables, defaults_of(base) | request.values | request.start)}
+            changes = changes | {
+                "start": _valid_start(variables, defaults_of(base, variables) | request.values | request.start)
+            }
         target.subject, target.x = Problem(base, variables, fixed=target.x, **changes), {}
     for name in request.start.keys() - target.variables.keys():
         raise unknown_name("variable in start:", name, target.variables)
@@ -194,7 +238,7 @@ def _with_values(found: Any, values: dict[str, Any], folder: Path | None = None)
     rest = {name: value for name, value in values.items() if name not in accepted}
     problem = target.subject
     if not isinstance(problem, Problem):
-        _check_kinds(rest, defaults_of(problem))
+        _check_kinds(rest, defaults_of(problem, rest) if rest else {})
         target.x = rest
         return target
     target.x = {name: rest.pop(name) for name in problem.variables if name in rest}

@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
+from simopt_rs._alarm import GLANCE, OutOfTime
 from simopt_rs._batch import Batch, Outputs, Runner
 from simopt_rs._errors import ReplicationTimeoutError, WorkerDiedError
-from simopt_rs._running.deadline import GLANCE, OutOfTime
 from simopt_rs._running.placement import Piece, RunOptions
 from simopt_rs._running.points import detached, rows_of
 from simopt_rs._running.shipping import Sender

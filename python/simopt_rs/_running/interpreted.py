@@ -129,10 +129,10 @@ def check_callable(function: Any, names: Iterable[str]) -> None:
         raise InputError(f"The model cannot be called with the given parameters: {error}.") from None
 
 
-def defaults_of(model: Any) -> dict[str, Any]:
-    """The parameters that a model can do without, and their values."""
+def defaults_of(model: Any, names: Iterable[str] = ()) -> dict[str, Any]:
+    """The parameters that a model can do without, and their values. A script may know `names` by other spellings."""
     if isinstance(model, Simulation):
-        return model._defaults()
+        return model._defaults(list(names))
     try:
         parameters = list(inspect.signature(getattr(model, "function", model)).parameters.values())[1:]
     except (TypeError, ValueError):

@@ -9,11 +9,11 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from simopt_rs._alarm import NEVER, OutOfTime
 from simopt_rs._batch import Batch, Outputs, Runner
 from simopt_rs._errors import FallbackWarning, InputError, UnsupportedError, unknown_name
 from simopt_rs._problem.checks import number
 from simopt_rs._running.arguments import resolve_workers
-from simopt_rs._running.deadline import NEVER, OutOfTime
 from simopt_rs._running.interpreted import CallableRunner, SimpyRunner, check_callable
 from simopt_rs._running.outputs import aligned, joined, unrun
 from simopt_rs._running.placement import Placement, RunOptions

@@ -4,9 +4,9 @@ import time
 from collections.abc import Generator
 from typing import TYPE_CHECKING
 
+from simopt_rs._alarm import NEVER, Alarm
 from simopt_rs._batch import Batch, Outputs, Runner
 from simopt_rs._running.arguments import resolve_workers
-from simopt_rs._running.deadline import NEVER, Alarm
 from simopt_rs._running.interpreted import CallableRunner, SimpyRunner
 from simopt_rs._running.placement import Piece, RunOptions, Unseen
 from simopt_rs._running.points import rows_of
@@ -65,7 +65,7 @@ class Spreading:
         if deadline == NEVER or not Alarm.possible():
             return runner.run(batch)
         self._alarm = self._alarm or Alarm()
-        return self._alarm.run(runner, batch, deadline)
+        return self._alarm.run(lambda: runner.run(batch), deadline)
 
     def _slice(self, rows: int, spreads: bool, deadline: float) -> int:
         """How many of the rows to run here. While the model may move, few enough that the choice is soon made again."""

@@ -17,8 +17,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import IO, Any
 
+from simopt_rs._alarm import GLANCE
 from simopt_rs._errors import SimoptError
-from simopt_rs._running.deadline import GLANCE
 from simopt_rs._running.processes import kill_family
 from simopt_rs._running.shipping import Parcel, receive, run_parcel
 

@@ -5,7 +5,7 @@ import functools
 import inspect
 import operator
 import sys
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from contextlib import AbstractContextManager
 from typing import TYPE_CHECKING, Any, overload
 
@@ -84,7 +84,7 @@ class Model(Simulation):
         if missing:
             raise InputError(f"The model {self.name} needs a value for {', '.join(map(repr, missing))}.")
 
-    def _defaults(self) -> dict[str, Any]:
+    def _defaults(self, names: Collection[str] = ()) -> dict[str, Any]:
         parameters = self._parameters()
         return {each.name: each.default for each in parameters if each.default is not each.empty}
 

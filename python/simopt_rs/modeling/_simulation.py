@@ -1,7 +1,7 @@
 """What a study needs of anything that both engines can run: a `@so.model` function or a script."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from contextlib import AbstractContextManager
 from typing import TYPE_CHECKING, Any, Protocol
 
@@ -30,8 +30,12 @@ class Simulation(ABC):
         """Refuse names that cannot be given values, and the absence of those that must."""
 
     @abstractmethod
-    def _defaults(self) -> dict[str, Any]:
-        """The values of the parameters that are not given one."""
+    def _defaults(self, names: Collection[str] = ()) -> dict[str, Any]:
+        """The values of the parameters if they are not given one. Those among `names` are spelt as they are there."""
+
+    def _check_values(self, settings: Iterable[Mapping[str, Any]], names: Collection[str]) -> None:
+        """Refuse a setting that the model's own validation rejects. Each has a value for all the `names`."""
+        return None
 
     def _warnings(self, fixed: Mapping[str, Any]) -> Iterable[str]:
         """What a study should say first, of state that its replications cannot be kept apart from."""

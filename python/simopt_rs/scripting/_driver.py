@@ -4,21 +4,44 @@ from collections.abc import Callable
 from typing import Any
 
 from simopt_rs._errors import InputError
+from simopt_rs.modeling._returned import by_name, entries, is_number, numbers
+from simopt_rs.scripting._surroundings import outside, values
+
+GIVEN = "_so_settings"
+"""The dict, among each module's names, that holds the values for this replication."""
 
 
 def make_replicate(body: Any, outputs: Any, given: dict[str, Any]) -> Callable[..., Any]:
     """The model function of a script in a study."""
 
     def replicate(env: Any, /, **settings: Any) -> Any:
-        given.update(settings)
+        for name, value in settings.items():
+            given[name] = _own(value)
         try:
             body()
         except SystemExit as stop:
-            if stop.args and stop.args[0] is not None and stop.args[0] != 0:
-                raise RuntimeError(f"The script ended with sys.exit({stop.args[0]!r}).") from stop
+            exited(stop)
         return outputs()
 
     return replicate
+
+
+def _own(value: Any) -> Any:
+    """What one replication does to a value that it was given must not reach the next."""
+    if value is None or isinstance(value, (int, float, str)):
+        return value
+    if type(value) is list:
+        return [_own(item) for item in value]
+    if type(value) is tuple:
+        return tuple([_own(item) for item in value])
+    if type(value) is dict:
+        return {key: _own(item) for key, item in value.items()}
+    return values.fresh(value)
+
+
+def exited(stop: SystemExit) -> None:
+    if stop.args and stop.args[0] is not None and stop.args[0] != 0:
+        raise RuntimeError(f"The script ended with sys.exit({stop.args[0]!r}).") from stop
 
 
 def local(label: str, kept: list[tuple[str, Callable[[], Any]]]) -> Any:
@@ -29,10 +52,57 @@ def local(label: str, kept: list[tuple[str, Callable[[], Any]]]) -> Any:
 
 
 def check(name: str, value: Any, given: dict[str, Any]) -> None:
-    if isinstance(given[name], (float, int, str)) and value != given[name]:
+    if isinstance(given[name], (float, int, str)) and isinstance(value, (float, int, str)) and value != given[name]:
         raise InputError(f"{name} cannot be a variable: the script overwrote {given[name]!r} with {value!r}.")
+
+
+def keep(key: str, value: Any, kept: dict[str, Any]) -> Any:
+    """Remembers the value of a setting that an output names."""
+    if value is not values.MISSING:
+        kept[key] = value
+    return value
+
+
+def kept_value(key: str, kept: dict[str, Any]) -> Any:
+    if key not in kept:
+        raise InputError(f"An output names the setting {key}, which this replication never reached.")
+    return kept[key]
+
+
+def as_tuple(value: Any) -> Any:
+    return tuple(value) if type(value) is list else value
+
+
+def returned(call: str, value: Any, is_needed: bool) -> dict[str, Any]:
+    outputs = by_name(value)
+    if is_needed and not outputs:
+        raise InputError(
+            f"The call {call} returns no number: it gives {'None' if value is None else 'a ' + type(value).__name__}. "
+            "Make it give a number or a dict of them, or add outputs, in which `result` is what it returns. "
+            "simopt-rs describe shows what there is to measure."
+        )
+    return outputs
+
+
+def add(outputs: dict[str, Any], name: str, prefix: str, value: Any, keeps_vectors: bool) -> None:
+    """A value with named entries gives an output for each. If it is a vector too, that may be kept beside them."""
+    pairs = entries(value)
+    if pairs is None:
+        outputs[name] = value
+        return
+    pairs = list(pairs)
+    found = numbers(pairs, prefix)
+    if not found:
+        raise InputError(f"The output {name!r} is a {type(value).__name__} that holds no number.")
+    outputs.update(found)
+    if keeps_vectors and not isinstance(value, dict) and all(is_number(item) for _, item in pairs):
+        if isinstance(value, tuple) or getattr(value, "ndim", 0) == 1:
+            outputs[name] = list(found.values())
 
 
 def names() -> dict[str, Any]:
     """What the rewritten modules of one replication share."""
-    return {"_so_settings": {}, "_so_locals": [], "_so_local": local, "_so_check": check}
+    compiled = (local, check, keep, kept_value, as_tuple, returned, add, exited)
+    in_cpython = (values.as_array, values.as_member, values.passing, outside.check_all_used)
+    functions = {f"_so_{each.__name__}": each for each in (*compiled, *in_cpython)}
+    return {GIVEN: {}, "_so_locals": [], "_so_kept": {}, **functions}

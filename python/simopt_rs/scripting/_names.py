@@ -17,6 +17,15 @@ def nodes_in_scope(body: Iterable[ast.AST]) -> Iterator[ast.AST]:
             yield from nodes_in_scope(ast.iter_child_nodes(node))
 
 
+def all_statements(body: Iterable[ast.AST]) -> Iterator[ast.AST]:
+    """At any depth. It is many times as quick as a walk that looks inside expressions."""
+    for node in body:
+        yield node
+        for block in ("body", "orelse", "finalbody", "handlers", "cases"):
+            if inner := getattr(node, block, None):
+                yield from all_statements(inner)
+
+
 def names_bound_by(node: ast.AST) -> list[str]:
     match node:
         case ast.Name(name, ast.Store() | ast.Del()):
@@ -43,7 +52,9 @@ def bindings(body: Iterable[ast.AST]) -> dict[str, list[ast.AST]]:
 def module_bindings(tree: ast.Module) -> dict[str, list[ast.AST]]:
     """With those of the functions that declare a name `global`."""
     found = bindings(tree.body)
-    for function in (node for node in ast.walk(tree) if isinstance(node, FUNCTIONS)):
+    for function in (node for node in all_statements(tree.body) if isinstance(node, FUNCTIONS)):
+        if not any(isinstance(node, ast.Global) for node in all_statements(function.body)):
+            continue
         declared = {
             name for node in nodes_in_scope(function.body) if isinstance(node, ast.Global) for name in node.names
         }
@@ -78,7 +89,18 @@ def statements(text: str, at: ast.AST | None = None) -> list[ast.stmt]:
     return body
 
 
-def insert_first(tree: ast.Module, added: list[ast.stmt]) -> None:
+def expression(text: str, at: ast.AST | None = None) -> ast.expr:
+    statement = statements(text, at)[0]
+    assert isinstance(statement, ast.Expr)
+    return statement.value
+
+
+def callee(call: ast.Call) -> str:
+    """The last part of what it calls: `Resource` for `simpy.Resource(env)`."""
+    return getattr(call.func, "attr", None) or getattr(call.func, "id", "")
+
+
+def insert_first(tree: ast.Module | ast.FunctionDef, added: list[ast.stmt]) -> None:
     """Put statements ahead of all others, but for those that must come first."""
     future = [
         at for at, node in enumerate(tree.body) if isinstance(node, ast.ImportFrom) and node.module == "__future__"

@@ -20,7 +20,6 @@ from simopt_rs.modeling._reuse import Reusable
 from simopt_rs.modeling._seeding import numpy
 from simopt_rs.scripting import _driver, _names, _outputs, _program
 from simopt_rs.scripting._python import module_names
-from simopt_rs.scripting._settings import GIVEN
 from simopt_rs.scripting._sources import MAIN, Source
 from simopt_rs.scripting._surroundings import stand_in, study
 
@@ -61,8 +60,7 @@ def _without_real_time(initial_time: float = 0, factor: float = 1.0, strict: boo
 
 
 def open_runner(
-    sources: dict[str, Source],
-    outputs: dict[str, str],
+    plan: _program.Plan,
     surroundings: study.StudySurroundings,
     fixed: Mapping[str, Any],
     variables: Collection[str],
@@ -71,10 +69,10 @@ def open_runner(
     programs: Reusable[Compiled] | None = None,
 ) -> NativeRunner:
     """For a study. `variables` are all the settings that get a value, the fixed ones too."""
-    link = functools.partial(_link, sources, variables, outputs, surroundings)
+    link = functools.partial(_link, plan, variables, surroundings)
     target = Target(
         link,
-        Place("<module>", sources[MAIN].file, 1),
+        Place("<module>", plan.recipe.file, 1),
         surroundings,
         True,
         programs or Reusable(),
@@ -84,16 +82,16 @@ def open_runner(
 
 
 def _link(
-    sources: dict[str, Source],
+    plan: _program.Plan,
     variables: Collection[str],
-    outputs: dict[str, str],
     surroundings: study.StudySurroundings,
     has_plain_numpy: bool,
 ) -> Linker:
     """A script always has NumPy's own numbers and arrays."""
     surroundings.load_libraries()
-    trees, function = _program.prepare(sources, variables, outputs, with_stand_ins=True)
-    _names.insert_first(trees[MAIN], [function])
+    sources, entry = plan.recipe.sources, plan.recipe.entry
+    trees, function = _program.prepare(plan, variables, with_stand_ins=True)
+    _names.insert_first(trees[entry], [function])
     has_log_file = any(word in each.text for each in sources.values() for word in ("filename", "FileHandler"))
     methods = [name for name in stand_in.METHODS if has_log_file or name not in stand_in.LOG_FILE_METHODS]
     with study.silenced():
@@ -111,7 +109,7 @@ def _link(
         linker, shared = Linker(rules), _driver.names()
         modules = own_modules(linker, sources, trees, shared | {"__builtins__": surroundings.builtins()})
         replicate: Any = _driver.make_replicate(
-            modules[MAIN].body, modules[MAIN].member(_outputs.FUNCTION), shared[GIVEN]
+            modules[MAIN].body, modules[entry].member(_outputs.FUNCTION), shared[_driver.GIVEN]
         )
         linker.start_at(replicate)
         linker.finish()

@@ -2,17 +2,29 @@
 
 import ast
 import importlib
-from collections.abc import Collection
+from collections.abc import Callable, Collection, Mapping
 from typing import NamedTuple
 
 from simopt_rs import _syntax
 from simopt_rs.scripting import _names, _outputs, _quiet
-from simopt_rs.scripting._settings import Settings
-from simopt_rs.scripting._sources import MAIN, Source, absolute_name
+from simopt_rs.scripting._driver import GIVEN
+from simopt_rs.scripting._recipe import Recipe
+from simopt_rs.scripting._settings.kinds import Use
+from simopt_rs.scripting._settings.naming import Settings
+from simopt_rs.scripting._sources import Source, absolute_name
 from simopt_rs.scripting._surroundings import stand_in
+from simopt_rs.scripting._surroundings.outside import is_outside
 
-_REFLECTING = frozenset({"setattr", "globals", "exec", "vars", "__dict__"})
+_REFLECTING = ("setattr", "globals", "exec", "vars", "__dict__")
 """With these a script can overwrite a setting unseen."""
+
+
+class Plan(NamedTuple):
+    """A recipe, and the use of each setting that a study may give a value or that an output names."""
+
+    recipe: Recipe
+    uses: Mapping[str, Use]
+    in_outputs: Collection[str] = ()
 
 
 class Program(NamedTuple):
@@ -20,24 +32,47 @@ class Program(NamedTuple):
     outputs: ast.FunctionDef
 
 
-def parsed(sources: dict[str, Source]) -> dict[str, ast.Module]:
-    return {name: source.parse() for name, source in sources.items()}
-
-
 def prepare(
-    sources: dict[str, Source], variables: Collection[str], outputs: dict[str, str], with_stand_ins: bool
+    plan: Plan,
+    variables: Collection[str],
+    with_stand_ins: bool,
+    rewrite: Callable[[Settings, dict[str, ast.Module]], None] | None = None,
 ) -> Program:
-    trees = parsed(sources)
-    Settings(sources, trees).replace(variables)
-    may_hide_writes = not _REFLECTING.isdisjoint(_names.mentioned(trees.values()))
-    # The outputs are checked against the names that `import *` brings.
-    spelled = parsed(sources)
-    spell_out_stars(sources, spelled, [_syntax.parse(text) for text in outputs.values()], only_own=True)
-    function = _outputs.add(
-        outputs, variables if may_hide_writes else (), sources, trees, _names.module_bindings(spelled[MAIN])
-    )
+    """`rewrite` changes the trees before the variables are replaced."""
+    recipe, trees = plan.recipe, plan.recipe.parsed()
+    settings = Settings(recipe, trees)
     _quiet.silence(list(trees.values()), with_stand_ins)
-    return Program(trees, function)
+    if rewrite:
+        rewrite(settings, trees)
+    given = {plan.uses[name].key: f"{GIVEN}[{name!r}]" for name in variables}
+    values, checks = {}, ["_so_check_all_used()"] * any(map(is_outside, variables))
+    for name in dict.fromkeys([*variables, *plan.in_outputs]):
+        use = plan.uses[name]
+        places = settings.places(use.key) if use.key in settings.by_key else []
+        if name in variables:
+            for place in [*places, *(settings.by_key[key] for key in use.also)]:
+                place.replace(given[use.key], use)
+            if places and places[0].is_in_namespace and places[0].kind != "field" and _may_hide_writes(recipe):
+                checks.append(f"_so_check({name!r}, {use.key}, {GIVEN})")
+        elif use.key not in given:
+            for place in places:
+                place.replace(f"_so_keep({use.key!r}, _so_old, _so_kept)", use.as_witness())
+        if name in plan.in_outputs:
+            values[name] = given.get(use.key) or (f"_so_kept_value({use.key!r}, _so_kept)" if places else use.today)
+    return Program(trees, _outputs.add(recipe, settings.call, values, checks, trees, names_of(recipe)))
+
+
+def _may_hide_writes(recipe: Recipe) -> bool:
+    return any(word in source.text for source in recipe.sources.values() for word in _REFLECTING)
+
+
+def names_of(recipe: Recipe) -> dict[str, list[ast.AST]]:
+    """Those that the call and the outputs can use, with what `import *` brings from the script's own modules."""
+    if "*" not in (bound := _names.module_bindings(recipe.sources[recipe.entry].parse())):
+        return bound
+    trees, texts = recipe.parsed(), [recipe.call or "", *recipe.outputs.values()]
+    spell_out_stars(recipe.sources, trees, [_syntax.parse(text) for text in texts], only_own=True)
+    return _names.module_bindings(trees[recipe.entry])
 
 
 def spell_out_stars(

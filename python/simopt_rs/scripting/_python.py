@@ -2,26 +2,27 @@
 
 import ast
 import contextlib
-import copy
+import functools
 import importlib.util
 import sys
 import traceback
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from types import CodeType, ModuleType
 from typing import Any
 
+from simopt_rs._alarm import OutOfTime
 from simopt_rs._errors import InputError, SimoptError
 from simopt_rs.modeling._declined import Declined
 from simopt_rs.modeling._limits import Place, describe_places
 from simopt_rs.modeling._origins import is_standard
 from simopt_rs.modeling._replication import ReplicationEnvironment, replicating
 from simopt_rs.scripting import _driver, _names, _outputs, _program
-from simopt_rs.scripting._settings import GIVEN
+from simopt_rs.scripting._settings.naming import Settings
 from simopt_rs.scripting._sources import MAIN, Source, imports_of
 from simopt_rs.scripting._surroundings import stand_in
 from simopt_rs.scripting._surroundings.study import AsksForInput, StudySurroundings
 
-_PLAIN = (type(None), bool, int, float, str)
+_STOPS = (Declined, KeyboardInterrupt, OutOfTime)
 _Codes = tuple[dict[str, CodeType], CodeType]
 """Those of the modules, and the one that defines the function of the outputs."""
 
@@ -29,18 +30,24 @@ _Codes = tuple[dict[str, CodeType], CodeType]
 def module_names(source: Source, shared: Mapping[str, Any]) -> dict[str, Any]:
     """What a module has before it runs."""
     path = {"__path__": [source.folder]} if source.is_package else {}
-    own = {"__name__": source.name, "__file__": source.file, "__package__": source.package or None, "__spec__": None}
-    return {**shared, **own, **path}
+    own = {"__name__": source.name, "__file__": source.file, "__package__": source.package or None}
+    return {**shared, **own, **path, "__spec__": None if source.name == MAIN else _spec_of(source)}
+
+
+@functools.lru_cache(maxsize=4096)
+def _spec_of(source: Source) -> object:
+    """`importlib.resources` finds a package's data by it."""
+    return importlib.util.spec_from_file_location(source.name, source.file)
 
 
 class _Modules:
     """A script's own modules in one replication."""
 
-    def __init__(self, sources: dict[str, Source], codes: dict[str, CodeType], builtins: dict[str, Any]) -> None:
+    def __init__(
+        self, sources: dict[str, Source], codes: dict[str, CodeType], builtins: dict[str, Any], shared: dict[str, Any]
+    ) -> None:
         self._sources, self._codes, self._import_library = sources, codes, builtins["__import__"]
-        self.shared = _driver.names() | {
-            "__builtins__": builtins | {"__import__": self._import, "_so_stops": (Declined, KeyboardInterrupt)}
-        }
+        self.shared = shared | {"__builtins__": builtins | {"__import__": self._import, "_so_stops": _STOPS}}
         self._loaded: dict[str, ModuleType] = {}
         self._hidden: dict[str, ModuleType | None] = {}
 
@@ -53,9 +60,9 @@ class _Modules:
             sys.modules[name] = module
         return module
 
-    def _load(self, name: str) -> ModuleType:
+    def load(self, name: str) -> ModuleType:
         package, _, last = name.rpartition(".")
-        parent = self._load(package) if package else None
+        parent = self.load(package) if package else None
         if name not in self._sources:
             raise ModuleNotFoundError(f"No module named {name!r}", name=name)
         if name not in self._loaded:
@@ -72,11 +79,11 @@ class _Modules:
         full = importlib.util.resolve_name("." * level + name, globals["__package__"]) if level else name
         if full.partition(".")[0] not in self._sources:
             return self._import_library(full, None, None, fromlist or (), 0)
-        module = self._load(full)
+        module = self.load(full)
         for item in fromlist or ():
             if f"{full}.{item}" in self._sources and not hasattr(module, item):
-                self._load(f"{full}.{item}")
-        return module if fromlist else self._load(full.partition(".")[0])
+                self.load(f"{full}.{item}")
+        return module if fromlist else self.load(full.partition(".")[0])
 
     def close(self) -> None:
         for name, module in self._hidden.items():
@@ -85,17 +92,22 @@ class _Modules:
 
 
 class ScriptReplicator:
-    def __init__(self, sources: dict[str, Source], outputs: dict[str, str], surroundings: StudySurroundings) -> None:
-        self._sources, self._outputs, self._surroundings = sources, outputs, surroundings
+    def __init__(self, plan: _program.Plan, surroundings: StudySurroundings) -> None:
+        self._plan, self._sources, self._surroundings = plan, plan.recipe.sources, surroundings
         self._codes: dict[tuple[frozenset[str], bool], _Codes] = {}
         self._batch: contextlib.ExitStack | None = None
         self._has_stand_ins = any(
-            name in stand_in.PACKAGES or name == "pandas" for each in sources.values() for name in imports_of(each)
+            name in stand_in.PACKAGES or name == "pandas"
+            for each in self._sources.values()
+            for name in imports_of(each)
         )
-        self.rewrite: Callable[[dict[str, ast.Module]], None] | None = None
-        """A last change to the trees."""
-        self.inspect: Callable[[dict[str, Any]], None] | None = None
-        """Is shown the script's names at its end."""
+
+    def _rewrite(self, settings: Settings, trees: dict[str, ast.Module]) -> None:
+        """A change to the trees, for a subclass that looks into the script."""
+
+    def _shared(self) -> dict[str, Any]:
+        """The names that such a change needs, for one run."""
+        return {}
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_codes": {}}
@@ -137,44 +149,36 @@ class ScriptReplicator:
 
     def _run_once(self, parameters: Mapping[str, Any], replication: int) -> Any:
         codes, outputs = self._compiled(frozenset(parameters))
-        modules = _Modules(self._sources, codes, self._surroundings.builtins())
+        modules = _Modules(self._sources, codes, self._surroundings.builtins(), _driver.names() | self._shared())
         env = ReplicationEnvironment.of(self._surroundings.seeding.seed, replication)
-        settings = {name: value if type(value) in _PLAIN else _own_copy(value) for name, value in parameters.items()}
-        with contextlib.closing(modules), self._surroundings.replication(parameters, replication):
-            names = vars(modules.create(MAIN))
+
+        def take_outputs() -> Any:
+            names = vars(modules.load(self._plan.recipe.entry))
             exec(outputs, names)
-            replicate = _driver.make_replicate(lambda: exec(codes[MAIN], names), names[_outputs.FUNCTION], names[GIVEN])
+            return names[_outputs.FUNCTION]()
+
+        with contextlib.closing(modules), self._surroundings.replication(parameters, replication):
+            main = vars(modules.create(MAIN))
+            replicate = _driver.make_replicate(lambda: exec(codes[MAIN], main), take_outputs, main[_driver.GIVEN])
             try:
                 with replicating(env, reports_deadlock=False):
-                    returned = replicate(env, **settings)
-                    if self.inspect:
-                        self.inspect(names)
-                    return returned
+                    return replicate(env, **parameters)
             except AsksForInput as asked:
                 raise _no_input(asked, {each.file for each in self._sources.values()}) from None
 
     def _compiled(self, variables: frozenset[str]) -> _Codes:
         key = (variables, self._surroundings.with_stand_ins)
         if key not in self._codes:
-            trees, function = _program.prepare(self._sources, sorted(variables), self._outputs, key[1])
-            if self.rewrite:
-                self.rewrite(trees)
+            trees, function = _program.prepare(self._plan, sorted(variables), key[1], self._rewrite)
             codes = {name: self._sources[name].compile(_let_stops_pass(tree)) for name, tree in trees.items()}
             module = ast.fix_missing_locations(ast.Module([function], []))
             self._codes[key] = codes, compile(module, getattr(function, "file"), "exec")  # noqa: B009
         return self._codes[key]
 
 
-def _own_copy(value: Any) -> Any:
-    try:
-        return copy.deepcopy(value)
-    except Exception:
-        return value
-
-
 def _let_stops_pass(tree: ast.Module) -> ast.Module:
     """A bare `except` in a loop would catch Ctrl-C, and our refusal of `input()`, for ever."""
-    for node in ast.walk(tree):
+    for node in _names.all_statements(tree.body):
         if isinstance(node, ast.Try) and any(
             each.type is None or "BaseException" in ast.unparse(each.type) or "Keyb" in ast.unparse(each.type)
             for each in node.handlers

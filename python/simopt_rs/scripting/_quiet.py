@@ -17,8 +17,9 @@ _LOGGING = frozenset({"debug", "info", "warning", "error", "critical", "exceptio
 
 def silence(trees: list[ast.Module], with_stand_ins: bool) -> None:
     nodes = [node for tree in trees for node in ast.walk(tree)]
+    silencer = _Silencer(nodes, with_stand_ins)
     for tree in trees:
-        _Silencer(tree, nodes, with_stand_ins).visit(tree)
+        silencer.visit(tree)
     _drop_idle_finalizers(nodes)
 
 
@@ -29,17 +30,13 @@ def _drop_idle_finalizers(nodes: list[ast.AST]) -> None:
     is_idle = all(isinstance(each, ast.Pass) for node in finalizers for each in (*node.body, *node.decorator_list))
     if is_idle and not any(getattr(node, "attr", "") == "__del__" for node in nodes):
         for node in classes:
-            node.body = [ast.copy_location(ast.Pass(), each) if each in finalizers else each for each in node.body]
+            node.body[:] = [ast.copy_location(ast.Pass(), each) if each in finalizers else each for each in node.body]
 
 
 class _Silencer(ast.NodeTransformer):
     """`nodes` are those of all the script's modules."""
 
-    def __init__(self, tree: ast.Module, nodes: list[ast.AST], with_stand_ins: bool) -> None:
-        self._bound: dict[str, list[ast.AST]] = {}
-        for node in ast.walk(tree):
-            for name in _names.names_bound_by(node):
-                self._bound.setdefault(name, []).append(node)
+    def __init__(self, nodes: list[ast.AST], with_stand_ins: bool) -> None:
         functions = [node for node in nodes if isinstance(node, ast.FunctionDef)]
         self._defined = {node.name for node in functions}
         self._computed = {node.name for node in functions if node.decorator_list}
@@ -48,10 +45,25 @@ class _Silencer(ast.NodeTransformer):
         self._has_active_items = not mentioned.isdisjoint({"defaultdict", "__getitem__", "__missing__"})
         writes = {node.attr for node in nodes if isinstance(node, ast.Attribute) and isinstance(node.ctx, ast.Store)}
         is_redirected = "redirect_stdout" in mentioned or not writes.isdisjoint({"stdout", "stderr"})
-        self._drops_prints = not is_redirected and "print" not in self._bound and "print" not in self._defined
+        self._drops_prints = not is_redirected and "print" not in self._defined
         self._with_stand_ins = with_stand_ins
-        made = (node for node in ast.walk(tree) if isinstance(node, ast.Assign))
-        self._loggers = {node.targets[0] for node in made if ast.unparse(node.value).startswith("logging.getLogger(")}
+        self._loggers = {
+            node.targets[0]
+            for node in nodes
+            if isinstance(node, ast.Assign) and _names.dotted(getattr(node.value, "func", node)) == "logging.getLogger"
+        }
+        self._bound: dict[str, list[ast.AST]] = {}
+        """What binds each name, anywhere in the module that is being visited."""
+
+    def visit_Module(self, tree: ast.Module) -> ast.AST:
+        self._bound = {}
+        for node in ast.walk(tree):
+            for name in _names.names_bound_by(node):
+                self._bound.setdefault(name, []).append(node)
+        return self.generic_visit(tree)
+
+    def generic_visit(self, node: ast.AST) -> ast.AST:
+        return node if isinstance(node, ast.expr) else super().generic_visit(node)
 
     def visit_Expr(self, node: ast.Expr) -> ast.AST | list[ast.stmt]:
         if not (isinstance(node.value, ast.Call) and self._only_shows(node.value)):
@@ -64,7 +76,8 @@ class _Silencer(ast.NodeTransformer):
         root, last = name.partition(".")[0], name.rpartition(".")[2]
         if name == "print":
             files = [ast.unparse(each.value) for each in call.keywords if each.arg in ("file", None)]
-            return self._drops_prints and all(file in ("sys.stdout", "sys.stderr") for file in files)
+            is_shown = all(file in ("sys.stdout", "sys.stderr") for file in files)
+            return self._drops_prints and is_shown and "print" not in self._bound
         if not self._with_stand_ins or last in stand_in.METHODS or root not in self._bound:
             return False
         packages = {_package_bound_to(root, node) for node in self._bound[root]}

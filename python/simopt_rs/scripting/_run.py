@@ -20,7 +20,7 @@ from simopt_rs.modeling._compiler.rules import Rules
 from simopt_rs.modeling._declined import Declined
 from simopt_rs.modeling._limits import Limits, Place
 from simopt_rs.modeling._native import NativeRunner, Target
-from simopt_rs.scripting import _names, _native, _program
+from simopt_rs.scripting import _names, _native
 from simopt_rs.scripting._sources import MAIN, Source, read_sources
 from simopt_rs.scripting._surroundings import rehearsal
 
@@ -104,7 +104,7 @@ def _make_main(body: Any, unfinished: list[int]) -> Callable[[Any], int]:
 def _link(sources: dict[str, Source], stage: rehearsal.Rehearsal) -> Linker:
     if hiding := sorted(sources.keys() & (sys.stdlib_module_names | {"simpy", "numpy"})):
         raise Refusal(f"a script whose own {hiding[0]}.py hides another module")
-    trees, unfinished = _program.parsed(sources), [0]
+    trees, unfinished = {name: source.parse() for name, source in sources.items()}, [0]
     if "__exit__" in _names.mentioned(trees.values()):
         counted: tuple[type, ...] = (ast.Try, ast.With)
     else:

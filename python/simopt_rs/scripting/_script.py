@@ -1,8 +1,10 @@
 """A script as something that a study can run."""
 
 import ast
+import copy
 import functools
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -10,83 +12,144 @@ from simopt_rs._errors import InputError, InputTypeError
 from simopt_rs._files.text import PathLike
 from simopt_rs.modeling import Simulation
 from simopt_rs.modeling._reuse import Reusable
-from simopt_rs.scripting import _outputs, _program
+from simopt_rs.scripting import _names, _outputs, _program, _validation
+from simopt_rs.scripting._planning import Planner
+from simopt_rs.scripting._program import Plan
 from simopt_rs.scripting._python import ScriptReplicator
-from simopt_rs.scripting._settings import Settings
-from simopt_rs.scripting._sources import MAIN, read_sources
+from simopt_rs.scripting._recipe import Recipe, checked_outputs, read_recipe
+from simopt_rs.scripting._settings.kinds import Use
+from simopt_rs.scripting._surroundings.outside import is_outside
 from simopt_rs.scripting._surroundings.study import StudySurroundings
+from simopt_rs.scripting._trial import Trial
 
 if TYPE_CHECKING:
     from simopt_rs.modeling._compiled import Compiled
     from simopt_rs.modeling._native import NativeRunner
-    from simopt_rs.scripting._description import Description
 
 
 class Script(Simulation):
     """Make one with `so.script`. It holds the text of its files, so workers need none of them."""
 
-    def __init__(self, path: PathLike, outputs: Mapping[str, str] | str | None, reseed: bool) -> None:
-        if not isinstance(reseed, bool):
-            raise InputTypeError(f"reseed must be True or False, not {reseed!r}.")
+    def __init__(self, path: PathLike, outputs: object, reseed: bool, call: object = None, args: object = ()) -> None:
         try:
-            file = Path(path).absolute()
+            file = Path(path)
         except TypeError:
             raise InputTypeError(f"so.script takes the path of a .py or .ipynb file, not {path!r}.") from None
-        self.name = file.stem
-        self._sources, self._outputs, self._reseed = read_sources(file), _outputs.checked(outputs), reseed
+        self._recipe = read_recipe(file, outputs, call, args, reseed)
+        self.name = Path(self._recipe.title).stem
+        self._uses: dict[str, Use] = {}
+        """By the names that studies have given. Workers are sent these, and so make no trial of their own."""
+        self._read_outputs()
+
+    def _read_outputs(self) -> None:
+        """Finds the settings that the outputs name, and checks their other names and those of the call."""
+        recipe = self._recipe
         self._programs: Reusable[Compiled] = Reusable()
-        _program.prepare(self._sources, (), self._outputs, with_stand_ins=True)  # Checks the outputs' names.
+        self._in_outputs: list[str] = []
+        if not recipe.outputs and not recipe.call:
+            return
+        known = _program.names_of(recipe)
+        named = _outputs.possible_settings(recipe, known)
+        self._in_outputs = [name for name, is_sure in named if is_sure or self._is_of_instances(name)]
+        call = _names.statements(recipe.call or "")
+        _outputs.add(recipe, call, dict.fromkeys(self._in_outputs, "0"), {}, recipe.parsed(), known)
+
+    def _is_of_instances(self, name: str) -> bool:
+        """Whether it is a setting like `Scenario.nurses`, which Python could not look up in the class."""
+        owner = name.split(".")[-2]
+        if not any(f"class {owner}" in source.text for source in self._recipe.sources.values()):
+            return False
+        settings = self._planner.settings
+        found = [settings.by_key[key] for key in settings.matches(name)]
+        return bool(found) and found[0].is_of_instances
+
+    def _has_name(self, name: str) -> bool:
+        """Whether an output could begin with it."""
+        try:
+            self._with_outputs({"value": name})
+        except InputError:
+            return False
+        return True
+
+    def _with_outputs(self, outputs: Mapping[str, str]) -> "Script":
+        """The same script, which need not be read or tried again."""
+        other = copy.copy(self)
+        vars(other).update(_planner=self._planner, _recipe=replace(self._recipe, outputs=checked_outputs(outputs)))
+        other._read_outputs()
+        return other
 
     def __repr__(self) -> str:
-        return f"<script {Path(self._sources[MAIN].file).name}: {', '.join(self._outputs) or 'no outputs'}>"
+        recipe = self._recipe
+        return f"<script {recipe.title}: {', '.join(filter(None, [recipe.call, *recipe.outputs])) or 'no outputs'}>"
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_settings"}
+        return {name: value for name, value in vars(self).items() if name != "_planner"}
 
     @functools.cached_property
-    def _settings(self) -> Settings:
-        return Settings(self._sources, _program.parsed(self._sources))
+    def _planner(self) -> Planner:
+        return Planner(self._recipe)
+
+    def _use(self, name: str) -> Use:
+        if name not in self._uses:
+            self._uses[name] = self._planner.use(name)
+        return self._uses[name]
 
     def _check_parameters(self, names: Iterable[str]) -> None:
-        self._settings.check(names)
+        given: dict[str, str] = {}
+        for name in names:
+            if (other := given.setdefault(self._use(name).key, name)) != name:
+                raise InputError(f"{other} and {name} are one setting.")
+        for key, name in given.items():
+            owners = (key[:at] for at in range(len(key)) if key[at] == ".")
+            if whole := next((given[owner] for owner in owners if owner in given), None):
+                raise InputError(f"{name} is a part of {whole}, which is given a value as a whole.")
+        for name in self._in_outputs:
+            self._use(name)
 
-    def _defaults(self) -> dict[str, Any]:
-        return self._settings.defaults()
+    def _is_plain(self, names: Iterable[str]) -> bool:
+        """Whether the source tells all about a study of those settings."""
+        return not (self._recipe.call or self._recipe.args) and all(map(self._planner.is_written_out, names))
+
+    def _check_values(self, settings: Iterable[Mapping[str, Any]], names: Collection[str]) -> None:
+        if names and not self._is_plain(names):
+            _validation.check(self._plan(names), self._planner, settings)
+
+    def _defaults(self, names: Collection[str] = ()) -> dict[str, Any]:
+        return self._planner.defaults({name: self._use(name) for name in names}, not self._is_plain(names))
 
     def _fingerprint(self) -> str:
         """Its code without comments or layout, and how a study reads it."""
-        code = {name: ast.unparse(tree) for name, tree in sorted(_program.parsed(self._sources).items())}
-        return repr((code, self._outputs, self._reseed))
+        recipe = self._recipe
+        sources = sorted((name, source) for name, source in recipe.sources.items() if not source.is_nearby)
+        code = {name: ast.unparse(source.parse()) for name, source in sources}
+        started = (recipe.call, recipe.args) if recipe.call or recipe.args else ()
+        return repr((code, recipe.outputs, recipe.reseed, *started))
 
-    def _describe(self) -> "Description":
-        from simopt_rs.scripting._description import describe
+    def _names_of_outputs(self, values: Mapping[str, Any]) -> list[str] | None:
+        """As a short run with those values shows them. None if it does not reach its end."""
+        recipe = self._recipe if self._recipe.outputs else replace(self._recipe, outputs={"_so_nothing": "0"})
+        found = Trial(self._plan(values, recipe), watches=False).attempt(values).outputs
+        return None if found is None else [name for name in found if name != "_so_nothing"]
 
-        return describe(self._sources, self._settings, self._reseed)
+    def _plan(self, names: Iterable[str], recipe: Recipe | None = None) -> Plan:
+        self._check_parameters(names)
+        return Plan(recipe or self._recipe, self._uses, self._in_outputs)
 
-    def _surroundings(self, seed: int) -> StudySurroundings:
-        if not self._outputs:
+    def _surroundings(self, fixed: Mapping[str, Any], seed: int) -> StudySurroundings:
+        if not self._recipe.outputs and not self._recipe.call:
             raise InputError(
                 f"The script {self.name} has no outputs. "
-                'Give expressions over its names, as in {"wait": "mean(waits)"}.'
+                'Give expressions over its names, as in {"wait": "mean(waits)"}, or a call= that returns them.'
             )
-        return StudySurroundings(self._sources, seed, self._reseed)
+        return StudySurroundings(self._recipe, fixed, seed, with_options=any(map(is_outside, self._uses)))
 
     def _simpy(self, fixed: Mapping[str, Any], seed: int) -> ScriptReplicator:
-        return ScriptReplicator(self._sources, self._outputs, self._surroundings(seed))
+        return ScriptReplicator(self._plan(fixed), self._surroundings(fixed, seed))
 
     def _native(
         self, fixed: Mapping[str, Any], variables: tuple[str, ...], seed: int, workers: int, stop_on_failure: bool
     ) -> "NativeRunner":
         from simopt_rs.scripting._native import open_runner
 
-        names = list(dict.fromkeys([*fixed, *variables]))
-        return open_runner(
-            self._sources,
-            self._outputs,
-            self._surroundings(seed),
-            fixed,
-            names,
-            workers,
-            stop_on_failure,
-            self._programs,
-        )
+        names, surroundings = list(dict.fromkeys([*fixed, *variables])), self._surroundings(fixed, seed)
+        return open_runner(self._plan(names), surroundings, fixed, names, workers, stop_on_failure, self._programs)

@@ -11,13 +11,14 @@ import re
 import sys
 import warnings
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from simopt_rs import _syntax
 from simopt_rs._errors import InputError
 from simopt_rs.modeling._origins import is_users_file
+from simopt_rs.scripting import _names
 from simopt_rs.scripting._search_path import INSTALLED, search_path
 
 MAIN = "__main__"
@@ -33,10 +34,14 @@ class Source:
     file: str
     text: str
     is_package: bool = False
+    is_nearby: bool = False
+    """Whether it was found in the project around the script, where Python itself would not have looked first."""
+    within: str = ""
+    """The package of a script that is run as `python -m` would run it."""
 
     @property
     def package(self) -> str:
-        return self.name if self.is_package else self.name.rpartition(".")[0]
+        return self.name if self.is_package else self.name.rpartition(".")[0] or self.within
 
     @property
     def folder(self) -> str:
@@ -63,25 +68,34 @@ class Source:
 
 
 def read_sources(path: Path) -> dict[str, Source]:
-    """The script under the name `__main__`, and its own modules under theirs."""
-    sources = {MAIN: _read(MAIN, path)}
-    pending, folders = [sources[MAIN]], search_path(sources[MAIN].parse(), str(path))
+    """The script under the name `__main__`, and under theirs the modules of its own that Python would find."""
+    script = read(MAIN, path)
+    return with_imports([script], search_path(script.parse(), str(path)), [])
+
+
+def with_imports(first: list[Source], folders: list[str], nearby: list[str]) -> dict[str, Source]:
+    """Those modules, and all that they import from the folders."""
+    sources, pending, absent = {each.name: each for each in first}, list(first), set[str]()
     while pending:
         for name in imports_of(pending.pop()):
-            if name not in sources and (found := _find(name, folders, sources)):
+            if name in sources or name in absent:
+                continue
+            if found := _find(name, folders, sources) or _find_nearby(name, nearby):
                 sources[name] = found
                 pending.append(found)
+            else:
+                absent.add(name)
     return sources
 
 
-@functools.lru_cache(maxsize=256)
+@functools.lru_cache(maxsize=4096)
 def imports_of(source: Source) -> tuple[str, ...]:
     """The full name of everything that it may import, each after its packages."""
-    return tuple(_imports_of(source))
+    return tuple(dict.fromkeys(_imports_of(source)))
 
 
 def _imports_of(source: Source) -> Iterator[str]:
-    for node in ast.walk(source.parse()):
+    for node in _names.all_statements(source.parse().body):
         names = [alias.name for alias in node.names] if isinstance(node, ast.Import) else []
         if isinstance(node, ast.ImportFrom) and (base := absolute_name(node, source)):
             names = [f"{base}.{alias.name}" for alias in node.names]
@@ -104,7 +118,7 @@ def _find(name: str, folders: list[str], known: dict[str, Source]) -> Source | N
         return None
     if name in sys.builtin_module_names or name in _LOADED_FIRST:
         return None
-    namespace = None
+    namespace, is_nearby = None, bool(package) and known[package].is_nearby
     for folder in [known[package].folder] if package else folders:
         base = Path(folder, last)
         if folder == INSTALLED:
@@ -112,20 +126,36 @@ def _find(name: str, folders: list[str], known: dict[str, Source]) -> Source | N
             if (spec := importlib.machinery.PathFinder.find_spec(name, installed)) and spec.origin:
                 return None
         elif (base / "__init__.py").is_file():
-            return _read(name, base / "__init__.py", is_package=True)
+            return replace(read(name, base / "__init__.py", is_package=True), is_nearby=is_nearby)
         elif base.with_name(f"{last}.py").is_file():
-            return _read(name, base.with_name(f"{last}.py"))
+            return replace(read(name, base.with_name(f"{last}.py")), is_nearby=is_nearby)
         elif base.is_dir() and not namespace and any(base.rglob("*.py")):
-            namespace = Source(name, str(base / "__init__.py"), "", True)
+            namespace = Source(name, str(base / "__init__.py"), "", True, is_nearby)
     return namespace
 
 
-def _read(name: str, path: Path, is_package: bool = False) -> Source:
+def _find_nearby(name: str, folders: list[str]) -> Source | None:
+    """A package of the same project, unless Python would import another of that name, or it is not all Python."""
+    if "." in name or name in sys.stdlib_module_names or not (found := _find(name, folders, {})):
+        return None
+    try:
+        theirs = getattr(importlib.util.find_spec(name), "origin", None)
+    except (ImportError, ValueError):
+        return None
+    if not is_users_file(found.file) or (theirs and os.path.realpath(theirs) != os.path.realpath(found.file)):
+        return None
+    is_compiled = found.is_package and any(file.suffix in (".so", ".pyd") for file in Path(found.folder).rglob("*"))
+    return None if is_compiled else replace(found, is_nearby=True)
+
+
+def read(name: str, path: Path, is_package: bool = False) -> Source:
     try:
         data = path.read_bytes()
         text = _code_cells(data, path) if path.suffix.lower() == ".ipynb" else importlib.util.decode_source(data)
         source = Source(name, str(path), text, is_package)
-        source.compile(source.parse())
+        if name == MAIN:
+            source.compile(source.parse())
+        imports_of(source)  # It parses the text.
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from None
     except UnicodeDecodeError as error:

@@ -47,7 +47,10 @@ def carry_out(
         for alias in node.names:
             if isinstance(node, ast.ImportFrom):
                 full = importlib.util.resolve_name("." * node.level + (node.module or ""), names.get("__package__"))
-                value = _member(image, load(full, (alias.name,)), alias.name)
+                module = load(full, (alias.name,))
+                # In a package's own file, `from . import x` is what gives the package its `x`.
+                inner = find(f"{full}.{alias.name}") if full == names.get("__name__") else None
+                value = inner or _member(image, module, alias.name)
             else:
                 value = load(alias.name)
                 for part in alias.name.split(".")[1:] if alias.asname else ():

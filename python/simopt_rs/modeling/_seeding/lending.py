@@ -32,7 +32,11 @@ class Loan:
             python.GLOBAL.setstate((3, _core.twister_state(seeding.seed, replication), None))
         if with_numpy:
             self._seed_numpy()
-        Seeding.active = None
+        self.reseed()
+
+    def reseed(self) -> None:
+        """Gives the captured generators their states for the present replication."""
+        seeding, Seeding.active = self._seeding, None
         for (generator, state), name in zip(self._captured, self._names, strict=True):
             _reseed(generator, state, seeding.stream(name).integers(SEED_LIMIT))
         Seeding.active = seeding

@@ -43,15 +43,18 @@ def _error(code: int, path: Any) -> OSError:
 
 
 class Overlay:
-    """A relative path that leads nowhere is also looked for in `home`. Its methods run with no overlay active."""
+    """A relative path that leads nowhere is also looked for in the `homes`. Its methods run with no overlay active.
 
-    def __init__(self, home: str | None = None) -> None:
+    `edit` is shown the path of each of the user's files that is opened for reading, and may give other content for it.
+    """
+
+    def __init__(self, homes: Iterable[str] = (), edit: Callable[[str], bytes | None] = lambda path: None) -> None:
         self.root = ""
         """The temporary folder, made at the first write."""
         self.own: dict[str, str] = {}
         """Where each path that the script has written really is. For a folder, that is `root`."""
         self.removed: set[str] = set()
-        self._home = home
+        self._homes, self._edit = homes, edit
         self._made = 0
         self._files: dict[str, list[weakref.ref[Any]]] = {}
         """Those that may be open, by their paths."""
@@ -108,8 +111,18 @@ class Overlay:
             return self.own[full]
         if self._is_hidden(full) or not os.fspath(path):
             raise _error(errno.ENOENT, path)
-        beside = os.path.join(self._home, os.fsdecode(path)) if self._home else full
-        return beside if beside != full and not os.path.lexists(full) and os.path.lexists(beside) else full
+        if not self._homes or os.path.lexists(full):
+            return full
+        return next(filter(os.path.lexists, (_joined(home, os.fsdecode(path)) for home in self._homes)), full)
+
+    def _for_opening(self, path: Any) -> str:
+        real = self.for_reading(path)
+        if _absolute(path) in self.own or not os.path.isfile(real) or (content := self._edit(real)) is None:
+            return real
+        with _open(new := self._new_path(), "wb") as file:
+            file.write(content)
+        self.own[_absolute(path)] = new
+        return new
 
     def _found(self, path: Any) -> str:
         """Empty if there is no such file."""
@@ -144,7 +157,7 @@ class Overlay:
 
     def os_open(self, path: Any, flags: int, mode: int = 0o777) -> int:
         if not flags & _WRITING:
-            return os.open(self.for_reading(path), flags, mode)
+            return os.open(self._for_opening(path), flags, mode)
         if not flags & os.O_CREAT and not self._found(path):
             raise _error(errno.ENOENT, path)
         if flags & os.O_EXCL and self._found(path):
@@ -170,7 +183,7 @@ class Overlay:
 
     def open_for_numpy(self, path: Any, mode: str = "r", *args: Any, **keywords: Any) -> Any:
         """NumPy keeps an `open` of its own."""
-        real = self.for_reading(path) if mode.startswith("r") else self.for_writing(path, keeps_content=True)
+        real = self._for_opening(path) if mode.startswith("r") else self.for_writing(path, keeps_content=True)
         return _numpy_source.open(real, mode, *args, **keywords)
 
     def stat(self, path: Any, **keywords: Any) -> os.stat_result:

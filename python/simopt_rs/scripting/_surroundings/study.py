@@ -22,8 +22,10 @@ from simopt_rs.modeling._origins import is_users_file
 from simopt_rs.modeling._patching import Patch, exclusively, patched
 from simopt_rs.modeling._seeding import lending
 from simopt_rs.modeling._seeding.policy import Seeding
-from simopt_rs.scripting._sources import MAIN, Source, imports_of
+from simopt_rs.scripting._recipe import Recipe
+from simopt_rs.scripting._sources import Source, imports_of
 from simopt_rs.scripting._surroundings import overlay, stand_in
+from simopt_rs.scripting._surroundings.outside import Outside, is_outside
 
 _sleep = time.sleep
 _WITHOUT_DRAWS = frozenset(
@@ -114,25 +116,30 @@ class _Reach(NamedTuple):
 
 
 @functools.lru_cache(maxsize=16)
-def _reach_of(sources: tuple[Source, ...]) -> _Reach:
+def _reach_of(sources: tuple[Source, ...], is_given_numpy: bool) -> _Reach:
     def mentions(*words: str) -> bool:
         return any(word in each.text for each in sources for word in words)
 
     packages = {name.partition(".")[0] for each in sources for name in imports_of(each)}
     packages -= {each.name for each in sources}
-    is_open = mentions("__import__", "importlib", "sys.path", "sys.modules", "exec", "eval", "pickle", "runpy")
+    is_open = is_given_numpy or mentions(
+        "__import__", "importlib", "sys.path", "sys.modules", "exec", "eval", "pickle", "runpy"
+    )
     may_use_numpy = is_open or not packages <= {*sys.stdlib_module_names, "simpy"} or "unittest" in packages
     return _Reach(mentions("sys.path", "importlib"), is_open or not packages <= _WITHOUT_DRAWS, may_use_numpy)
 
 
 class StudySurroundings:
-    def __init__(self, sources: dict[str, Source], seed: int, reseed: bool) -> None:
-        self.seeding = Seeding(seed, "Mixed" if reseed else "AsWritten")
+    def __init__(self, recipe: Recipe, fixed: Mapping[str, Any], seed: int, with_options: bool) -> None:
+        """`with_options` is whether a setting may be an option or a value in a file."""
+        self.seeding = Seeding(seed, "Mixed" if recipe.reseed else "AsWritten")
         self.with_stand_ins = True
-        self._sources = sources
-        self._file = sources[MAIN].file
-        self._home = os.path.dirname(os.path.realpath(self._file))
-        self._reach = _reach_of(tuple(sources.values()))
+        self.outside = Outside()
+        self._recipe, self._sources = recipe, recipe.sources
+        self._fixed = {name: value for name, value in fixed.items() if is_outside(name)}
+        self._with_options = with_options
+        texts = [recipe.call or "", *recipe.outputs.values()]
+        self._reach = _reach_of(tuple(recipe.sources.values()), any("np" in text or "pd" in text for text in texts))
         self._batch: _Batch | None = None
         self._loaded_in: tuple[int, bool] | None = None
 
@@ -140,7 +147,7 @@ class StudySurroundings:
         """For the script's modules."""
         names = vars(builtins) | {"input": _ask, "open": overlay.OPEN, "__import__": self.import_library}
         names |= {"exit": sys.exit, "quit": sys.exit, "breakpoint": _do_nothing}
-        return names | ({"display": stand_in.STAND_IN} if self._file.endswith(".ipynb") else {})
+        return names | ({"display": stand_in.STAND_IN} if self._recipe.file.endswith(".ipynb") else {})
 
     def import_library(self, name: str, *arguments: Any, **keywords: Any) -> Any:
         if self.with_stand_ins and name.partition(".")[0] in stand_in.PACKAGES:
@@ -172,7 +179,9 @@ class StudySurroundings:
         own: list[Patch] = [(sys, "stdin", _NoInput()), (sys, "dont_write_bytecode", True)]
         own += [(sys, name, getattr(sys, name)) for name in ("argv", "path")]
         own.append((simpy.RealtimeEnvironment, "step", simpy.Environment.step))
-        with silenced(), lending.lent(self.seeding) as loan, contextlib.closing(overlay.Overlay(self._home)) as files:
+        own += self.outside.patches()
+        files = overlay.Overlay(self._recipe.homes, self.outside.edit)
+        with silenced(), lending.lent(self.seeding) as loan, contextlib.closing(files):
             own.append((self, "_batch", _Batch(loan, files, sys.path, sys.stdout, sys.stderr, os.getcwd())))
             with patched([*PATCHES, *own]), _own_logging(), _without_drawing(self.with_stand_ins):
                 yield
@@ -184,7 +193,9 @@ class StudySurroundings:
         batch.loan.start(
             number, with_python=self._reach.may_draw and not is_native, with_numpy=self._reach.may_use_numpy
         )
-        sys.argv, sys.path = [self._file], [self._home, *batch.path]
+        sys.argv, sys.path = [self._recipe.file, *self._recipe.args], [self._recipe.homes[0], *batch.path]
+        if self._with_options:
+            self.outside.start({**self._fixed, **parameters})
         try:
             with contextlib.nullcontext() if self.with_stand_ins else _own_logging(), overlay.activated(batch.files):
                 yield
