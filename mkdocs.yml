@@ -31,6 +31,7 @@ nav:
   - Overview: index.md
   - tutorial.md
   - scripts.md
+  - packages.md
   - modelling.md
   - subset.md
   - solvers.md

@@ -105,7 +105,7 @@ def seconds_each(action):
 def time_python(script):
     from simopt_rs.scripting._sources import MAIN
 
-    source, own = script._sources[MAIN], script._sources.keys() - {MAIN}
+    source, own = script._recipe.sources[MAIN], script._recipe.sources.keys() - {MAIN}
     code = source.compile(source.parse())
     sys.argv, sys.path[0] = [source.file], os.path.dirname(source.file)
 

@@ -1,4 +1,6 @@
+import shutil
 import signal
+from pathlib import Path
 
 import pytest
 
@@ -24,3 +26,9 @@ def pytest_configure(config):
         from everywhere import Everywhere
 
         config.pluginmanager.register(Everywhere())
+
+
+@pytest.fixture
+def clinic(tmp_path):
+    """The model's file in a copy of a small package."""
+    return shutil.copytree(Path(__file__).parent / "scripts" / "clinic", tmp_path / "clinic") / "model.py"

@@ -28,7 +28,7 @@ class Fake(Simulation):
 
     def _check_parameters(self, names): ...
 
-    def _defaults(self):
+    def _defaults(self, names=()):
         return {}
 
     def _simpy(self, fixed, seed):

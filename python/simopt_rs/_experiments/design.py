@@ -13,6 +13,7 @@ from simopt_rs._batch import Batch, Outputs, Points
 from simopt_rs._errors import InputError, InputTypeError, unknown_name
 from simopt_rs._problem import Constraint, Problem
 from simopt_rs._problem.checks import whole_number
+from simopt_rs._problem.extremes import extremes
 from simopt_rs._results.assumptions import assumptions
 from simopt_rs._running import ModelRunner, open_runner, resolve_seed
 from simopt_rs._running.arguments import MAX_REPLICATIONS, resolve_workers
@@ -51,7 +52,7 @@ class Design:
         held = {name: value for name, value in (fixed or {}).items() if name in self.variables}
         self.settings = self._completed([{**held, **(x or {})} for x in settings])
         self._names = list(self.settings[0] if self.settings else self.variables)
-        self._assumptions = assumptions(self.fixed, defaults_of(self.model), self._names)
+        self._assumptions = assumptions(self.fixed, defaults_of(self.model, [*self.fixed, *self._names]), self._names)
         self.points = self._points()
         self.shares_numbers = self.problem is None or self.problem.common_random_numbers
         self.is_exact = self.problem is not None and self.problem.deterministic
@@ -63,7 +64,7 @@ class Design:
             for name in set(others) - self.fixed.keys():
                 raise unknown_name("variable", name, [*variables, *self.fixed])
         check_parameters(self.model, list({**variables, **self.fixed, **dict.fromkeys(others)}))
-        usual = defaults_of(self.model) | self.fixed
+        usual = defaults_of(self.model, others) | self.fixed
         settings = []
         for x in given:
             if missing := [name for name in others if name not in x and name not in usual]:
@@ -148,6 +149,7 @@ class Design:
             timeout=timeout,
             variables=self.points.point(0) if self.settings else self._names,
             values=self._values(),
+            extremes=self.settings or (extremes(self.problem) if self.problem else ()),
         )
         with contextlib.closing(runner):
             if executor is not None:

@@ -176,13 +176,17 @@ def _flatness(result: "Result") -> list[Block]:
     if not columns or not result.value.replications:
         return []
     sign = -1 if result.maximize else 1
-    *names, _, _, values, errors = columns
+    *names, _, _, value_name, error_name = columns
     margin = max(_FLAT_SHARE * abs(result.value.mean), 2 * result.value.half_width if result.confirmed else 0)
-    losses = [sign * (value - result.value.mean) for value in columns[values]]
-    proposed = {name: cells[0] for name, cells in setting_columns([result.x], list(columns)[-4:]).items()}
+    values, errors = columns[value_name], columns[error_name]
+    losses = [sign * (value - result.value.mean) for value in values]
+    proposed = {name: cells[0] for name, cells in setting_columns([result.x], ()).items()}
+    # A variable with the name of an output, or of another column, has a prefix there.
+    columns = {name if name in proposed else name.removeprefix("x."): columns[name] for name in names}
+    names = list(columns)
     near = [
         row
-        for row, (loss, error) in enumerate(zip(losses, columns[errors], strict=True))
+        for row, (loss, error) in enumerate(zip(losses, errors, strict=True))
         if loss + error <= margin and any(columns[name][row] != proposed.get(name) for name in names)
     ]
     within = f"within {margin:.3g} of the proposed one in {_named(result)}"
@@ -202,7 +206,7 @@ def _flatness(result: "Result") -> list[Block]:
     numeric = [name for name in names if are_numbers(columns[name]) and len(set(columns[name])) > 2]
     for name in numeric if len(numeric) <= _MOST_PROFILES else ():
         best = (proposed[name], result.value.mean)
-        tried = (columns[name], columns[values])
+        tried = (columns[name], values)
         profile = functools.partial(
             plots.profile, variable=name, measure=result.objective, tried=tried, best=best, margin=sign * margin
         )

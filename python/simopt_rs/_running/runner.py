@@ -52,11 +52,13 @@ def open_runner(
     timeout: float | None = None,
     variables: Iterable[str] = (),
     values: Iterable[Any] = (),
+    extremes: Iterable[Mapping[str, Any]] = (),
 ) -> "ModelRunner":
     """A runner for any kind of model, which the caller closes.
 
     `variables` are the names that the batches will set. They are checked against the model's parameters.
     `values` are the objects that they may hold, which travel with the model so that they keep their identity.
+    `extremes` are the settings that a model's own validation is likeliest to reject. It is asked now.
     """
     if engine not in ENGINES:
         raise unknown_name("engine", engine, ENGINES)
@@ -68,6 +70,8 @@ def open_runner(
     timeout = None if timeout is None else number("timeout", timeout, 1e-3)
     if hasattr(model, "open_runner"):  # A closed form neither hangs nor dies.
         timeout = None
+    if isinstance(model, Simulation) and on_error == "raise" and executor is None and timeout is None:
+        model._check_values(({**fixed, **x} for x in extremes), [*fixed, *names])
     options = RunOptions(list(values), workers, executor, on_error == "raise", timeout)
     return ModelRunner(model, fixed, names, seed, engine, options)
 

@@ -64,7 +64,8 @@ class Search:
             confirmation = whole_number("confirmation", confirmation, 0, min(self.budget - 1, MAX_CONFIRMATION))
         self._start = start_codes(problem, problem.start if start is None else start)
         self._formulas = Formulas(problem)
-        self._assumptions = assumptions(problem.fixed, defaults_of(problem.model), problem.variables)
+        usual = defaults_of(problem.model, [*problem.fixed, *problem.variables])
+        self._assumptions = assumptions(problem.fixed, usual, problem.variables)
         self._setup = {
             "variables": [variable.block() for variable in problem.variables.values()],
             "start": self._start,

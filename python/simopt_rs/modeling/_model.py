@@ -9,12 +9,14 @@ from collections.abc import Callable, Collection, Iterable, Mapping
 from contextlib import AbstractContextManager
 from typing import TYPE_CHECKING, Any, overload
 
-from simopt_rs._errors import InputError, InputTypeError, unknown_name
+from simopt_rs._errors import InputError, InputTypeError, rejected, unknown_name
+from simopt_rs.modeling import _configuration
 from simopt_rs.modeling._compiler import source
 from simopt_rs.modeling._environment import Environment
 from simopt_rs.modeling._limits import Limits, Place
 from simopt_rs.modeling._replication import ReplicationEnvironment, replicating
 from simopt_rs.modeling._reuse import Reusable, Watch
+from simopt_rs.modeling._seeding.policy import Policy, Seeding
 from simopt_rs.modeling._simulation import Simulation
 
 if TYPE_CHECKING:
@@ -27,17 +29,22 @@ if TYPE_CHECKING:
 _BY_NAME = (inspect.Parameter.POSITIONAL_OR_KEYWORD, inspect.Parameter.KEYWORD_ONLY)
 
 
+def _check_function(function: Any) -> None:
+    if not inspect.isfunction(function):
+        raise InputTypeError(f"@so.model decorates a function, not {type(function).__name__}.")
+    if inspect.isgeneratorfunction(function) or inspect.iscoroutinefunction(function):
+        raise InputTypeError(
+            f"{function.__name__} is a process, not a model. A model starts its processes with env.process(...), "
+            "calls env.run(...) and returns its outputs."
+        )
+
+
 class Model(Simulation):
     """A SimPy model that both engines can run. Make one with `@so.model`; calling it calls the function."""
 
-    def __init__(self, function: Callable[..., Any], limits: Limits, isolate: bool = True) -> None:
-        if not inspect.isfunction(function):
-            raise InputTypeError(f"@so.model decorates a function, not {type(function).__name__}.")
-        if inspect.isgeneratorfunction(function) or inspect.iscoroutinefunction(function):
-            raise InputTypeError(
-                f"{function.__name__} is a process, not a model. A model starts its processes with env.process(...), "
-                "calls env.run(...) and returns its outputs."
-            )
+    _seeding: Policy = "Watched"
+
+    def __init__(self, function: Any, limits: Limits, isolate: bool = True) -> None:
         parameters = list(inspect.signature(function, follow_wrapped=False).parameters.values())
         if not parameters or parameters[0].kind > inspect.Parameter.VAR_POSITIONAL:
             raise InputTypeError(f"{function.__name__} must take the environment as its first argument.")
@@ -104,7 +111,7 @@ class Model(Simulation):
     def _isolation(self, fixed: Mapping[str, Any], seed: int) -> "Isolation":
         from simopt_rs.modeling._state.isolation import Isolation
 
-        return Isolation(self._survey, fixed, seed, self._isolate)
+        return Isolation(self._survey, fixed, Seeding(seed, self._seeding), self._isolate)
 
     def _warnings(self, fixed: Mapping[str, Any]) -> Iterable[str]:
         return self._isolation(fixed, 0).warnings()
@@ -144,7 +151,7 @@ class Model(Simulation):
 
         rules = Rules(
             self._limits,
-            "Watched",
+            self._seeding,
             has_plain_numpy=has_plain_numpy,
             undoes_writes=self._isolate,
             sources=self._source,
@@ -165,6 +172,49 @@ class Model(Simulation):
         return linker
 
 
+class ConfiguredModel(Model):
+    """`run(config, seed)`. It is given a seed, so it may seed whatever it likes."""
+
+    _seeding = "AsWritten"
+
+    def __init__(self, function: Any, config: Any, limits: Limits, isolate: bool) -> None:
+        self._layout = _configuration.layout_of(config)
+        adapted, self._fields, self._seed_field = _configuration.adapted(function, self._layout)
+        super().__init__(adapted, limits, isolate)
+        self._run = function
+        self._source[function.__code__.co_filename] = source.read(function)
+
+    def __call__(self, *args: Any, **keywords: Any) -> Any:
+        return self._run(*args, **keywords)
+
+    def __repr__(self) -> str:
+        return f"<model {self.name}({self._layout[0].__name__})>"
+
+    def _check_parameters(self, names: Iterable[str]) -> None:
+        given = list(names)
+        for name in given:
+            if name == self._seed_field:
+                raise InputError(f"{name} is filled in for each replication. Give the study a seed= instead.")
+            if name not in self._fields and not any(each.startswith(f"{name}.") for each in self._fields):
+                raise unknown_name(f"parameter of {self.name}:", name, self._fields)
+            if part := next((each for each in given if each.startswith(f"{name}.")), None):
+                raise InputError(f"{part} is a part of {name}, which is given a value as a whole.")
+        required = (name for name, default in self._fields.items() if default is _configuration.REQUIRED)
+        if missing := [name for name in required if name not in given]:
+            raise InputError(f"The model {self.name} needs a value for {', '.join(map(repr, missing))}.")
+
+    def _defaults(self, names: Collection[str] = ()) -> dict[str, Any]:
+        return {name: default for name, default in self._fields.items() if default is not _configuration.REQUIRED}
+
+    def _check_values(self, settings: Iterable[Mapping[str, Any]], names: Collection[str]) -> None:
+        for x in settings:
+            given = {name: _own_copy(value) for name, value in x.items()}
+            try:
+                _configuration.build(self._layout, given | ({self._seed_field: 1} if self._seed_field else {}), "")
+            except Exception as error:
+                raise rejected(x, error) from error
+
+
 class ModelReplicator:
     def __init__(self, model: Model, isolation: "Isolation") -> None:
         self._model, self._isolation = model, isolation
@@ -177,7 +227,7 @@ class ModelReplicator:
 
     def run_in(self, env: ReplicationEnvironment, parameters: Mapping[str, Any]) -> Any:
         env._limits = self._model._limits
-        with self._isolation.replication(parameters, env._key[1]), replicating(env):
+        with self._isolation.replication(parameters, env._key[1]), replicating(env, self._model._seeding == "Watched"):
             outputs = self._model.function(env, **{name: _own_copy(value) for name, value in parameters.items()})
             return dict(outputs) if isinstance(outputs, dict) else outputs
 
@@ -195,12 +245,12 @@ def _own_copy(value: Any) -> Any:
 
 
 @overload
-def model(function: Callable[..., Any], /) -> Model: ...
+def model(function: Callable[..., Any], /, *, config: Any = ...) -> Model: ...
 
 
 @overload
 def model(
-    *, memory_mb: int = ..., events_per_instant: int = ..., isolate: bool = ...
+    *, config: Any = ..., memory_mb: int = ..., events_per_instant: int = ..., isolate: bool = ...
 ) -> Callable[[Callable[..., Any]], Model]: ...
 
 
@@ -208,11 +258,16 @@ def model(
     function: Callable[..., Any] | None = None,
     /,
     *,
+    config: Any = None,
     memory_mb: int = Limits.memory_mb,
     events_per_instant: int = Limits.events_per_instant,
     isolate: bool = True,
 ) -> Model | Callable[[Callable[..., Any]], Model]:
     """Mark `function(env, **parameters)` as a SimPy model that returns a number or a dict of numbers.
+
+    It also takes `run(config, seed)`, where `config` is a dataclass or the like. Its fields are then the parameters,
+    and `seed` is filled in for each replication. `config=` gives the class, or an instance or a dict with today's
+    values, if the function's annotation or default does not.
 
     A replication ends in a `LimitError` when it needs more than `memory_mb` megabytes, or when more than
     `events_per_instant` events happen without the clock moving.
@@ -222,5 +277,11 @@ def model(
     """
     if not isinstance(isolate, bool):
         raise InputTypeError(f"isolate must be True or False, not {isolate!r}.")
-    decorate = functools.partial(Model, limits=Limits(memory_mb, events_per_instant), isolate=isolate)
+    limits = Limits(memory_mb, events_per_instant)
+
+    def decorate(function: Any) -> Model:
+        _check_function(function)
+        found = _configuration.configuration_of(function) if config is None else config
+        return Model(function, limits, isolate) if found is None else ConfiguredModel(function, found, limits, isolate)
+
     return decorate if function is None else decorate(function)

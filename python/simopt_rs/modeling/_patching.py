@@ -1,9 +1,13 @@
 """Replaces attributes of modules and classes for a while, which only one thread at a time can do."""
 
 import contextlib
+import importlib.machinery
+import importlib.util
 import os
+import sys
 import threading
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from types import ModuleType
 from typing import Any
 
 Patch = tuple[Any, str, Any]
@@ -40,3 +44,43 @@ def patched(patches: Iterable[Patch]) -> Iterator[None]:
     finally:
         for owner, name, original in reversed(originals):
             setattr(owner, name, original)
+
+
+class _Announcing:
+    """Tells of each of some modules as soon as Python has run it."""
+
+    def __init__(self, names: Collection[str], tell: Callable[[ModuleType], None]) -> None:
+        self._names, self._tell = set(names), tell
+
+    def find_spec(self, name: str, path: Any = None, target: Any = None) -> Any:
+        if name not in self._names:
+            return None
+        self._names.remove(name)
+        try:
+            spec = importlib.util.find_spec(name)
+        finally:
+            self._names.add(name)
+        if spec and isinstance(loader := spec.loader, importlib.machinery.SourceFileLoader):
+
+            def execute(module: ModuleType) -> None:
+                del loader.exec_module
+                loader.exec_module(module)
+                self._tell(module)
+
+            loader.exec_module = execute  # type: ignore[method-assign]
+        return spec
+
+
+@contextlib.contextmanager
+def patched_libraries(patches: Mapping[str, Callable[[Any], Iterable[Patch]]]) -> Iterator[None]:
+    """For each module by name, its patches. One that is first imported inside the block gets them then."""
+    with contextlib.ExitStack() as stack:
+
+        def patch(module: ModuleType) -> None:
+            stack.enter_context(patched(patches[module.__name__](module)))
+
+        for name in patches.keys() & sys.modules.keys():
+            patch(sys.modules[name])
+        sys.meta_path.insert(0, finder := _Announcing(patches, patch))
+        stack.callback(sys.meta_path.remove, finder)
+        yield

@@ -21,7 +21,7 @@ from simopt_rs.modeling._seeding import numpy
 from simopt_rs.scripting import _driver, _names, _outputs, _program
 from simopt_rs.scripting._python import module_names
 from simopt_rs.scripting._sources import MAIN, Source
-from simopt_rs.scripting._surroundings import stand_in, study
+from simopt_rs.scripting._surroundings import silence, stand_in, study
 
 
 class _NoSettings:
@@ -94,7 +94,7 @@ def _link(
     _names.insert_first(trees[entry], [function])
     has_log_file = any(word in each.text for each in sources.values() for word in ("filename", "FileHandler"))
     methods = [name for name in stand_in.METHODS if has_log_file or name not in stand_in.LOG_FILE_METHODS]
-    with study.silenced():
+    with silence.silenced():
         replaced = (
             replacements(study.PATCHES) | numpy.REPLACEMENTS | {id(simpy.RealtimeEnvironment): _without_real_time}
         )

@@ -52,7 +52,7 @@ class Script(Simulation):
         named = _outputs.possible_settings(recipe, known)
         self._in_outputs = [name for name, is_sure in named if is_sure or self._is_of_instances(name)]
         call = _names.statements(recipe.call or "")
-        _outputs.add(recipe, call, dict.fromkeys(self._in_outputs, "0"), {}, recipe.parsed(), known)
+        _outputs.add(recipe, call, dict.fromkeys(self._in_outputs, "0"), [], recipe.parsed(), known)
 
     def _is_of_instances(self, name: str) -> bool:
         """Whether it is a setting like `Scenario.nurses`, which Python could not look up in the class."""

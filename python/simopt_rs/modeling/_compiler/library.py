@@ -63,7 +63,8 @@ UNSUPPORTED_METHODS = frozenset(
 """Special methods that the interpreter would not call, so that a class with one would behave differently."""
 
 _LARGE_LIBRARIES = frozenset(
-    "numpy scipy pandas polars matplotlib seaborn plotly sklearn networkx torch jax numba sympy simpy tqdm rich".split()
+    "numpy scipy pandas polars matplotlib seaborn plotly sklearn networkx torch jax numba sympy simpy tqdm rich "
+    "pydantic pydantic_core".split()
 )
 _NEVER_FOREIGN = frozenset(
     "simpy random gc inspect threading thread multiprocessing concurrent asyncio signal atexit traceback importlib "

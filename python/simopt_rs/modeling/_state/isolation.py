@@ -28,8 +28,8 @@ _PLAIN = (type(None), bool, int, float, str)
 class Isolation:
     """The surroundings of a model's replications, wherever they touch CPython. A pickled one surveys its state anew."""
 
-    def __init__(self, survey: Surveyor, fixed: Mapping[str, Any], seed: int, isolates: bool) -> None:
-        self.seeding = Seeding(seed, "Watched")
+    def __init__(self, survey: Surveyor, fixed: Mapping[str, Any], seeding: Seeding, isolates: bool) -> None:
+        self.seeding = seeding
         self._surveyor, self._fixed, self._isolates = survey, dict(fixed), isolates
         self._survey: Survey | None = None
         self._batch: tuple[Loan, Snapshot | None] | None = None

@@ -16,6 +16,7 @@ import numpy as np
 import simpy
 from simpy.resources.base import BaseResource
 
+from simopt_rs.modeling import _returned
 from simopt_rs.modeling._compiler import library, source
 from simopt_rs.modeling._compiler.image import UNBOUND, Refusal
 from simopt_rs.modeling._compiler.outside import OuterVariable, outer_of
@@ -38,6 +39,9 @@ _STEADY = (
     "builtins",
     "typing",
     "struct",
+    "pydantic",
+    "pydantic_core",
+    "annotated_types",
 )
 """The libraries whose objects in C, other than iterators, hold nothing that a model could change."""
 _DEEPEST_IN_LIBRARY = 3
@@ -237,7 +241,11 @@ def attributes_of(owner: Any) -> Mapping[str, Any]:
     own: Mapping[str, Any] = getattr(owner, "__dict__", {})
     cls: Any = type(owner)
     slots = () if isinstance(owner, type) else _slots(cls)
-    return {**own, **{name: getattr(owner, name) for name in slots if hasattr(owner, name)}} if slots else own
+    filled = {}
+    for name in slots:
+        with contextlib.suppress(AttributeError):  # Past the class's own hooks, which may do anything.
+            filled[name] = object.__getattribute__(owner, name)
+    return {**own, **filled} if filled else own
 
 
 @functools.lru_cache(maxsize=256)
@@ -256,6 +264,7 @@ def _package(value: object) -> str:
 
 def _is_users(definition: types.FunctionType | type) -> bool:
     is_ours = (definition.__module__ or "").startswith(("simopt_rs.modeling", "simopt_rs._"))
+    is_ours &= definition.__module__ != _returned.__name__  # It reads a result's attributes for the model.
     is_python = (definition.__module__ or "").partition(".")[0] in ("random", "functools", "statistics", "simpy")
     return not is_ours and not is_python and library.is_compiled(definition)
 

@@ -138,7 +138,7 @@ class Inspection(Trial):
 
 
 def _is_input(value: Any) -> bool:
-    """Whether it would be one if it had not changed. A count may have stayed at 0, and an array may have been filled."""
+    """Whether it would be one if it had not changed. A count may have stayed at 0, and an array be filled in."""
     return bool(value) if isinstance(value, numbers.Real | tuple) else False
 
 

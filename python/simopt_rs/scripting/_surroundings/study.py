@@ -6,12 +6,9 @@ import functools
 import importlib
 import importlib.util
 import io
-import logging
 import os
 import sys
-import threading
 import time
-import warnings
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple, NoReturn
 
@@ -19,13 +16,14 @@ import simpy
 
 from simopt_rs.modeling._declined import Declined
 from simopt_rs.modeling._origins import is_users_file
-from simopt_rs.modeling._patching import Patch, exclusively, patched
+from simopt_rs.modeling._patching import Patch, patched
 from simopt_rs.modeling._seeding import lending
 from simopt_rs.modeling._seeding.policy import Seeding
 from simopt_rs.scripting._recipe import Recipe
 from simopt_rs.scripting._sources import Source, imports_of
 from simopt_rs.scripting._surroundings import overlay, stand_in
 from simopt_rs.scripting._surroundings.outside import Outside, is_outside
+from simopt_rs.scripting._surroundings.silence import do_nothing, own_logging, silenced, without_drawing
 
 _sleep = time.sleep
 _WITHOUT_DRAWS = frozenset(
@@ -48,48 +46,12 @@ def _do_not_wait(seconds: float) -> None:
         _sleep(seconds)
 
 
-def _do_nothing(*_: Any, **__: Any) -> None:
-    return None
-
-
 class _NoInput(io.TextIOBase):
     read = readline = _ask
 
     @property
     def buffer(self) -> "_NoInput":
         return self
-
-
-class _Muted(io.TextIOBase):
-    """The threads that were there before, such as that of a progress display, still reach the real stream."""
-
-    encoding = "utf-8"
-    reconfigure = _do_nothing
-
-    def __init__(self, stream: Any) -> None:
-        self._stream, self._others = stream, {each.ident for each in threading.enumerate()} - {threading.get_ident()}
-
-    def write(self, text: str) -> int:
-        return self._stream.write(text) if threading.get_ident() in self._others else len(text)
-
-    def flush(self) -> None:
-        if threading.get_ident() in self._others:
-            self._stream.flush()
-
-    def close(self) -> None:
-        return None
-
-    @property
-    def buffer(self) -> io.BytesIO:
-        return io.BytesIO()
-
-
-@contextlib.contextmanager
-def silenced() -> Iterator[None]:
-    streams = [(sys, name, _Muted(getattr(sys, name))) for name in ("stdout", "stderr")]
-    with exclusively(), patched(streams), warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        yield
 
 
 PATCHES: list[Patch] = [*overlay.PATCHES, (time, "sleep", _do_not_wait)]
@@ -137,7 +99,7 @@ class StudySurroundings:
         self.outside = Outside()
         self._recipe, self._sources = recipe, recipe.sources
         self._fixed = {name: value for name, value in fixed.items() if is_outside(name)}
-        self._with_options = with_options
+        self._with_options, self._has_objects = with_options, not all(map(_is_data, fixed.values()))
         texts = [recipe.call or "", *recipe.outputs.values()]
         self._reach = _reach_of(tuple(recipe.sources.values()), any("np" in text or "pd" in text for text in texts))
         self._batch: _Batch | None = None
@@ -146,7 +108,7 @@ class StudySurroundings:
     def builtins(self) -> dict[str, Any]:
         """For the script's modules."""
         names = vars(builtins) | {"input": _ask, "open": overlay.OPEN, "__import__": self.import_library}
-        names |= {"exit": sys.exit, "quit": sys.exit, "breakpoint": _do_nothing}
+        names |= {"exit": sys.exit, "quit": sys.exit, "breakpoint": do_nothing}
         return names | ({"display": stand_in.STAND_IN} if self._recipe.file.endswith(".ipynb") else {})
 
     def import_library(self, name: str, *arguments: Any, **keywords: Any) -> Any:
@@ -162,7 +124,7 @@ class StudySurroundings:
         if self._loaded_in == (os.getpid(), self.with_stand_ins):
             return
         self._loaded_in = (os.getpid(), self.with_stand_ins)
-        with silenced():
+        with silenced(), without_drawing(False):
             for source in self._sources.values():
                 source.remember()
                 for name in imports_of(source):
@@ -183,21 +145,22 @@ class StudySurroundings:
         files = overlay.Overlay(self._recipe.homes, self.outside.edit)
         with silenced(), lending.lent(self.seeding) as loan, contextlib.closing(files):
             own.append((self, "_batch", _Batch(loan, files, sys.path, sys.stdout, sys.stderr, os.getcwd())))
-            with patched([*PATCHES, *own]), _own_logging(), _without_drawing(self.with_stand_ins):
+            with patched([*PATCHES, *own]), own_logging(), without_drawing(self.with_stand_ins):
                 yield
 
     @contextlib.contextmanager
     def replication(self, parameters: Mapping[str, Any], number: int, is_native: bool = False) -> Iterator[None]:
         assert self._batch
         batch, modules = self._batch, set(sys.modules) if self._reach.changes_path else None
-        batch.loan.start(
-            number, with_python=self._reach.may_draw and not is_native, with_numpy=self._reach.may_use_numpy
-        )
+        # A value that is an object, such as a distribution, may draw from generators that the script never names.
+        has_objects = self._has_objects or not all(map(_is_data, parameters.values()))
+        with_python, with_numpy = self._reach.may_draw or has_objects, self._reach.may_use_numpy or has_objects
+        batch.loan.start(number, with_python and not is_native, with_numpy)
         sys.argv, sys.path = [self._recipe.file, *self._recipe.args], [self._recipe.homes[0], *batch.path]
         if self._with_options:
             self.outside.start({**self._fixed, **parameters})
         try:
-            with contextlib.nullcontext() if self.with_stand_ins else _own_logging(), overlay.activated(batch.files):
+            with contextlib.nullcontext() if self.with_stand_ins else own_logging(), overlay.activated(batch.files):
                 yield
         finally:
             sys.stdout, sys.stderr = batch.stdout, batch.stderr
@@ -208,6 +171,10 @@ class StudySurroundings:
                 figures.Gcf.destroy_all()
             if modules is not None:
                 _forget_users_modules(sys.modules.keys() - modules)
+
+
+def _is_data(value: Any) -> bool:
+    return isinstance(value, int | float | str) or (type(value) is list and all(map(_is_data, value)))
 
 
 def _is_installed(package: str) -> bool:
@@ -224,35 +191,3 @@ def _forget_users_modules(names: set[str]) -> None:
         file = getattr(sys.modules[name], "__file__", None)
         if isinstance(file, str) and file.endswith(".py") and is_users_file(file):
             del sys.modules[name]
-
-
-@contextlib.contextmanager
-def _own_logging() -> Iterator[None]:
-    """Real logging starts unconfigured, as in a new process, and what a script makes of it does not last."""
-    manager, root = logging.root.manager, logging.root
-    fresh: list[Patch] = [(root, "handlers", []), (root, "level", logging.WARNING), (manager, "disable", 0)]
-    with patched([*fresh, (manager, "loggerDict", {})]):
-        yield
-    root.setLevel(root.level)  # Empties the caches of levels.
-
-
-@contextlib.contextmanager
-def _without_drawing(with_stand_ins: bool) -> Iterator[None]:
-    """For the plots that pandas and other libraries make, and for a script that needs the real Matplotlib."""
-    with contextlib.ExitStack() as stack:
-        if with_stand_ins and (pandas := sys.modules.get("pandas")):
-            stack.enter_context(pandas.option_context("plotting.backend", stand_in.__name__))
-        if pyplot := sys.modules.get("matplotlib.pyplot"):
-            figures = sys.modules["matplotlib._pylab_helpers"].Gcf
-            idle = [
-                (pyplot, "show"),
-                (pyplot, "pause"),
-                (pyplot, "savefig"),
-                (pyplot.Figure, "savefig"),
-                (pyplot.Figure, "show"),
-            ]
-            stack.enter_context(
-                patched([(figures, "figs", type(figures.figs)()), *((*each, _do_nothing) for each in idle)])
-            )
-            stack.enter_context(pyplot.rc_context({"interactive": False}))
-        yield

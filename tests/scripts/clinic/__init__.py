@@ -1,0 +1,1 @@
+"""A walk-in clinic, written as packages of simulation models usually are."""
