@@ -2,10 +2,12 @@
 
 import ast
 import gc
+import math
 import os
 import threading
 from typing import Any
 
+_LARGEST_EXPONENT = 100_000
 _lock = threading.RLock()
 
 
@@ -32,3 +34,24 @@ def parse(text: str | bytes, file: str = "<unknown>", mode: str = "exec", flags:
         finally:
             if was_collecting:
                 gc.enable()
+
+
+def has_huge_power(tree: ast.AST) -> bool:
+    """Whether a power such as `9**9**9` would keep Python busy for hours, with no way to interrupt it."""
+    powers = (node for node in ast.walk(tree) if isinstance(node, ast.BinOp) and isinstance(node.op, ast.Pow))
+    return any(
+        _size(node.right) > _LARGEST_EXPONENT and not isinstance(getattr(node.left, "value", 0), float)
+        for node in powers
+    )
+
+
+def _size(node: ast.expr) -> float:
+    """A bound on an expression of whole numbers. 0 for any other."""
+    if isinstance(node, ast.Constant) and isinstance(node.value, int):
+        return float(min(node.value, 2 * _LARGEST_EXPONENT))
+    if not isinstance(node, ast.BinOp) or not isinstance(node.op, ast.Add | ast.Mult | ast.Pow):
+        return 0
+    left, right = _size(node.left), _size(node.right)
+    if isinstance(node.op, ast.Pow):
+        return min(math.pow(left, min(right, _LARGEST_EXPONENT.bit_length())), 2 * _LARGEST_EXPONENT) if right else 0
+    return min(left * right if isinstance(node.op, ast.Mult) else left + right, 2 * _LARGEST_EXPONENT)

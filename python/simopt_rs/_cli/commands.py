@@ -10,13 +10,13 @@ from pathlib import Path
 from typing import Any
 
 import simopt_rs as so
+from simopt_rs._cli import destinations
 from simopt_rs._cli.finding import is_script
 from simopt_rs._cli.request import Request
 from simopt_rs._cli.targets import Target, resolve
 from simopt_rs._cli.values import pairs
 from simopt_rs._errors import InputError, unknown_name
 from simopt_rs._extras import require
-from simopt_rs._files.text import check_writable
 from simopt_rs._problem import Variable
 from simopt_rs._reproduce import reproduce as run_experiments
 from simopt_rs._results.summary import Summary
@@ -40,6 +40,7 @@ def _prints_kept_from_json(options: Namespace) -> contextlib.AbstractContextMana
 def target_of(options: Namespace, flags: Request | None = None) -> Target:
     with _prints_kept_from_json(options):
         target = resolve(options.target, flags or Request.of(options))
+    destinations.check(options, chosen(options, target, "checkpoint").get("checkpoint"))
     if target.unmeasured:
         raise InputError(
             'Say what to measure, as in --output "wait=mean(waits)". '
@@ -50,16 +51,13 @@ def target_of(options: Namespace, flags: Request | None = None) -> Target:
 
 def deliver(options: Namespace, study: Callable[[], Summary]) -> Any:
     """Show and save the study's result, also the partial one after Ctrl-C."""
-    files = {name: path for name in ("save", "csv", "report") if (path := getattr(options, name, None))}
-    for path in files.values():
-        check_writable(path)
-        if Path(path).suffix in (".py", ".ipynb", ".toml") or list(files.values()).count(path) > 1:
-            raise InputError(f"{path} would be overwritten. Give each output a file of its own.")
+    files = destinations.results_of(options)
 
     def write(result: Summary) -> None:
         try:
             print(result.to_json() if options.json else f"{result}\n", end="", flush=True)
         finally:
+            destinations.check(options)
             writers = {"save": result.to_json, "csv": result.to_csv, "report": result.report}
             for name, path in files.items():
                 writers[name](path)

@@ -31,6 +31,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _command(arguments: Sequence[str]) -> int:
+    from simopt_rs._cli import destinations
     from simopt_rs._cli.parser import build_parser, with_values_attached
     from simopt_rs._running.frames import users_frames
 
@@ -38,7 +39,8 @@ def _command(arguments: Sequence[str]) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")
     options = build_parser().parse_args(with_values_attached(arguments))
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), destinations.guarding(options):
+            destinations.check(options)
             warnings.showwarning = _show_warning
             status: int = options.run(options)
         sys.stdout.flush()
@@ -63,11 +65,12 @@ def _explain(error: Exception) -> int:
     import traceback
 
     from simopt_rs._running.frames import users_frames
+    from simopt_rs.modeling._origins import is_packages_file
 
     notes = list(getattr(error, "__notes__", ()))
     frames = [frame for frame in users_frames(error) if not frame.filename.startswith("<frozen")]
     frames = [frame for frame in frames if not frame.filename.startswith(os.path.dirname(os.__file__))]
-    frames = [frame for frame in frames if "-packages" not in frame.filename and frame.line] or frames
+    frames = [frame for frame in frames if not is_packages_file(frame.filename) and frame.line] or frames
     if isinstance(error, OSError) and error.filename and not notes and not frames:
         print(f"error: {error.filename}: {error.strerror}.", file=sys.stderr)
         return MISTAKE

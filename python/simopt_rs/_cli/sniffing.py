@@ -8,6 +8,7 @@ from importlib.machinery import PathFinder
 from pathlib import Path
 
 from simopt_rs import _syntax
+from simopt_rs.modeling._origins import is_packages_file
 
 _STANDARD_LIBRARY = Path(ast.__file__).parent
 _MAKERS = {"model", "vectorized", "script", "Problem", "scenarios", "from_simopt", "*"}
@@ -23,7 +24,7 @@ def defines_models(path: Path) -> bool:
     files = [path]
     for file in files:
         source = file.read_bytes()
-        installed = file.is_relative_to(_STANDARD_LIBRARY) or any(part.endswith("-packages") for part in file.parts)
+        installed = file.is_relative_to(_STANDARD_LIBRARY) or is_packages_file(str(file))
         own = file == path or file.is_relative_to(path.parent) and not installed
         if not own and b"simopt_rs" not in source:
             continue

@@ -19,6 +19,8 @@ from simopt_rs.modeling import ArrivalRates, Empirical
 
 VERSION = 1
 MAX_STUDY_BYTES = 4 * 2**20
+_MOST_KEY_PARTS = 100
+"""The time to read a dotted key grows with the square of its parts."""
 
 _VARIABLES: dict[str, tuple[type[Variable], tuple[str, ...], tuple[str, ...]]] = {
     "real": (Real, ("low", "high"), ("size", "step", "log")),
@@ -91,6 +93,8 @@ class StudyFile(pydantic.BaseModel):
 
 def read_study(path: Path) -> StudyFile:
     text = read_text(path, limit=MAX_STUDY_BYTES)
+    if any(part.count(".") > _MOST_KEY_PARTS for part in re.split("[\n,=]", re.sub(r"(?m)^\s*#.*|\.\.+", "", text))):
+        raise InputError(f"{path} has a key of more than {_MOST_KEY_PARTS} parts.")
     try:
         content = tomllib.loads(text)
     except (ValueError, RecursionError) as error:

@@ -13,7 +13,7 @@ from simopt_rs._batch import Batch, Outputs, Points
 from simopt_rs._errors import InputError, InputTypeError, unknown_name
 from simopt_rs._problem import Constraint, Problem
 from simopt_rs._problem.checks import whole_number
-from simopt_rs._problem.extremes import extremes
+from simopt_rs._problem.scope import Scope
 from simopt_rs._results.assumptions import assumptions
 from simopt_rs._running import ModelRunner, open_runner, resolve_seed
 from simopt_rs._running.arguments import MAX_REPLICATIONS, resolve_workers
@@ -149,7 +149,7 @@ class Design:
             timeout=timeout,
             variables=self.points.point(0) if self.settings else self._names,
             values=self._values(),
-            extremes=self.settings or (extremes(self.problem) if self.problem else ()),
+            scope=Scope(self.problem, self.settings),
         )
         with contextlib.closing(runner):
             if executor is not None:

@@ -13,11 +13,14 @@ from simopt_rs._alarm import NEVER, OutOfTime
 from simopt_rs._batch import Batch, Outputs, Runner
 from simopt_rs._errors import FallbackWarning, InputError, UnsupportedError, unknown_name
 from simopt_rs._problem.checks import number
+from simopt_rs._problem.scope import Scope
+from simopt_rs._running import draws
 from simopt_rs._running.arguments import resolve_workers
 from simopt_rs._running.interpreted import CallableRunner, SimpyRunner, check_callable
 from simopt_rs._running.outputs import aligned, joined, unrun
-from simopt_rs._running.placement import Placement, RunOptions
+from simopt_rs._running.placement import Placement, RunOptions, Unseen
 from simopt_rs._running.points import rows_of
+from simopt_rs._running.premises import Premises
 from simopt_rs._running.rechecks import EarlyReplication, NativeFailures
 from simopt_rs._running.spreading import Spreading, runs_python
 from simopt_rs._running.vectorized import Vectorized, VectorizedRunner
@@ -52,13 +55,13 @@ def open_runner(
     timeout: float | None = None,
     variables: Iterable[str] = (),
     values: Iterable[Any] = (),
-    extremes: Iterable[Mapping[str, Any]] = (),
+    scope: Scope = Scope(),  # noqa: B008
 ) -> "ModelRunner":
     """A runner for any kind of model, which the caller closes.
 
     `variables` are the names that the batches will set. They are checked against the model's parameters.
     `values` are the objects that they may hold, which travel with the model so that they keep their identity.
-    `extremes` are the settings that a model's own validation is likeliest to reject. It is asked now.
+    The model's own validation is asked now about the extremes of the `scope`.
     """
     if engine not in ENGINES:
         raise unknown_name("engine", engine, ENGINES)
@@ -71,9 +74,9 @@ def open_runner(
     if hasattr(model, "open_runner"):  # A closed form neither hangs nor dies.
         timeout = None
     if isinstance(model, Simulation) and on_error == "raise" and executor is None and timeout is None:
-        model._check_values(({**fixed, **x} for x in extremes), [*fixed, *names])
+        model._check_values(({**fixed, **x} for x in scope.extremes()), [*fixed, *names])
     options = RunOptions(list(values), workers, executor, on_error == "raise", timeout)
-    return ModelRunner(model, fixed, names, seed, engine, options)
+    return ModelRunner(model, fixed, names, seed, engine, options, scope)
 
 
 def check_parameters(model: Any, names: list[str]) -> None:
@@ -116,6 +119,7 @@ class ModelRunner:
         seed: int,
         engine: str,
         options: RunOptions,
+        scope: Scope,
     ) -> None:
         self.cautions: tuple[str, ...] = ()
         self._model = model
@@ -128,6 +132,10 @@ class ModelRunner:
         self._names: tuple[str, ...] = ()
         self._early = EarlyReplication()
         self._native_failures = NativeFailures()
+        self._scope = scope
+        # A closed form has no premises, and the draws of a vectorized model depend on its batches.
+        self._premises = None if hasattr(model, "open_runner") or isinstance(model, Vectorized) else Premises()
+        self._has_compared_draws = False
         self._rows = 0
         self._began = time.perf_counter()
         for message in model._warnings(fixed) if self._simulation else ():
@@ -180,7 +188,28 @@ class ModelRunner:
         except OutOfTime as late:
             late.done = self._joined(done)
             raise
-        return self._joined(done)
+        outputs = self._joined(done)
+        if self._premises:
+            self._premises.observe(batch, outputs)
+            if self._premises.alike and not self._has_compared_draws:
+                self._has_compared_draws = True
+                self._compare_draws(self._premises)
+        return outputs
+
+    def _compare_draws(self, premises: Premises) -> None:
+        def watched(row: Batch) -> draws.Draws:
+            runner = _open_here(self._model, self._fixed, self._variables, self._seed, engine, True, 1)
+            with draws.watching() as seen, contextlib.suppress(Exception):
+                (Unseen(runner) if self._simulation else runner).run(row)
+            return seen
+
+        engine = "simpy" if self._simulation else "auto"
+        if self._simulation:  # The native engine's own generators all follow the replication, if they are let.
+            may_draw = runs_python(self._place.runner) or self._model._keeps_seeds
+        else:
+            may_draw = draws.may_draw_by_itself(self._model)
+        if may_draw and not self.cautions and (caution := premises.same_draws(model_name(self._model), watched)):
+            self._caution([caution])
 
     def _run_unless_declined(self, batch: Batch, deadline: float, done: list[Outputs]) -> bool:
         """The pieces that the native engine has finished stand, so that nothing is printed or logged twice."""
@@ -245,12 +274,20 @@ class ModelRunner:
         return f"{where}\nTo run it again: {call}"
 
     def finish(self, deadline: float = NEVER) -> None:
-        """Call this at a study's normal end. Where Python ran a simulation, it looks for state that was left over."""
-        if self._simulation and runs_python(self._place.runner):
-            rerun = functools.partial(self._place.rerun, deadline=deadline)
-            with contextlib.suppress(OutOfTime):
+        """Call this at a study's normal end. It looks for state that was left over, and for variables that are idle."""
+        rerun = functools.partial(self._rerun, deadline=deadline)
+        with contextlib.suppress(OutOfTime):
+            if self._simulation and runs_python(self._place.runner):
                 if self._early.differs(rerun, self._rows, time.perf_counter() - self._began):
                     self._caution([_NOT_REPEATED.format(name=model_name(self._model))])
+            if self._premises and not self.cautions:
+                echoes = self._model._outputs_naming if self._simulation else lambda name: (name,)
+                self._caution(self._premises.idle_variables(self._scope, echoes, rerun, self._rows, self._simulation))
+
+    def _rerun(self, row: Batch, deadline: float) -> Outputs:
+        if self._simulation:
+            return self._place.rerun(row, deadline)
+        return joined([piece.outputs for piece in self._place.pieces(row, deadline)])
 
     def close(self) -> None:
         self._place.close()

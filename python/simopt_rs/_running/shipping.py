@@ -16,6 +16,7 @@ from typing import Any
 
 from simopt_rs._batch import Outputs, Runner
 from simopt_rs._errors import SimoptError, UnsupportedError
+from simopt_rs._files import opening
 from simopt_rs._running.frames import users_frames
 from simopt_rs._running.pickling import Shared, unpack
 from simopt_rs._running.placement import Piece, Unseen
@@ -31,6 +32,7 @@ class Parcel:
 
     content: bytes = field(repr=False)
     token: str = field(default_factory=lambda: uuid.uuid4().hex)
+    reports_files: bool = field(default_factory=opening.is_heard)
 
 
 @dataclass
@@ -42,6 +44,7 @@ class _Reply:
     raised: "_Portable | None" = None
     seconds: float = 0.0
     printed: str = ""
+    opened: set[tuple[str, bool]] = field(default_factory=set)
     warned: list[tuple[str, type[Warning], str, int]] = field(default_factory=list)
 
 
@@ -58,6 +61,8 @@ class Sender:
     def read(self, message: bytes) -> Piece:
         """A chunk's outputs. What it printed, warned of and raised happens here."""
         reply: _Reply = self.shared.loads(message)
+        for path, writes in reply.opened:
+            opening.tell(path, writes)
         raised = reply.raised.rebuild(self.shared) if reply.raised else None
         if not isinstance(raised, UnsupportedError):  # SimPy will run the chunk again.
             if reply.printed:
@@ -89,7 +94,10 @@ def run_parcel(parcel: Parcel, chunk: bytes, capture: bool = False) -> bytes:
     runner, shared = receive(parcel)
     batch, unseen = shared.loads(chunk)
     reply = _Reply()
-    with _captured(reply) if capture else contextlib.nullcontext(), shared.as_at_home():
+    files = (
+        opening.listening(lambda *file: reply.opened.add(file)) if parcel.reports_files else contextlib.nullcontext()
+    )
+    with _captured(reply) if capture else contextlib.nullcontext(), files, shared.as_at_home():
         began = time.perf_counter()
         try:
             outputs = (Unseen(runner) if unseen else runner).run(batch)

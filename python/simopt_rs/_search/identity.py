@@ -101,7 +101,7 @@ def _function_text(function: types.FunctionType, depth: int) -> str:
         and _is_constant(value)
         and (not isinstance(value, types.FunctionType) or value.__module__ == function.__module__ and depth < 4)
     }
-    return _text((_code_text(function), function.__defaults__, function.__kwdefaults__, constants), depth + 1)
+    return _text((code_text(function), function.__defaults__, function.__kwdefaults__, constants), depth + 1)
 
 
 def _contents(cell: types.CellType) -> Any:
@@ -124,7 +124,7 @@ def _names(code: types.CodeType) -> tuple[set[str], set[str]]:
     return reads, written
 
 
-def _code_text(function: types.FunctionType) -> str:
+def code_text(function: types.FunctionType) -> str:
     """From the source where there is one, since bytecode differs between versions of Python."""
     if function.__name__ != "<lambda>":
         try:

@@ -9,7 +9,7 @@ from simopt_rs._errors import InputError, SimoptError
 from simopt_rs._files.text import PathLike
 from simopt_rs._problem import Problem
 from simopt_rs._problem.checks import number
-from simopt_rs._problem.extremes import extremes
+from simopt_rs._problem.scope import Scope
 from simopt_rs._results import Result, StopReason
 from simopt_rs._results.study import BIAS_OF_FAILURES
 from simopt_rs._running import ModelRunner, Progress, open_runner
@@ -82,7 +82,7 @@ def optimize(
         timeout=timeout,
         variables=problem.variables,
         values=problem._options(),
-        extremes=extremes(problem),
+        scope=Scope(problem),
     )
     if executor is None:
         search._session.use_workers(resolve_workers(workers))

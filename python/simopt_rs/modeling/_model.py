@@ -176,6 +176,7 @@ class ConfiguredModel(Model):
     """`run(config, seed)`. It is given a seed, so it may seed whatever it likes."""
 
     _seeding = "AsWritten"
+    _keeps_seeds = True
 
     def __init__(self, function: Any, config: Any, limits: Limits, isolate: bool) -> None:
         self._layout = _configuration.layout_of(config)

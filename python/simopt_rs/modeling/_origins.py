@@ -36,4 +36,6 @@ def is_users_file(file: str) -> bool:
 
 def is_packages_file(file: str) -> bool:
     """Whether it belongs to an installed package other than ours."""
-    return "-packages" + os.sep in file and not file.startswith(_PACKAGE)
+    return any(f"{os.sep}{kind}-packages{os.sep}" in file for kind in ("site", "dist")) and not file.startswith(
+        _PACKAGE
+    )

@@ -38,7 +38,8 @@ def patched(patches: Iterable[Patch]) -> Iterator[None]:
     originals = []
     try:
         for owner, name, replacement in patches:
-            originals.append((owner, name, getattr(owner, name)))
+            is_own = isinstance(owner, type) and name in vars(owner)  # Reading it would unwrap a static method.
+            originals.append((owner, name, vars(owner)[name] if is_own else getattr(owner, name)))
             setattr(owner, name, replacement)
         yield
     finally:

@@ -25,6 +25,15 @@ class Replicator(Protocol):
 class Simulation(ABC):
     name: str
 
+    @property
+    def _keeps_seeds(self) -> bool:
+        """Whether a seed in its code stays as written, with no warning from the engine."""
+        return False
+
+    def _outputs_naming(self, parameter: str) -> Collection[str]:
+        """Those that may repeat a parameter's value, though the simulation ignores it."""
+        return (parameter,)
+
     @abstractmethod
     def _check_parameters(self, names: Iterable[str]) -> None:
         """Refuse names that cannot be given values, and the absence of those that must."""

@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from simopt_rs import _syntax
 from simopt_rs._errors import InputError
 from simopt_rs.modeling._origins import is_users_file
 from simopt_rs.scripting import _names
@@ -214,6 +215,8 @@ def _evaluated(node: ast.expr | None) -> Any:
         return None
     if isinstance(node, ast.Constant):
         return node.value
+    if _syntax.has_huge_power(node):
+        return None
     try:
         return eval(compile(ast.Expression(node), "", "eval"), {"__builtins__": {}})
     except Exception:

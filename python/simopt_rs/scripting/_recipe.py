@@ -142,6 +142,8 @@ def _expression(subject: str, text: str) -> str:
         compile(tree, subject, "eval")
     except (SyntaxError, ValueError, RecursionError) as error:
         raise InputError(f"{subject} is not an expression: {getattr(error, 'msg', error)}, in {text!r}.") from None
+    if _syntax.has_huge_power(tree):
+        raise InputError(f"{subject} holds a power that is too large to work out, in {text!r}.")
     return ast.unparse(tree)
 
 

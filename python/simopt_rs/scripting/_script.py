@@ -3,6 +3,7 @@
 import ast
 import copy
 import functools
+import re
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -88,6 +89,14 @@ class Script(Simulation):
     @functools.cached_property
     def _planner(self) -> Planner:
         return Planner(self._recipe)
+
+    @property
+    def _keeps_seeds(self) -> bool:
+        return not self._recipe.reseed
+
+    def _outputs_naming(self, parameter: str) -> Collection[str]:
+        word = re.compile(rf"\b{re.escape(re.split('[.:]', parameter)[-1].lstrip('-'))}\b")
+        return [name for name, text in self._recipe.outputs.items() if word.search(text)]
 
     def _use(self, name: str) -> Use:
         if name not in self._uses:

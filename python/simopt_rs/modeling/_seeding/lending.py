@@ -105,3 +105,16 @@ def _reseed(generator: Any, state: Any, seed: int) -> None:
     else:
         fresh = getattr(np.random, state["bit_generator"])(seed).state
         _set_state(generator, fresh)
+
+
+def enter_branch(branch: int, is_fresh: bool) -> None:
+    """In a forked child: what has no seed gets one that is the child's own. Python itself does so for `random`.
+
+    A child that `is_fresh` stands for a new interpreter, in which NumPy's generator has no seed either.
+    """
+    seeding = Seeding.active
+    assert seeding
+    seeding.branch, seeding.streams = f" {branch}", {}
+    python.GLOBAL.seed()
+    if is_fresh:
+        numpy.GLOBAL.seed(divmod(seeding.entropy("numpy.random"), 2**32))

@@ -1,7 +1,9 @@
 """`numpy.random` under a `Seeding`. Outside a replication, each replacement does what its original does."""
 
 import functools
+import sys
 from collections.abc import Callable
+from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -29,6 +31,11 @@ def _replaced(seed: Any, is_legacy: bool = False) -> Any:
         return seeding.mixed(int(seed))
     words, salt = [seed] if is_number else list(np.atleast_1d(seed)), list(divmod(seeding.salt, 2**32))
     return words if words[-2:] == salt else words + salt
+
+
+def _replaced_key(key: Any) -> Any:
+    seed = _replaced(key)
+    return key if seed is key else _original["SeedSequence"](seed).generate_state(2, np.uint64)
 
 
 def _entropy(bits: int) -> int:
@@ -59,6 +66,8 @@ def _seeded(method: Callable[..., Any], keyword: str, is_legacy: bool) -> Callab
     @functools.wraps(method)
     def seeded(self: Any, *args: Any, **others: Any) -> Any:
         given = args[0] if args else others.pop(keyword, None)
+        if others.get("key") is not None:  # Philox takes one in the place of a seed.
+            others["key"] = _replaced_key(others["key"])
         return method(self, _replaced(given, is_legacy), *args[1:], **others)
 
     return seeded
@@ -75,9 +84,27 @@ SeedSequence = _replacement("SeedSequence", "entropy")
 MT19937, PCG64, PCG64DXSM, Philox, SFC64 = map(_replacement, ("MT19937", "PCG64", "PCG64DXSM", "Philox", "SFC64"))
 
 _REPLACED: list[Any] = [seed, default_rng, RandomState, SeedSequence, MT19937, PCG64, PCG64DXSM, Philox, SFC64]
+_NAMES = [each.__name__ for each in _REPLACED]
 REPLACEMENTS = {id(_original[each.__name__]): each for each in _REPLACED}
 """By the id of the original, for code that took it by name before the patches were in place."""
 PATCHES: list[Patch] = [
     (bit_generator, "randbits", _entropy),
     *((np.random, each.__name__, each) for each in _REPLACED),
 ]
+
+
+def patches_of_aliases() -> list[Patch]:
+    """For the libraries that took one of those by name, as `pylab` does, and NumPy's own module of `seed`."""
+    return _aliases(len(sys.modules))
+
+
+@functools.lru_cache(maxsize=1)
+def _aliases(module_count: int) -> list[Patch]:
+    patches: list[Patch] = [(np.random.mtrand, "seed", seed)] if "seed" in vars(np.random.mtrand) else []
+    for name, module in list(sys.modules.items()):
+        if type(module) is ModuleType and name.partition(".")[0] not in ("numpy", "scipy", "pandas", "simopt_rs"):
+            names = vars(module)
+            if not names.keys().isdisjoint(_NAMES) and "_so_settings" not in names:
+                found = [each for each in _REPLACED if names.get(each.__name__) is _original[each.__name__]]
+                patches += [(module, each.__name__, each) for each in found]
+    return patches

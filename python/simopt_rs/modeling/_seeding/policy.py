@@ -36,6 +36,8 @@ class Seeding:
     def __init__(self, seed: int, policy: Policy) -> None:
         self.seed, self.policy = seed, policy
         self.replication = 0
+        self.branch = ""
+        """Tells a child process from the others of its replication."""
         self.cautions: tuple[str, ...] = ()
         self.streams: dict[str, _core.Stream] = {}
         self._given: dict[Place, list[Hashable]] = {}
@@ -60,7 +62,7 @@ class Seeding:
     def entropy(self, name: str) -> int:
         """The seed of the next generator of a library that is given none."""
         if name not in self.streams:
-            self.streams[name] = self.stream(name)
+            self.streams[name] = self.stream(name + self.branch)
         return int(self.streams[name].integers(SEED_LIMIT))
 
     def mixed(self, number: int) -> int:
@@ -93,7 +95,8 @@ def caller() -> tuple[Seeding, Place] | None:
     frame: FrameType | None = sys._getframe(1)
     while frame and Seeding.active:
         code, module = frame.f_code, frame.f_globals.get("__name__", "")
-        if is_users_file(code.co_filename) and not code.co_filename.endswith(".pyx"):
+        is_scripts = "_so_settings" in frame.f_globals  # Which may lie among the installed packages.
+        if is_scripts or (is_users_file(code.co_filename) and not code.co_filename.endswith(".pyx")):
             return Seeding.active, Place(code.co_name, code.co_filename, frame.f_lineno)
         # An import happens in one replication only, and so does the making of temporary names.
         if code.co_name == "<module>" or module in ("tempfile", "copy"):

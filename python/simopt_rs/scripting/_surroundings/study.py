@@ -17,11 +17,11 @@ import simpy
 from simopt_rs.modeling._declined import Declined
 from simopt_rs.modeling._origins import is_users_file
 from simopt_rs.modeling._patching import Patch, patched
-from simopt_rs.modeling._seeding import lending
+from simopt_rs.modeling._seeding import lending, numpy
 from simopt_rs.modeling._seeding.policy import Seeding
 from simopt_rs.scripting._recipe import Recipe
 from simopt_rs.scripting._sources import Source, imports_of
-from simopt_rs.scripting._surroundings import overlay, stand_in
+from simopt_rs.scripting._surroundings import children, overlay, stand_in
 from simopt_rs.scripting._surroundings.outside import Outside, is_outside
 from simopt_rs.scripting._surroundings.silence import do_nothing, own_logging, silenced, without_drawing
 
@@ -141,11 +141,11 @@ class StudySurroundings:
         own: list[Patch] = [(sys, "stdin", _NoInput()), (sys, "dont_write_bytecode", True)]
         own += [(sys, name, getattr(sys, name)) for name in ("argv", "path")]
         own.append((simpy.RealtimeEnvironment, "step", simpy.Environment.step))
-        own += self.outside.patches()
+        own += [*self.outside.patches(), *numpy.patches_of_aliases()]
         files = overlay.Overlay(self._recipe.homes, self.outside.edit)
         with silenced(), lending.lent(self.seeding) as loan, contextlib.closing(files):
             own.append((self, "_batch", _Batch(loan, files, sys.path, sys.stdout, sys.stderr, os.getcwd())))
-            with patched([*PATCHES, *own]), own_logging(), without_drawing(self.with_stand_ins):
+            with patched([*PATCHES, *own]), own_logging(), without_drawing(self.with_stand_ins), children.following():
                 yield
 
     @contextlib.contextmanager
@@ -165,6 +165,7 @@ class StudySurroundings:
         finally:
             sys.stdout, sys.stderr = batch.stdout, batch.stderr
             batch.files.clear()
+            children.forget_start_method()
             if os.getcwd() != batch.folder:
                 os.chdir(batch.folder)
             if (figures := sys.modules.get("matplotlib._pylab_helpers")) and figures.Gcf.figs:
