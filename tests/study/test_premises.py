@@ -83,10 +83,9 @@ STUCK = {
 }
 
 
-@pytest.mark.filterwarnings("ignore:The target")
 @pytest.mark.parametrize("text", STUCK.values(), ids=STUCK)
 def test_replications_that_are_alike_though_the_model_draws(script, text):
-    with pytest.warns(UserWarning, match="all alike.*\n.*line 4"):
+    with pytest.warns(UserWarning, match="count as met"), pytest.warns(UserWarning, match="all alike.*\n.*line 4"):
         runs = so.simulate(script(text), precision=0.1, replications=50, engine="simpy", workers=1)
     assert runs.target_met is False
 

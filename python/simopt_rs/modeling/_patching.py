@@ -85,3 +85,33 @@ def patched_libraries(patches: Mapping[str, Callable[[Any], Iterable[Patch]]]) -
         sys.meta_path.insert(0, finder := _Announcing(patches, patch))
         stack.callback(sys.meta_path.remove, finder)
         yield
+
+
+class Aliases:
+    """Gives patches for the other names that modules have for what some patches replace, as `tarfile` has for `open`.
+
+    The packages that are `left` keep theirs, and so do those that are built into Python.
+    """
+
+    def __init__(self, patches: Iterable[Patch], left: Collection[str]) -> None:
+        self._replacements = {
+            id(getattr(owner, name)): new for owner, name, new in patches if isinstance(owner, ModuleType)
+        }
+        self._left = left
+        self._found: dict[str, tuple[object, list[Patch]]] = {}
+        self._all: tuple[int, list[Patch]] = 0, []
+
+    def __call__(self) -> list[Patch]:
+        if self._all[0] != len(sys.modules):
+            for name, module in list(sys.modules.items()):
+                if self._found.get(name, [None])[0] is not module:
+                    self._found[name] = module, self._of(name, module)
+            self._all = len(sys.modules), [each for _, patches in self._found.values() for each in patches]
+        return [each for each in self._all[1] if id(vars(each[0]).get(each[1])) in self._replacements]
+
+    def _of(self, name: str, module: object) -> list[Patch]:
+        is_left = name.partition(".")[0] in self._left or name in sys.builtin_module_names or name == "_sqlite3"
+        names = {} if is_left or type(module) is not ModuleType else dict(vars(module))
+        return [
+            (module, key, self._replacements[id(each)]) for key, each in names.items() if id(each) in self._replacements
+        ]

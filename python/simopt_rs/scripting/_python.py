@@ -148,7 +148,13 @@ class ScriptReplicator:
         raise first
 
     def _run_once(self, parameters: Mapping[str, Any], replication: int) -> Any:
-        codes, outputs = self._compiled(frozenset(parameters))
+        codes = self._compiled(frozenset(parameters))
+        with self._surroundings.replication(parameters, replication):
+            return self._execute(*codes, parameters, replication)  # Its objects are let go inside the surroundings.
+
+    def _execute(
+        self, codes: dict[str, CodeType], outputs: CodeType, parameters: Mapping[str, Any], replication: int
+    ) -> Any:
         modules = _Modules(self._sources, codes, self._surroundings.builtins(), _driver.names() | self._shared())
         env = ReplicationEnvironment.of(self._surroundings.seeding.seed, replication)
 
@@ -157,7 +163,7 @@ class ScriptReplicator:
             exec(outputs, names)
             return names[_outputs.FUNCTION]()
 
-        with contextlib.closing(modules), self._surroundings.replication(parameters, replication):
+        with contextlib.closing(modules):
             main = vars(modules.create(MAIN))
             replicate = _driver.make_replicate(lambda: exec(codes[MAIN], main), take_outputs, main[_driver.GIVEN])
             try:

@@ -1,9 +1,7 @@
 """`numpy.random` under a `Seeding`. Outside a replication, each replacement does what its original does."""
 
 import functools
-import sys
 from collections.abc import Callable
-from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -84,27 +82,11 @@ SeedSequence = _replacement("SeedSequence", "entropy")
 MT19937, PCG64, PCG64DXSM, Philox, SFC64 = map(_replacement, ("MT19937", "PCG64", "PCG64DXSM", "Philox", "SFC64"))
 
 _REPLACED: list[Any] = [seed, default_rng, RandomState, SeedSequence, MT19937, PCG64, PCG64DXSM, Philox, SFC64]
-_NAMES = [each.__name__ for each in _REPLACED]
 REPLACEMENTS = {id(_original[each.__name__]): each for each in _REPLACED}
 """By the id of the original, for code that took it by name before the patches were in place."""
 PATCHES: list[Patch] = [
     (bit_generator, "randbits", _entropy),
     *((np.random, each.__name__, each) for each in _REPLACED),
 ]
-
-
-def patches_of_aliases() -> list[Patch]:
-    """For the libraries that took one of those by name, as `pylab` does, and NumPy's own module of `seed`."""
-    return _aliases(len(sys.modules))
-
-
-@functools.lru_cache(maxsize=1)
-def _aliases(module_count: int) -> list[Patch]:
-    patches: list[Patch] = [(np.random.mtrand, "seed", seed)] if "seed" in vars(np.random.mtrand) else []
-    for name, module in list(sys.modules.items()):
-        if type(module) is ModuleType and name.partition(".")[0] not in ("numpy", "scipy", "pandas", "simopt_rs"):
-            names = vars(module)
-            if not names.keys().isdisjoint(_NAMES) and "_so_settings" not in names:
-                found = [each for each in _REPLACED if names.get(each.__name__) is _original[each.__name__]]
-                patches += [(module, each.__name__, each) for each in found]
-    return patches
+INNER_PATCHES: list[Patch] = [(np.random.mtrand, "seed", seed)]
+"""A script may seed through the module in which NumPy defines that."""

@@ -5,7 +5,6 @@ seeds or silence. A forked one has them all. So every child is forked, and a poo
 their order. The study itself spreads replications over the cores.
 """
 
-import contextlib
 import functools
 import os
 import pickle
@@ -15,7 +14,7 @@ from collections.abc import Callable, Iterable
 from typing import Any
 
 from simopt_rs._errors import InputError
-from simopt_rs.modeling._patching import Patch, patched_libraries
+from simopt_rs.modeling._patching import Patch
 from simopt_rs.modeling._seeding import lending
 from simopt_rs.modeling._seeding.policy import Seeding
 from simopt_rs.scripting._surroundings import overlay
@@ -43,7 +42,10 @@ def _start(process: Any, start: Callable[[Any], Any], is_fresh: bool) -> Any:
 def _next_branch() -> int:
     if not hasattr(os, "fork"):
         raise InputError("On this system a script in a study cannot start processes. Study a call of one replication.")
-    assert Seeding.active
+    files = overlay.active()
+    assert Seeding.active and files
+    with overlay.activated(None):
+        files.layer.make()  # Or else each child would make its own.
     return Seeding.active.entropy("child processes")
 
 
@@ -64,10 +66,13 @@ def _of_contexts(context: Any) -> list[Patch]:
     return patches
 
 
-def forget_start_method() -> None:
-    """A script may choose one only once in a process, and each replication stands for a new process."""
+def forget() -> None:
+    """Each replication stands for a new process, which has yet to choose a start method and a temporary folder."""
     if context := sys.modules.get("multiprocessing.context"):
         context._default_context._actual_context = None
+        settings = context.process.current_process()._config
+        if not os.path.isdir(settings.get("tempdir") or os.curdir):
+            del settings["tempdir"]
 
 
 def _with_one_worker(cls: Any, keyword: str) -> list[Patch]:
@@ -125,13 +130,9 @@ def _in_child(task: Callable[[], Any]) -> Any:
     return result
 
 
-_PATCHES: dict[str, Callable[[Any], list[Patch]]] = {
+LIBRARY_PATCHES: dict[str, Callable[[Any], list[Patch]]] = {
     "multiprocessing.context": _of_contexts,
     "multiprocessing.pool": lambda module: _with_one_worker(module.Pool, "processes"),
     "concurrent.futures.process": lambda module: _with_one_worker(module.ProcessPoolExecutor, "max_workers"),
     "joblib.parallel": _of_joblib,
 }
-
-
-def following() -> contextlib.AbstractContextManager[None]:
-    return patched_libraries(_PATCHES)

@@ -36,8 +36,8 @@ def split(name: str) -> tuple[str, str] | None:
 
 def is_named(path: str, file: str) -> bool:
     """Whether a name, which may be the end of a path, stands for the file at a full path."""
-    parts = PurePath(file).parts
-    return PurePath(path).parts[-len(parts) :] == parts or os.path.abspath(file) == path
+    parts = tuple(part for part in PurePath(file).parts if part != os.pardir)
+    return PurePath(path).parts[-len(parts) :] == parts
 
 
 def load(path: str, data: bytes) -> Any:

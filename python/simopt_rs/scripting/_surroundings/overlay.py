@@ -1,41 +1,54 @@
-"""Files that a script writes go to a temporary folder, where it finds them again. The user's stay as they are.
+"""Files that a script writes go to a `Layer`, where it finds them again. The user's stay as they are.
 
-It works by replacing `open` and the functions of `os` for one thread. It is no sandbox: what a library writes from C,
-or another program writes, is not seen.
+Python's own functions for files lead here (see `redirects`), and an audit hook refuses a write that gets past
+those. What C code and other programs write by a relative path lands in the layer too, if the
+script has been made to `work_inside` it.
 """
 
 import builtins
 import contextlib
 import errno
 import functools
-import io
 import os
 import shutil
 import sys
 import tempfile
 import threading
-import types
+import urllib.parse
 import weakref
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
-import numpy as np
-
+from simopt_rs._errors import InputError
 from simopt_rs.modeling._origins import is_packages_file
-from simopt_rs.modeling._patching import Patch, patched
+from simopt_rs.modeling._patching import patched
+from simopt_rs.scripting._surroundings.layer import Layer
 
+_open: Any = builtins.open
 _WRITING = os.O_WRONLY | os.O_RDWR | os.O_CREAT
-_PATHS = (str, bytes, os.PathLike)
-_current = threading.local()
+_MOST_ENTRIES, _MOST_BYTES = 300, 4 << 20
+"""How much of a working folder is copied for C code to read, besides the files that the script names."""
+
+
+class _Current(threading.local):
+    overlay: "Overlay | None" = None
+
+
+current = _Current()
 
 
 def active() -> "Overlay | None":
-    return getattr(_current, "overlay", None)
+    return current.overlay
 
 
 def activated(overlay: "Overlay | None") -> contextlib.AbstractContextManager[None]:
-    vars(_current).setdefault("overlay", None)
-    return patched([(_current, "overlay", overlay)])
+    return patched([(current, "overlay", overlay)])
+
+
+def refuse_escape(path: str, writes: bool) -> None:
+    """Listens to the files that are opened. An overlay's own work is done with none active."""
+    if writes and (files := active()) and files.layer.meant(path) == path and not path.startswith("/dev/"):
+        raise InputError(f"The script writes {path} in a way that a study cannot keep from your files. Use open().")
 
 
 def _error(code: int, path: Any) -> OSError:
@@ -49,19 +62,20 @@ class Overlay:
     """
 
     def __init__(self, homes: Iterable[str] = (), edit: Callable[[str], bytes | None] = lambda path: None) -> None:
-        self.root = ""
-        """The temporary folder, made at the first write."""
-        self.own: dict[str, str] = {}
-        """Where each path that the script has written really is. For a folder, that is `root`."""
-        self.removed: set[str] = set()
+        self.layer = Layer()
         self._homes, self._edit = homes, edit
-        self._made = 0
         self._files: dict[str, list[weakref.ref[Any]]] = {}
         """Those that may be open, by their paths."""
         self._forbidden: dict[str, type[BaseException]] = {}
+        self._mirrored: dict[str, list[tuple[str, str]]] = {}
+        """For each working folder, the paths in it that C code may read, each with its original if it is a file."""
+        self._is_inside = False
+
+    def absolute(self, path: Any) -> str:
+        return self.layer.meant(_joined(os.getcwd(), os.fsdecode(path)))
 
     def forbid(self, path: Any, error: type[BaseException]) -> None:
-        self._forbidden[_absolute(path)] = error
+        self._forbidden[self.absolute(path)] = error
 
     def _open_files(self, full: str) -> list[Any]:
         files = [file for held in self._files.get(full, ()) if (file := held()) and not file.closed]
@@ -79,74 +93,78 @@ class Overlay:
 
     def clear(self) -> None:
         """Forget all that was written."""
-        if not (self._files or self.own or self.removed or self._forbidden):
-            return
         self.close_files()
-        for path in set(self.own.values()) - {self.root}:
-            with contextlib.suppress(OSError):
-                os.remove(path)
-        self.own, self.removed, self._forbidden = {}, set(), {}
+        self.layer.clear()
+        self._forbidden, self._is_inside = {}, False
 
     def close(self) -> None:
         self.close_files()
-        if self.root:
-            shutil.rmtree(self.root, ignore_errors=True)
+        self.layer.close()
 
-    def _new_path(self) -> str:
-        self.root = self.root or tempfile.mkdtemp(prefix="simopt-rs-")
-        self._made += 1
-        return os.path.join(self.root, str(self._made))
+    def work_inside(self, is_named: Callable[[str], bool]) -> None:
+        """Move the process's working folder into the layer, with copies of the files that C code may read there."""
+        self._is_inside, self._is_named = True, is_named
+        self.chdir(os.curdir)
 
-    def _is_hidden(self, full: str) -> bool:
-        return any(full == gone or full.startswith(gone + os.sep) for gone in self.removed)
+    def chdir(self, path: Any) -> None:
+        real = self.for_reading(path)
+        if not (self._is_inside and os.path.isdir(real)):
+            return os.chdir(real)
+        full = self.layer.meant(real)
+        os.makedirs(self.layer.place(full), exist_ok=True)
+        if full not in self._mirrored:
+            self._mirrored[full] = list(_to_mirror(full, self._is_named))
+        for each, original in self._mirrored[full]:
+            with contextlib.suppress(OSError):
+                if not self.layer.hides(each) and not os.path.lexists(place := self.layer.place(each)):
+                    self.layer.prepare(each, original) if original else os.makedirs(place)
+        os.chdir(self.layer.place(full))
 
     def for_reading(self, path: Any) -> str:
-        full = _absolute(path)
+        full = self.absolute(path)
         if full in self._forbidden:
             raise self._forbidden[full]
-        if full in self.own:
-            # The native engine frees a file later than CPython, so what a script has not closed may be unwritten.
-            for file in self.writers(full):
-                file.flush()
-            return self.own[full]
-        if self._is_hidden(full) or not os.fspath(path):
-            raise _error(errno.ENOENT, path)
-        if not self._homes or os.path.lexists(full):
-            return full
-        return next(filter(os.path.lexists, (_joined(home, os.fsdecode(path)) for home in self._homes)), full)
+        # The native engine frees a file later than CPython, so what a script has not closed may be unwritten.
+        for file in self.writers(full) if full in self._files else ():
+            file.flush()
+        if self.layer.holds(full) and not os.path.isdir(self.layer.place(full)):
+            return self.layer.place(full)
+        if os.fspath(path) and not self.layer.hides(full):
+            homes = self._homes if not self.layer.root or os.path.isdir(self.absolute(os.curdir)) else ()
+            places = (full, *(_joined(home, os.fsdecode(path)) for home in homes))
+            if found := next(filter(os.path.lexists, places), None):
+                return found
+        if os.fspath(path) and self.layer.holds(full):
+            return self.layer.place(full)
+        raise _error(errno.ENOENT, path)
 
     def _for_opening(self, path: Any) -> str:
         real = self.for_reading(path)
-        if _absolute(path) in self.own or not os.path.isfile(real) or (content := self._edit(real)) is None:
+        if self.layer.meant(real) != real or not os.path.isfile(real) or (content := self._edit(real)) is None:
             return real
-        with _open(new := self._new_path(), "wb") as file:
+        with _open(new := self.layer.prepare(self.absolute(path)), "wb") as file:
             file.write(content)
-        self.own[_absolute(path)] = new
         return new
 
     def _found(self, path: Any) -> str:
         """Empty if there is no such file."""
         with contextlib.suppress(FileNotFoundError):
-            if (real := self.for_reading(path)) in self.own.values() or os.path.lexists(real):
-                return real
+            return self.for_reading(path)
         return ""
 
     def _check_new(self, path: Any) -> None:
         if not os.path.isdir(self._found(os.path.dirname(os.path.normpath(os.fsdecode(path))) or os.curdir)):
             raise _error(errno.ENOENT, path)
-        self.check_writable(_absolute(path))
+        self.check_writable(self.absolute(path))
 
     def for_writing(self, path: Any, keeps_content: bool = False) -> str:
-        if (full := _absolute(path)) in self.own:
-            return self.for_reading(path)
         old = self._found(path)
         if old and not os.path.isfile(old):  # A device, or a folder, which the caller will refuse.
             return old if os.path.isdir(old) else self.device(old)
+        if self.layer.meant(old) != old:
+            return old
         self._check_new(path)
-        new = self.own[full] = self._new_path() + os.path.splitext(full)[1]  # NumPy compresses by the ending.
-        if keeps_content and old:
-            shutil.copyfile(old, new)
-        return new
+        return self.layer.prepare(self.absolute(path), old if keeps_content else "")
 
     def device(self, path: str) -> str:
         """What to write to in the place of a terminal or a pipe."""
@@ -168,46 +186,72 @@ class Overlay:
         if keywords.get("opener"):  # It may call `os.open`.
             with activated(self):
                 return _open(file, *args, **keywords)
-        full = _absolute(file)
-        # Some scripts open their log again at every event.
-        if full in self.own and full not in self._forbidden and not self._open_files(full):
-            opened = _open(self.own[full], *args, **keywords)
-            buffer = getattr(opened, "buffer", opened)
-            getattr(buffer, "raw", buffer).name = os.fspath(file)
-        else:
-            opened = _open(file, *args, **keywords | {"opener": lambda path, flags: self.os_open(path, flags, 0o666)})
+        full = self.absolute(file)
+        opened = _open(file, *args, **keywords | {"opener": lambda path, flags: self.os_open(path, flags, 0o666)})
         # A package may go on reading a file after the replication, as Matplotlib does its fonts.
         if opened.writable() or not is_packages_file(sys._getframe(2).f_code.co_filename):  # Past `_Redirected`.
             self._files.setdefault(full, []).append(weakref.ref(opened))
         return opened
 
-    def open_for_numpy(self, path: Any, mode: str = "r", *args: Any, **keywords: Any) -> Any:
+    def open_for_numpy(
+        self, opener: Callable[..., Any], path: Any, mode: str = "r", *args: Any, **keywords: Any
+    ) -> Any:
         """NumPy keeps an `open` of its own."""
         real = self._for_opening(path) if mode.startswith("r") else self.for_writing(path, keeps_content=True)
-        return _numpy_source.open(real, mode, *args, **keywords)
+        return opener(real, mode, *args, **keywords)
 
-    def stat(self, path: Any, **keywords: Any) -> os.stat_result:
-        return os.stat(self.for_reading(path), **keywords)
+    def connect(self, connect: Callable[..., Any], database: Any, *args: Any, **keywords: Any) -> Any:
+        """SQLite opens its file in C."""
+        name = os.fsdecode(database)
+        path, _, query = name.removeprefix("file:").partition("?") if keywords.get("uri") else (name, "", "")
+        if path not in ("", ":memory:") and "mode=memory" not in query:
+            path = urllib.parse.unquote(path).replace("///", "/") if keywords.get("uri") else path
+            real = self.for_reading(path) if "mode=ro" in query else self.for_writing(path, keeps_content=True)
+            name = f"file:{urllib.parse.quote(real)}?{query}" if keywords.get("uri") else real
+        return connect(name, *args, **keywords)
 
-    def lstat(self, path: Any) -> os.stat_result:
-        return os.lstat(self.for_reading(path))
+    def for_parquet(self, find: Callable[..., Any], path: Any, *args: Any, mode: str = "rb", **keywords: Any) -> Any:
+        """pandas hands a full path to PyArrow, which opens it in C."""
+        if "://" not in os.fsdecode(path):
+            path = self.for_reading(path) if mode == "rb" else self.for_writing(path)
+        return find(path, *args, mode=mode, **keywords)
+
+    def look(self, function: Callable[..., Any], path: Any, *args: Any, **keywords: Any) -> Any:
+        """For `os.stat` and the like."""
+        if function.__name__ == "access" and not self._found(path):
+            return False
+        return function(self.for_reading(path), *args, **keywords)
+
+    def change(self, function: Callable[..., Any], path: Any, *args: Any, **keywords: Any) -> Any:
+        """For `os.truncate` and the like. What would change a folder or a device is left undone."""
+        is_file = os.path.isfile(self.for_reading(path))
+        return function(self.for_writing(path, keeps_content=True), *args, **keywords) if is_file else None
+
+    def link(self, src: Any, dst: Any, **_: Any) -> None:
+        """A link would be a way back to the user's file, so it is a copy."""
+        if self._found(dst):
+            raise _error(errno.EEXIST, dst)
+        shutil.copyfile(self.for_reading(src), self.for_writing(dst))
+
+    def symlink(self, src: Any, dst: Any, *_: Any, **__: Any) -> None:
+        self.link(os.path.join(os.path.dirname(dst), src), dst)
+
+    def gettempdir(self) -> str:
+        os.makedirs(folder := self.layer.place(self.absolute(tempfile.gettempdir())), exist_ok=True)
+        return folder
 
     def mkdir(self, path: Any, mode: int = 0o777) -> None:
         if self._found(path):
             raise _error(errno.EEXIST, path)
         self._check_new(path)
-        self.own[_absolute(path)] = os.path.dirname(self._new_path())
+        os.makedirs(self.layer.place(self.absolute(path)))
 
     def listdir(self, path: Any = os.curdir) -> list[str]:
-        full, real = _absolute(path), self.for_reading(path)
-        names = (
-            []
-            if real == self.root
-            else [name for name in os.listdir(real) if not self._is_hidden(os.path.join(full, name))]
-        )
-        return list(
-            dict.fromkeys([*names, *(os.path.basename(each) for each in self.own if os.path.dirname(each) == full)])
-        )
+        full, real = self.absolute(path), self.for_reading(path)
+        is_own = self.layer.meant(real) != real
+        names = [name for name in os.listdir(real) if is_own or not self.layer.hides(os.path.join(full, name))]
+        own = os.listdir(self.layer.place(full)) if self.layer.holds(full) else []
+        return list(dict.fromkeys([*names, *own]))
 
     def scandir(self, path: Any = os.curdir) -> Any:
         paths = [os.path.join(path, name) for name in self.listdir(path)]
@@ -224,17 +268,14 @@ class Overlay:
         self.rmtree(path)
 
     def rmtree(self, path: Any, ignore_errors: bool = False, *_: Any, **__: Any) -> None:
-        full = _absolute(path)
+        full = self.absolute(path)
         if not self._found(path) and not ignore_errors:
             raise _error(errno.ENOENT, path)
         self.check_writable(full)
-        self.removed.add(full)
-        for gone in [each for each in self.own if each == full or each.startswith(full + os.sep)]:
-            if (real := self.own.pop(gone)) != self.root:
-                os.remove(real)
+        self.layer.remove(full)
 
     def rename(self, src: Any, dst: Any) -> None:
-        if _absolute(src) == _absolute(dst):
+        if self.absolute(src) == self.absolute(dst):
             return
         if os.path.isdir(real := self.for_reading(src)):
             self.mkdir(dst)
@@ -246,8 +287,19 @@ class Overlay:
         self.rmtree(src)
 
 
-def _absolute(path: Any) -> str:
-    return _joined(os.getcwd(), os.fsdecode(path))
+def _to_mirror(folder: str, is_named: Callable[[str], bool]) -> Iterator[tuple[str, str]]:
+    """Level by level. What lies in hidden folders, and code, is left out."""
+    pending, entries, size = [folder], 0, 0
+    for each in pending:
+        with contextlib.suppress(OSError):
+            for entry in sorted(os.scandir(each), key=lambda entry: entry.name):
+                if entry.name.startswith((".", "__")) or entry.name.endswith((".py", ".ipynb")):
+                    continue
+                length = entry.stat().st_size if entry.is_file() else 0
+                if is_named(entry.name) or (entries < _MOST_ENTRIES and size + length <= _MOST_BYTES):
+                    entries, size = entries + 1, size + length
+                    pending += [entry.path] if entry.is_dir(follow_symlinks=False) else []
+                    yield from [(entry.path, entry.path * entry.is_file())] * (entry.is_file() or entry.is_dir())
 
 
 @functools.lru_cache(maxsize=256)
@@ -295,47 +347,3 @@ class _Entries:
         return None
 
     __exit__ = close
-
-
-def _drop_folders(keywords: dict[str, Any]) -> bool:
-    """False if a path is relative to an open folder, which an overlay cannot follow."""
-    folders = [name for name in keywords if name.endswith("dir_fd")]
-    if any(keywords[name] is not None for name in folders):
-        return False
-    for name in folders:
-        del keywords[name]
-    return True
-
-
-class _Redirected:
-    """Takes the place of a built-in function. Being no function itself, it is no method when a class keeps it."""
-
-    def __init__(self, original: Callable[..., Any], method: str) -> None:
-        self._original, self._method = original, method
-
-    def __call__(self, *args: Any, **keywords: Any) -> Any:
-        overlay, path = active(), args[0] if args else keywords.get("file", keywords.get("path", os.curdir))
-        if overlay is None or not isinstance(path, _PATHS) or (keywords and not _drop_folders(keywords)):
-            return self._original(*args, **keywords)
-        _current.overlay = None
-        try:
-            return getattr(overlay, self._method)(*args, **keywords)
-        except OSError as error:
-            error.filename = error.filename and os.fspath(path)
-            raise
-        finally:
-            _current.overlay = overlay
-
-
-_open: Any = builtins.open
-_numpy_source: Any = getattr(np.lib, "_datasource", types.SimpleNamespace(open=None))
-_METHODS = {"open": "os_open", "unlink": "remove", "replace": "rename"}
-_NAMES = "open stat lstat mkdir listdir scandir remove unlink rmdir rename replace".split()
-OPEN = _Redirected(_open, "open")
-PATCHES: list[Patch] = [
-    (builtins, "open", OPEN),
-    (io, "open", OPEN),
-    (shutil, "rmtree", _Redirected(shutil.rmtree, "rmtree")),
-    (_numpy_source, "open", _Redirected(_numpy_source.open, "open_for_numpy")),
-    *((os, name, _Redirected(getattr(os, name), _METHODS.get(name, name))) for name in _NAMES),
-]

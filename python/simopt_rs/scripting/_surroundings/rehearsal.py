@@ -9,6 +9,7 @@ import io
 import os
 import shutil
 import sys
+import tempfile
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NoReturn
@@ -16,7 +17,7 @@ from typing import Any, NoReturn
 from simopt_rs.modeling._declined import Declined
 from simopt_rs.modeling._patching import Patch, patched
 from simopt_rs.modeling._seeding.policy import Seeding
-from simopt_rs.scripting._surroundings import overlay
+from simopt_rs.scripting._surroundings import overlay, redirects
 
 _IRREVERSIBLE = (
     *"socket. subprocess. sqlite3. webbrowser. builtins.input builtins.breakpoint os.system os.exec os.spawn".split(),
@@ -35,6 +36,15 @@ def _ask(*_: object) -> NoReturn:
 
 
 class _Files(overlay.Overlay):
+    def change(self, function: Any, *_: Any, **__: Any) -> NoReturn:
+        raise Declined(f"os.{function.__name__}, which cannot be held back")
+
+    def link(self, *_: Any, **__: Any) -> NoReturn:
+        raise Declined("a link, which cannot be held back")
+
+    def gettempdir(self) -> str:
+        return tempfile.gettempdir()
+
     def device(self, path: str) -> str:
         if path != os.devnull:
             raise Declined(f"a write to the device {path}")
@@ -54,11 +64,13 @@ class _Files(overlay.Overlay):
 
     def commit(self) -> None:
         self.close_files()
-        for path in self.removed:
+        for path in self.layer.removed():
             if os.path.lexists(path):
                 shutil.rmtree(path) if os.path.isdir(path) else os.remove(path)
-        for path, real in self.own.items():
-            os.mkdir(path) if real == self.root else shutil.copyfile(real, path)
+        for folder, places in self.layer.contents():
+            os.makedirs(self.layer.meant(folder), exist_ok=True)
+            for place in places:
+                shutil.copyfile(place, self.layer.meant(place))
 
 
 class _Held(io.TextIOBase):
@@ -100,7 +112,7 @@ class _NoInput(io.TextIOBase):
     read = readline = fileno = isatty = _ask
 
 
-PATCHES: list[Patch] = [*overlay.PATCHES, (time, "sleep", _wait), (builtins, "input", _ask)]
+PATCHES: list[Patch] = [*redirects.PATCHES, (time, "sleep", _wait), (builtins, "input", _ask)]
 
 
 class Rehearsal:

@@ -3,25 +3,29 @@
 import builtins
 import contextlib
 import functools
+import gc
 import importlib
 import importlib.util
 import io
 import os
 import sys
+import threading
 import time
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple, NoReturn
 
+import numpy as np
 import simpy
 
+from simopt_rs._files import opening
 from simopt_rs.modeling._declined import Declined
 from simopt_rs.modeling._origins import is_users_file
-from simopt_rs.modeling._patching import Patch, patched
+from simopt_rs.modeling._patching import Aliases, Patch, patched, patched_libraries
 from simopt_rs.modeling._seeding import lending, numpy
 from simopt_rs.modeling._seeding.policy import Seeding
 from simopt_rs.scripting._recipe import Recipe
 from simopt_rs.scripting._sources import Source, imports_of
-from simopt_rs.scripting._surroundings import children, overlay, stand_in
+from simopt_rs.scripting._surroundings import children, lifetime, overlay, redirects, stand_in
 from simopt_rs.scripting._surroundings.outside import Outside, is_outside
 from simopt_rs.scripting._surroundings.silence import do_nothing, own_logging, silenced, without_drawing
 
@@ -54,8 +58,15 @@ class _NoInput(io.TextIOBase):
         return self
 
 
-PATCHES: list[Patch] = [*overlay.PATCHES, (time, "sleep", _do_not_wait)]
+PATCHES: list[Patch] = [*redirects.PATCHES, (time, "sleep", _do_not_wait)]
 """Those that the native engine must know of, since it looks a library's functions up before they are in place."""
+
+
+_SEEDING = [each for each in numpy.PATCHES if each[0] is np.random]
+aliases = Aliases([*redirects.PATCHES, *_SEEDING], ("numpy", "scipy", "pandas", "simopt_rs"))
+_PLAIN_WRITERS = frozenset("attr attrs joblib networkx numpy pandas pydantic rich scipy simpy tqdm yaml".split())
+_OTHER_WRITERS = ("subprocess", "system(", "popen", "ctypes", "dbm", "shelve", "_hdf", "HDFStore", "_parquet")
+"""Libraries that write files through Python's own functions, and signs of code that may not."""
 
 
 class _Batch(NamedTuple):
@@ -75,6 +86,8 @@ class _Reach(NamedTuple):
     changes_path: bool
     may_draw: bool
     may_use_numpy: bool
+    may_write_from_c: bool
+    has_finalizers: bool
 
 
 @functools.lru_cache(maxsize=16)
@@ -88,7 +101,14 @@ def _reach_of(sources: tuple[Source, ...], is_given_numpy: bool) -> _Reach:
         "__import__", "importlib", "sys.path", "sys.modules", "exec", "eval", "pickle", "runpy"
     )
     may_use_numpy = is_open or not packages <= {*sys.stdlib_module_names, "simpy"} or "unittest" in packages
-    return _Reach(mentions("sys.path", "importlib"), is_open or not packages <= _WITHOUT_DRAWS, may_use_numpy)
+    are_plain = packages <= {*sys.stdlib_module_names, *_PLAIN_WRITERS, *stand_in.PACKAGES}
+    return _Reach(
+        changes_path=mentions("sys.path", "importlib"),
+        may_draw=is_open or not packages <= _WITHOUT_DRAWS,
+        may_use_numpy=may_use_numpy,
+        may_write_from_c=not are_plain or mentions(*_OTHER_WRITERS),
+        has_finalizers=mentions("__del__", "finalize"),
+    )
 
 
 class StudySurroundings:
@@ -107,7 +127,7 @@ class StudySurroundings:
 
     def builtins(self) -> dict[str, Any]:
         """For the script's modules."""
-        names = vars(builtins) | {"input": _ask, "open": overlay.OPEN, "__import__": self.import_library}
+        names = vars(builtins) | {"input": _ask, "open": redirects.OPEN, "__import__": self.import_library}
         names |= {"exit": sys.exit, "quit": sys.exit, "breakpoint": do_nothing}
         return names | ({"display": stand_in.STAND_IN} if self._recipe.file.endswith(".ipynb") else {})
 
@@ -132,6 +152,10 @@ class StudySurroundings:
                         with contextlib.suppress(Exception):
                             self.import_library(name)
 
+    def _is_named(self, file: str) -> bool:
+        texts = [*(each.text for each in self._sources.values()), self._recipe.call or "", *self._recipe.args]
+        return any(f"{file}{quote}" in f"{text}'" for text in texts for quote in "'\"/")
+
     def attempt(self) -> contextlib.AbstractContextManager[None]:
         return contextlib.nullcontext()
 
@@ -141,12 +165,14 @@ class StudySurroundings:
         own: list[Patch] = [(sys, "stdin", _NoInput()), (sys, "dont_write_bytecode", True)]
         own += [(sys, name, getattr(sys, name)) for name in ("argv", "path")]
         own.append((simpy.RealtimeEnvironment, "step", simpy.Environment.step))
-        own += [*self.outside.patches(), *numpy.patches_of_aliases()]
+        own += [*self.outside.patches(), *lifetime.PATCHES, *aliases(), *numpy.INNER_PATCHES]
+        libraries = patched_libraries({**children.LIBRARY_PATCHES, **redirects.LIBRARY_PATCHES})
         files = overlay.Overlay(self._recipe.homes, self.outside.edit)
         with silenced(), lending.lent(self.seeding) as loan, contextlib.closing(files):
             own.append((self, "_batch", _Batch(loan, files, sys.path, sys.stdout, sys.stderr, os.getcwd())))
-            with patched([*PATCHES, *own]), own_logging(), without_drawing(self.with_stand_ins), children.following():
-                yield
+            with patched([*PATCHES, *own]), own_logging(), without_drawing(self.with_stand_ins), libraries:
+                with opening.listening(overlay.refuse_escape):
+                    yield
 
     @contextlib.contextmanager
     def replication(self, parameters: Mapping[str, Any], number: int, is_native: bool = False) -> Iterator[None]:
@@ -160,14 +186,20 @@ class StudySurroundings:
         if self._with_options:
             self.outside.start({**self._fixed, **parameters})
         try:
+            # The working folder belongs to the whole process, so a thread among others leaves it where it is.
+            if self._reach.may_write_from_c and threading.current_thread() is threading.main_thread():
+                batch.files.work_inside(self._is_named)
             with contextlib.nullcontext() if self.with_stand_ins else own_logging(), overlay.activated(batch.files):
                 yield
+                lifetime.end()
+                if self._reach.has_finalizers and not is_native:
+                    gc.collect()
         finally:
             sys.stdout, sys.stderr = batch.stdout, batch.stderr
+            os.chdir(batch.folder)
             batch.files.clear()
-            children.forget_start_method()
-            if os.getcwd() != batch.folder:
-                os.chdir(batch.folder)
+            lifetime.forget()
+            children.forget()
             if (figures := sys.modules.get("matplotlib._pylab_helpers")) and figures.Gcf.figs:
                 figures.Gcf.destroy_all()
             if modules is not None:

@@ -1,0 +1,77 @@
+"""However a script writes, it reads back what it wrote, and the user's files stay as they are."""
+
+import sqlite3
+import subprocess
+import sys
+
+import pytest
+
+import simopt_rs as so
+
+pytestmark = pytest.mark.filterwarnings("ignore::simopt_rs.FallbackWarning")
+
+IMPORTS = "import os, pathlib, shutil\nHERE = pathlib.Path(__file__).parent\n"
+FRAME = "import pandas as pd\nframe = pd.DataFrame({'a': [1, 2, 4]})\n"
+WRITERS = {
+    "parquet": FRAME + "frame.to_parquet('old.bin')\nx = pd.read_parquet('old.bin').a.sum()",
+    "parquet by a full path": FRAME
+    + "frame.to_parquet(HERE / 'old.bin')\nx = pd.read_parquet(HERE / 'old.bin').a.sum()",
+    "C code": "import pyarrow.csv, pyarrow.feather as feather\n"
+    "feather.write_feather(pyarrow.csv.read_csv('in/a.csv'), 'old.bin')\n"
+    "x = len(feather.read_table('old.bin')) + os.path.getsize('old.bin')",
+    "program": "import subprocess\nsubprocess.run('cat in/a.csv >> old.bin', shell=True)\n"
+    "x = len(open('old.bin').read())",
+    "bz2": "import bz2\nwith bz2.open('old.bin', 'wt') as file: file.write('abc')\nx = len(bz2.open('old.bin').read())",
+    "tar": "import tarfile\nwith tarfile.open('old.bin', 'w') as tar: tar.add('in')\n"
+    "x = len(tarfile.open('old.bin').getnames())",
+    "sqlite": "import sqlite3\nwith sqlite3.connect(HERE / 'runs.db') as db: db.execute('insert into t values (2)')\n"
+    "x = sqlite3.connect('file:runs.db?mode=ro', uri=True).execute('select sum(n) from t').fetchone()[0]",
+    "truncate": "os.truncate('old.bin', 2)\nos.chmod('old.bin', 0o600)\nx = os.path.getsize('old.bin')",
+    "link": "os.symlink('old.bin', 'new')\nopen('new', 'a').write('x')\nx = os.path.exists('new')",
+    "thread": "import threading\ndef write(): open('old.bin', 'w').write('a')\n"
+    "thread = threading.Thread(target=write); thread.start(); thread.join()\nthreading.Timer(0.02, write).start()\n"
+    "x = os.path.getsize('old.bin')",
+    "exit": "import atexit\natexit.register(lambda: open('old.bin', 'w').write('a'))\nx = 1",
+    "finalizer": "class Log:\n    def __del__(self, open=open): open('old.bin', 'w').write('a')\nlog, x = Log(), 1",
+    "children": "import joblib\ndef run(n): pathlib.Path(f'in/{n}.csv').write_text('abc')\n"
+    "joblib.Parallel(2)(joblib.delayed(run)(n) for n in 'ab')\n"
+    "x = sum(each.stat().st_size for each in pathlib.Path('in').iterdir())",
+    "xlsxwriter": FRAME + "frame.to_excel('a.xlsx', engine='xlsxwriter')\nx = pd.read_excel('a.xlsx').a.sum()",
+    "copies": "shutil.copy('old.bin', 'b')\nshutil.copytree('in', 'out')\nshutil.move('out', 'in/c')\n"
+    "shutil.copy2('b', 'in/c')\n"
+    "x = sum(len(names) for _, _, names in os.walk('in'))",
+    "shelve": "import shelve\nwith shelve.open('shelf') as kept: kept['n'] = kept.get('n', 0) + 1\n"
+    "x = shelve.open('shelf')['n']",
+    "folder": "os.makedirs('a/b')\nos.chdir('a/b')\nopen('c', 'w').write('abc')\n"
+    "x = len(open('../../old.bin').read()) + os.path.getsize(HERE / 'a/b/c') + len(os.listdir())",
+    "temporary": "import tempfile\nwith tempfile.TemporaryDirectory() as folder:\n"
+    "    open(folder + '/a', 'w').close()\n"
+    "    x = len(os.listdir(folder))",
+    "again": "shutil.rmtree('in')\nos.mkdir('in')\nx = len(os.listdir('in')) + os.access('in/a.csv', os.R_OK)",
+}
+
+
+@pytest.fixture
+def files(write, tmp_path):
+    write("kept", "old.bin"), write("n\n1\n2\n", "in/a.csv")
+    with sqlite3.connect("runs.db") as db:
+        db.execute("create table t as select 1 as n")
+    return lambda: {path: path.is_file() and (path.read_bytes(), path.stat().st_mode) for path in tmp_path.rglob("*")}
+
+
+@pytest.mark.parametrize("text", WRITERS.values(), ids=WRITERS)
+def test_a_script_runs_as_in_python_and_changes_nothing(write, files, text):
+    path = write(IMPORTS + text + "\nprint(float(x))")
+    before = files()
+    found = [so.simulate(so.script(path, "x"), None, 2, engine=each, workers=1)["value"] for each in ("auto", "simpy")]
+    assert files() == before
+    theirs = subprocess.run([sys.executable, path], capture_output=True, text=True, check=True).stdout
+    assert {*found[0], *found[1]} == {float(theirs)}
+
+
+def test_a_write_that_cannot_be_led_away_is_refused(write, files):
+    path = write("import io\nio.FileIO('old.bin', 'w')\nx = 1")
+    before = files()
+    with pytest.raises(so.InputError, match="cannot keep from your files"):
+        so.simulate(so.script(path, "x"), replications=1)
+    assert files() == before
