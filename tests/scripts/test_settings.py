@@ -272,3 +272,8 @@ def test_a_file_that_is_not_read_is_an_error(write, engine):
     write("n: 1", "other.yaml")
     with pytest.raises(so.InputError, match="did not open that file"):
         once(so.script(write("x = 1"), "x"), engine, **{"other.yaml:n": 2})
+
+
+def test_calls_that_the_trial_does_not_reach_are_judged_by_their_source(write):
+    text = "N = 0\ndef f(n=1): return n\nx = [f(), f(2)] if N else [0, 0]"
+    assert once(so.script(write(text), "x"), "native", **{"N": 1, "f.n": 5})["value"].tolist() == [5, 2]

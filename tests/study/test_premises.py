@@ -6,7 +6,9 @@ import sys
 import textwrap
 
 import numpy as np
+import pandas as pd
 import pytest
+import scipy.stats
 
 import simopt_rs as so
 
@@ -165,3 +167,24 @@ def test_an_idle_variable_of_a_plain_function_is_found():
 )
 def test_a_rare_or_slight_effect_is_no_alarm(function):
     so.compare(function, {"n": 1}, {"n": 2}, 3000, workers=1)
+
+
+def take(stock, table):
+    stock[0][0] -= 3
+    table.loc[0, "a"] -= 3
+    return [stock[0][0], table.loc[0, "a"]]
+
+
+@pytest.mark.parametrize("kind", [so.model, lambda function: function])
+def test_a_value_is_fresh_in_every_replication_of_a_function(kind):
+    x = {"stock": (np.array([10]),), "table": pd.DataFrame({"a": [10]})}
+    assert (so.simulate(kind(lambda _, **x: take(**x)), x, 4, workers=1)["value"] == 7).all()
+    assert x["stock"][0][0] == x["table"]["a"][0] == 10
+
+
+@on_both_engines
+def test_a_distribution_that_is_given_draws_alike_on_any_workers(script, engine, eager):
+    for model in (script("gap = None\nx = gap.rvs()"), so.model(lambda env, gap: gap.rvs())):
+        x = {"gap": scipy.stats.expon()}
+        one, two = (so.simulate(model, x, 24, engine=engine, workers=each)["value"] for each in (1, 2))
+        assert (one == two).all() and len(set(one)) == 24

@@ -1,6 +1,5 @@
 """Runners that call Python once per replication: plain callables, and models on the SimPy engine."""
 
-import copy
 import dataclasses
 import inspect
 from abc import ABC, abstractmethod
@@ -14,10 +13,25 @@ from simopt_rs._errors import InputError, InputTypeError, unknown_name
 from simopt_rs._running.outputs import as_row
 from simopt_rs.modeling import Simulation
 
-_MUTABLE = (list, dict, set, np.ndarray)
+_SCALARS = frozenset({int, float, str, bool})
+
+
+def _is_mutable(value: Any) -> bool:
+    return isinstance(value, list | tuple | dict | set | np.ndarray) or hasattr(type(value), "iloc")
+
+
+def _own_copy(value: Any) -> Any:
+    """Of collections, arrays and frames at any depth. Other objects keep their identity, which a model may test."""
+    if type(value) in (list, tuple):
+        return type(value)(value if _SCALARS.issuperset(map(type, value)) else map(_own_copy, value))
+    if type(value) is dict:
+        return {key: _own_copy(item) for key, item in value.items()}
+    return value.copy() if _is_mutable(value) and not isinstance(value, tuple) else value
 
 
 class _RowByRow(ABC):
+    _copies_settings = True
+
     def __init__(self, fixed: Mapping[str, Any], stop_on_failure: bool) -> None:
         self._fixed = dict(fixed)
         self._stop_on_failure = stop_on_failure
@@ -38,9 +52,9 @@ class _RowByRow(ABC):
             if index != current:
                 current, point = index, batch.points.point(index)
                 parameters = self._fixed | point
-                mutable = [name for name, value in point.items() if isinstance(value, _MUTABLE)]
+                mutable = [name for name, value in point.items() if self._copies_settings and _is_mutable(value)]
             for name in mutable:  # A model that pops from its list must not change the next replication's.
-                parameters[name] = copy.copy(point[name])
+                parameters[name] = _own_copy(point[name])
             try:
                 returned = self._call(source, parameters)
             except Exception as error:
@@ -86,6 +100,8 @@ class SimpyRunner(_RowByRow):
     """Runs a `@so.model` function or a script on SimPy."""
 
     engine = "simpy"
+    _copies_settings = False
+    """A simulation keeps its replications apart itself."""
 
     def __init__(self, model: Simulation, fixed: Mapping[str, Any], seed: int, stop_on_failure: bool) -> None:
         super().__init__(fixed, stop_on_failure)

@@ -68,12 +68,19 @@ class Planner:
         if not has_callers and is_literal(setting.written):
             return Use(key, conversion=_conversion(_evaluated(setting.written)))
         seen = self.trial.seen.get(key)
-        use = Use(key, not (seen and seen.others), _conversion(seen.value if seen else None))
+        use = Use(key, not seen.others, _conversion(seen.value)) if seen else Use(key, self._calls_look_alike(setting))
         if isinstance(setting, Field):
             use = replace(use, receivers=tuple(self.trial.receivers.get(key, ())))
             if not setting.slot and not use.receivers and not self.trial.failure:
                 raise InputError(f"{name} cannot be a variable of {self.recipe.title}: no constructor takes it.")
         return self._as_default(name, setting, use) if isinstance(setting, Parameter | Field) else use
+
+    def _calls_look_alike(self, setting: Setting) -> bool:
+        """For what the trial did not reach, only the source can tell."""
+        if not isinstance(setting, Parameter | Field):
+            return True
+        passed = [ast.unparse(each) for each in self.settings.arguments(setting)]
+        return not passed or (len(set(passed)) == 1 and len(passed) == len(self.settings.finder.calls[setting.callee]))
 
     def _reads_outside(self) -> bool:
         words = ("argparse", "yaml", "json", "toml")
@@ -87,12 +94,13 @@ class Planner:
         in_call = tuple(key for key in literals if key.startswith("call."))
         if len(in_call) == 1:
             return replace(use, also=in_call)
-        seen = self.trial.seen[use.key]
         if setting.written is None:
+            seen = self.trial.seen.get(use.key)
+            examples = f", such as {seen.value!r} and {seen.others[0]!r}" if seen else ""
             instead = ", ".join(map(self.settings.name, literals)) or "what the callers work it out from"
             raise InputError(
                 f"{name} cannot be a variable of {self.recipe.title}. It has no default, and calls give it different "
-                f"values, such as {seen.value!r} and {seen.others[0]!r}. Vary {instead}."
+                f"values{examples}. Vary {instead}."
             )
         return use
 

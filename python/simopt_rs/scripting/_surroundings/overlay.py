@@ -67,6 +67,8 @@ class Overlay:
         self._files: dict[str, list[weakref.ref[Any]]] = {}
         """Those that may be open, by their paths."""
         self._forbidden: dict[str, type[BaseException]] = {}
+        self._written: dict[str, str] = {}
+        """The places of those that this process has written."""
         self._mirrored: dict[str, list[tuple[str, str]]] = {}
         """For each working folder, the paths in it that C code may read, each with its original if it is a file."""
         self._is_inside = False
@@ -95,7 +97,7 @@ class Overlay:
         """Forget all that was written."""
         self.close_files()
         self.layer.clear()
-        self._forbidden, self._is_inside = {}, False
+        self._forbidden, self._written, self._is_inside = {}, {}, False
 
     def close(self) -> None:
         self.close_files()
@@ -164,7 +166,9 @@ class Overlay:
         if self.layer.meant(old) != old:
             return old
         self._check_new(path)
-        return self.layer.prepare(self.absolute(path), old if keeps_content else "")
+        full = self.absolute(path)
+        self._written[full] = self.layer.prepare(full, old if keeps_content else "")
+        return self._written[full]
 
     def device(self, path: str) -> str:
         """What to write to in the place of a terminal or a pipe."""
@@ -187,7 +191,13 @@ class Overlay:
             with activated(self):
                 return _open(file, *args, **keywords)
         full = self.absolute(file)
-        opened = _open(file, *args, **keywords | {"opener": lambda path, flags: self.os_open(path, flags, 0o666)})
+        # Some scripts open their log again at every event.
+        if full in self._written and full not in self._forbidden and not self._open_files(full):
+            opened = _open(self._written[full], *args, **keywords)
+            buffer = getattr(opened, "buffer", opened)
+            getattr(buffer, "raw", buffer).name = os.fspath(file)
+        else:
+            opened = _open(file, *args, **keywords | {"opener": lambda path, flags: self.os_open(path, flags, 0o666)})
         # A package may go on reading a file after the replication, as Matplotlib does its fonts.
         if opened.writable() or not is_packages_file(sys._getframe(2).f_code.co_filename):  # Past `_Redirected`.
             self._files.setdefault(full, []).append(weakref.ref(opened))
@@ -273,6 +283,7 @@ class Overlay:
             raise _error(errno.ENOENT, path)
         self.check_writable(full)
         self.layer.remove(full)
+        self._written.clear()
 
     def rename(self, src: Any, dst: Any) -> None:
         if self.absolute(src) == self.absolute(dst):
