@@ -20,6 +20,10 @@ CONTINUOUS = {
     "beta(2, 1)": stats.beta(2, 1),
     "beta(0.5, 3)": stats.beta(0.5, 3),
     "weibull(1.7)": stats.weibull_min(1.7),
+    "shifted_exponential(2, 5)": stats.expon(5, 2),
+    "shifted_gamma(3, 2, shift=-1)": stats.gamma(3, -1, 2),
+    "shifted_lognormal(0, 0.5, 4)": stats.lognorm(0.5, 4),
+    "shifted_weibull(1.5, 2, 4)": stats.weibull_min(1.5, 4, 2),
 }
 DISCRETE = {
     "integers(7)": stats.randint(0, 7),
@@ -29,6 +33,8 @@ DISCRETE = {
     "binomial(6, 0.3)": stats.binom(6, 0.3),
     "binomial(400, 0.6)": stats.binom(400, 0.6),
     "geometric(0.2)": stats.geom(0.2),
+    "negative_binomial(2.5, 0.3)": stats.nbinom(2.5, 0.3),
+    "negative_binomial(n=0.4, p=0.05)": stats.nbinom(0.4, 0.05),
     "choice(5)": stats.randint(0, 5),
     "choice([1, 2, 3, 4], p=[0.1, 0.6, 0, 0.3])": stats.rv_discrete(values=([1, 2, 4], [0.1, 0.6, 0.3])),
     "choice(3, 2, replace=False, p=[0.2, 0.3, 0.5])[0]": stats.rv_discrete(values=([0, 1, 2], [0.2, 0.3, 0.5])),
@@ -38,6 +44,7 @@ FIRST_VALUES = [
     *(0.2520124885886317, 0.7931265088335202, 0.4840202028644839, 5.128781697644493, 0.1572439970107456),
     *(2.45114606999265, 1.8143851028226288, 2.8814137287227313, 1.3125251662102428, 0.7094649979569051),
     *(0.46391005675844327, 0.7172302541523381, 0, 0, 3, 33, 2, 235, 10, 1, 2, 1, 0),
+    *(5.102752072213779, 11.948072191847732, 5.154415471208281, 4.6589845335450395, 4, 23),
 ]
 
 
@@ -89,7 +96,8 @@ def test_streams_are_unrelated_and_a_name_is_one_stream():
 
 def test_seeds_keep_their_values():
     """Stored studies are rerun from their seeds, so an update of a dependency must not move these."""
-    model = model_of("{" + ", ".join(f"{call!r}: stream.{call}" for call in [*CONTINUOUS, *DISCRETE]) + "}")
+    calls = sorted([*CONTINUOUS, *DISCRETE], key=lambda call: call.startswith(("shifted", "negative")))
+    model = model_of("{" + ", ".join(f"{call!r}: stream.{call}" for call in calls) + "}")
     assert list(once(model, "native").values()) == pytest.approx(FIRST_VALUES, rel=1e-12)
 
 

@@ -128,6 +128,22 @@ impl Stream {
         Ok(if a == 0.0 { 0.0 } else { scale * self.exponential(1.0)?.powf(1.0 / a) })
     }
 
+    pub fn shifted_exponential(&mut self, scale: f64, shift: f64) -> Result<f64, Error> {
+        shifted(self.exponential(scale)?, shift)
+    }
+
+    pub fn shifted_gamma(&mut self, shape: f64, scale: f64, shift: f64) -> Result<f64, Error> {
+        shifted(self.gamma(shape, scale)?, shift)
+    }
+
+    pub fn shifted_lognormal(&mut self, mean: f64, sigma: f64, shift: f64) -> Result<f64, Error> {
+        shifted(self.lognormal(mean, sigma)?, shift)
+    }
+
+    pub fn shifted_weibull(&mut self, a: f64, scale: f64, shift: f64) -> Result<f64, Error> {
+        shifted(self.weibull(a, scale)?, shift)
+    }
+
     pub fn poisson(&mut self, lam: f64) -> Result<i64, Error> {
         require!((0.0..=LARGEST_COUNT).contains(&lam), "poisson needs lam from 0 to 1e15, not {lam}");
         if lam == 0.0 {
@@ -148,6 +164,17 @@ impl Stream {
     pub fn geometric(&mut self, p: f64) -> Result<i64, Error> {
         require!((1.0 / LARGEST_COUNT..=1.0).contains(&p), "geometric needs p from 1e-15 to 1, not {p}");
         Ok((self.exponential(1.0)? / -(-p).ln_1p()) as i64 + 1)
+    }
+
+    /// The number of failures before the `n`-th success: a Poisson count whose mean is a gamma draw.
+    pub fn negative_binomial(&mut self, n: f64, p: f64) -> Result<i64, Error> {
+        let scale = (1.0 - p) / p;
+        require!(
+            n > 0.0 && p > 0.0 && p <= 1.0 && (n + 100.0) * scale <= LARGEST_COUNT / 10.0,
+            "negative_binomial needs n > 0, p above 0 and up to 1, and counts below 1e14, not {n} and {p}"
+        );
+        let mean = self.gamma(n, scale)?;
+        self.poisson(mean)
     }
 
     /// One of `count` positions, with equal or given probabilities.
@@ -208,6 +235,11 @@ impl Stream {
         // Rounding can leave a sliver past the last weight.
         chosen.or_else(|| weights.iter().rposition(|&weight| weight > 0.0)).unwrap_or(0)
     }
+}
+
+fn shifted(draw: f64, shift: f64) -> Result<f64, Error> {
+    require!(shift.is_finite(), "A shift must be finite, not {shift}");
+    Ok(shift + draw)
 }
 
 fn check_choice(count: i64, probabilities: Option<&[f64]>) -> Result<(), Error> {

@@ -147,6 +147,7 @@ proptest! {
         prop_assert!(within(stream.weibull(a, 1.0), 0.0, f64::INFINITY));
         prop_assert!(within(stream.poisson(a).map(|count| count as f64), 0.0, 2e15));
         prop_assert!(within(stream.geometric(a).map(|count| count as f64), 1.0, 1e18));
+        prop_assert!(within(stream.negative_binomial(a, p).map(|count| count as f64), 0.0, 2e15));
         let trials = n >> (seed % 64);
         prop_assert!(within(stream.binomial(trials, p).map(|count| count as f64), 0.0, trials as f64));
         prop_assert!(within(stream.integers(trials, n, false).map(|count| count as f64), trials as f64, n as f64));

@@ -50,7 +50,8 @@ symbols! {
     seed replication stream tally reset_statistics log initial record total variance std quantile q set
     utilization mean_queue set_capacity preemptive
     random uniform integers exponential normal standard_normal lognormal triangular gamma beta weibull poisson binomial
-    geometric choice permutation shuffle low high endpoint scale loc sigma left mode right lam n p gauss_next getrandbits
+    geometric negative_binomial shifted_exponential shifted_gamma shifted_lognormal shifted_weibull
+    choice permutation shuffle low high endpoint scale loc sigma left mode right lam n p shift gauss_next getrandbits
     // What the runtime has quicker ways for
     rand randint random_sample standard_exponential rvs
 }

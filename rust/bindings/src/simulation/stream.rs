@@ -122,6 +122,26 @@ impl Stream {
         self.draw(py, size, |stream| stream.weibull(a, scale))
     }
 
+    #[pyo3(signature = (scale, shift, size=None))]
+    fn shifted_exponential(&mut self, py: Python<'_>, scale: f64, shift: f64, size: Option<i64>) -> Drawn {
+        self.draw(py, size, |stream| stream.shifted_exponential(scale, shift))
+    }
+
+    #[pyo3(signature = (shape, scale, shift, size=None))]
+    fn shifted_gamma(&mut self, py: Python<'_>, shape: f64, scale: f64, shift: f64, size: Option<i64>) -> Drawn {
+        self.draw(py, size, |stream| stream.shifted_gamma(shape, scale, shift))
+    }
+
+    #[pyo3(signature = (mean, sigma, shift, size=None))]
+    fn shifted_lognormal(&mut self, py: Python<'_>, mean: f64, sigma: f64, shift: f64, size: Option<i64>) -> Drawn {
+        self.draw(py, size, |stream| stream.shifted_lognormal(mean, sigma, shift))
+    }
+
+    #[pyo3(signature = (a, scale, shift, size=None))]
+    fn shifted_weibull(&mut self, py: Python<'_>, a: f64, scale: f64, shift: f64, size: Option<i64>) -> Drawn {
+        self.draw(py, size, |stream| stream.shifted_weibull(a, scale, shift))
+    }
+
     #[pyo3(signature = (lam=1.0, size=None))]
     fn poisson(&mut self, py: Python<'_>, lam: f64, size: Option<i64>) -> Drawn {
         self.draw(py, size, |stream| stream.poisson(lam))
@@ -135,6 +155,11 @@ impl Stream {
     #[pyo3(signature = (p, size=None))]
     fn geometric(&mut self, py: Python<'_>, p: f64, size: Option<i64>) -> Drawn {
         self.draw(py, size, |stream| stream.geometric(p))
+    }
+
+    #[pyo3(signature = (n, p, size=None))]
+    fn negative_binomial(&mut self, py: Python<'_>, n: f64, p: f64, size: Option<i64>) -> Drawn {
+        self.draw(py, size, |stream| stream.negative_binomial(n, p))
     }
 
     /// One of the options `a` as it stands, or a list of `size` of them.

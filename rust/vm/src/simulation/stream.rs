@@ -104,8 +104,13 @@ impl Vm<'_> {
                 let (a, scale) = (self.real(a)?, self.real(scale.or(1.0))?);
                 self.draw(id, size, |stream| stream.weibull(a, scale))?
             }
+            sym::shifted_exponential => reals!(shifted_exponential: scale shift),
+            sym::shifted_gamma => reals!(shifted_gamma: shape scale shift),
+            sym::shifted_lognormal => reals!(shifted_lognormal: mean sigma shift),
+            sym::shifted_weibull => reals!(shifted_weibull: a scale shift),
             sym::poisson => reals!(poisson: [lam = 1.0]),
             sym::geometric => reals!(geometric: p),
+            sym::negative_binomial => reals!(negative_binomial: n p),
             sym::binomial => {
                 let [trials, chance, size] = args.bind([sym::n, sym::p, sym::size], 2)?;
                 let (trials, chance) = (self.integer(trials)?, self.real(chance)?);
