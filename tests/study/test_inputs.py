@@ -21,13 +21,19 @@ TRUTHS = {
     "geometric": {"p": 0.3},
     "binomial": {"n": 10, "p": 0.6},
     "integers": {"low": 1, "high": 7},
+    "negative_binomial": {"n": 1.5, "p": 0.25},
+    "shifted_exponential": {"scale": 2.0, "shift": 5.0},
+    "shifted_gamma": {"shape": 2.0, "scale": 1.5, "shift": 10.0},
+    "shifted_weibull": {"a": 1.8, "scale": 3.0, "shift": 8.0},
+    "shifted_lognormal": {"mean": 1.0, "sigma": 0.8, "shift": 6.0},
 }
 
 
 def drawn(name, seed, size=1000):
     rng, parameters = np.random.default_rng(seed), dict(TRUTHS[name])
+    name, shift = name.removeprefix("shifted_"), parameters.pop("shift", 0)
     scale = parameters.pop("scale") if name == "weibull" else 1
-    return scale * getattr(rng, name)(**parameters, size=size)
+    return shift + scale * getattr(rng, name)(**parameters, size=size)
 
 
 @so.model

@@ -3,6 +3,7 @@
 import warnings
 from argparse import Namespace
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -28,21 +29,38 @@ _REPLICATING = (*RUNNING, "replications", "on_error")
 def fit(options: Namespace) -> int:
     reading = {
         name: value
-        for name in ("decimal", "unit", "dayfirst", "clock", "sheet")
+        for name in ("decimal", "unit", "dayfirst", "clock", "sheet", "serial")
         if (value := getattr(options, name)) is not None
     }
-    values = so.read_column(options.file, options.column, **reading)
+    censored, rounding = None, options.rounding
+    if options.censored and options.gaps:
+        raise InputError("--censored is about the values, so it does not go with --gaps.")
+    if options.censored:
+        values, censored = _with_marks(options, reading)
+    else:
+        values = so.read_column(options.file, options.column, **reading)
+    if options.gaps:
+        values, rounding = np.diff(np.sort(values)), rounding or (None if options.discrete else "stamps")
 
     def study() -> so.Fit:
         with warnings.catch_warnings():
             if not options.json:  # The printed result says the same.
                 warnings.simplefilter("ignore", UserWarning)
             families = options.families and [name.strip() for name in options.families.split(",")]
-            return so.fit(
-                np.diff(np.sort(values)) if options.gaps else values, families=families, discrete=options.discrete
-            )
+            return so.fit(values, families=families, discrete=options.discrete, censored=censored, rounding=rounding)
 
     return 0 if deliver(options, study).fits else FELL_SHORT
+
+
+def _with_marks(options: Namespace, reading: dict[str, Any]) -> tuple[Any, Any]:
+    """The values, and for each whether it is censored. A row that lacks either is left out."""
+    values = so.read_column(options.file, options.column, missing="nan", **reading)
+    marks = so.read_column(options.file, options.censored, missing="nan", decimal=options.decimal, sheet=options.sheet)
+    if len(marks) != len(values):
+        raise InputError(f"{options.file}: the column {options.censored!r} is not in the table of the values.")
+    if lacking := np.count_nonzero(absent := np.isnan(values + marks)):
+        warnings.warn(f"{options.file}: {lacking:,} rows lack a value or its mark, and are left out.", stacklevel=1)
+    return values[~absent], marks[~absent]
 
 
 def sweep(options: Namespace) -> int:

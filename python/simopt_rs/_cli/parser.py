@@ -193,7 +193,9 @@ def _add_compare(parser: argparse.ArgumentParser) -> None:
 
 def _add_fit(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", metavar="FILE", help="a CSV file or an .xlsx workbook")
-    parser.add_argument("--column", metavar="NAME", help="its header, if there are several")
+    parser.add_argument("--column", action="append", metavar="NAME", help="its header; twice for a date and a clock")
+    parser.add_argument("--censored", metavar="NAME", help="the column that is yes or 1 where a value is a lower bound")
+    parser.add_argument("--rounding", metavar="HOW", help="nearest (the default), down, up or stamps")
     parser.add_argument("--gaps", action="store_true", help="fit the gaps between the values, as for arrival times")
     parser.add_argument("--families", metavar="NAME,NAME", help="try only these (default: all that a stream can draw)")
     parser.add_argument("--discrete", action=argparse.BooleanOptionalAction, help="whether whole numbers are counts")
@@ -202,6 +204,7 @@ def _add_fit(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--decimal", metavar="MARK", help=". or ,")
     group.add_argument("--dayfirst", action=argparse.BooleanOptionalAction, help="whether 01/02/2024 is in February")
     group.add_argument("--clock", metavar="FORM", help="whether 2:30 is h:mm or m:ss")
+    group.add_argument("--serial", action=argparse.BooleanOptionalAction, help="whether 45352.5 is a date and time")
     group.add_argument("--sheet", metavar="NAME", help="the workbook's sheet")
     _add_saving(parser)
 

@@ -8,15 +8,26 @@ import numpy as np
 from numpy.typing import NDArray
 
 from simopt_rs._errors import InputError, InputTypeError, unknown_name
-from simopt_rs._problem.checks import flag
-from simopt_rs._results.fit import Candidate, Fit
+from simopt_rs._problem.checks import flag, one_of
+from simopt_rs._results.fit import REJECTION, Candidate, Fit
 from simopt_rs._running.warning import warn
 
 _LEAST_VALUES = 5
 _LARGEST = 1e100
+_LEAST_SHIFT = 0.01
+"""Of the deviation. The least value is never quite 0, which is no reason for a shift."""
+_FEW_VALUES, _FEW_VALUES_LEVEL = 100, 0.05
+"""On so few values a stricter test would let most misfits pass."""
 
 
-def fit(values: Iterable[float], *, families: Iterable[str] | str | None = None, discrete: bool | None = None) -> Fit:
+def fit(
+    values: Iterable[float],
+    *,
+    families: Iterable[str] | str | None = None,
+    discrete: bool | None = None,
+    censored: Iterable[bool] | None = None,
+    rounding: str | None = None,
+) -> Fit:
     """Fit each distribution that a stream can draw by maximum likelihood, and rank them by BIC.
 
     It warns if the best does not fit, or if the values are correlated.
@@ -25,11 +36,20 @@ def fit(values: Iterable[float], *, families: Iterable[str] | str | None = None,
         values: The observations, in the order in which they were made.
         families: The names of the stream methods to try. By default all that could have given the values.
         discrete: Whether the values are counts. By default, whole numbers may be counts or rounded measurements.
+        censored: True for each value that is only a lower bound, such as the patience of a caller who was answered.
+        rounding: How measurements came onto their grid: to the "nearest" point (the default), "down", "up", or as
+            the difference of two time "stamps".
     """
-    from simopt_rs._statistics import fitting
+    from simopt_rs._statistics import fitting, goodness, observations
 
     sample = _checked(values)
-    data = fitting.Observations(sample)
+    if rounding is not None:
+        one_of("rounding", rounding, tuple(observations.ROUNDINGS))
+        if discrete:
+            raise InputError("Counts are not rounded. Give discrete=True or rounding=, not both.")
+        discrete = False
+    data = observations.Observations(sample, _mask(censored, len(sample)), rounding)
+    level = _FEW_VALUES_LEVEL if data.seen < _FEW_VALUES else REJECTION
     names = list(fitting.FAMILIES if families is None else [families] if isinstance(families, str) else families)
     for name in names:
         if not isinstance(name, str) or name not in fitting.FAMILIES:
@@ -42,16 +62,20 @@ def fit(values: Iterable[float], *, families: Iterable[str] | str | None = None,
         is_wanted = discrete in (None, family.is_discrete) and (data.are_whole or not family.is_discrete)
         if is_wanted and (found := fitting.estimate(family, data)):
             parameters, likelihood = found
+            is_slight = abs(parameters.get("shift", math.inf)) < _LEAST_SHIFT * math.sqrt(data.variance)
+            if is_slight and name.removeprefix("shifted_") in names:
+                continue
             # That whole numbers were rounded is one more thing to assume, and costs as much as a parameter.
             assumed = len(parameters) + (data.are_whole and not family.is_discrete)
-            distance, p_value = fitting.goodness(family.frozen(parameters), len(parameters), data)
+            distance, p_value = goodness.goodness(family, parameters, data)
             candidates.append(
-                Candidate(name, parameters, assumed * math.log(data.size) - 2 * likelihood, distance, p_value)
+                Candidate(name, parameters, assumed * math.log(data.seen) - 2 * likelihood, distance, p_value, level)
             )
     if not candidates:
         raise InputError(f"These values, from {data.least:g} to {data.greatest:g}, suit none of: {', '.join(names)}.")
     best, *others = sorted(candidates, key=lambda each: each.bic)
-    correlation, p_value = fitting.serial_correlation(sample)
+    family = fitting.FAMILIES[best.name]
+    correlation, p_value = goodness.serial_correlation(family.frozen(best.parameters), family.is_discrete, data)
     result = Fit(
         **vars(best),
         runners_up=others,
@@ -59,10 +83,27 @@ def fit(values: Iterable[float], *, families: Iterable[str] | str | None = None,
         correlation_p_value=p_value,
         step=data.step,
         observations=tuple(sample.tolist()),
+        censored=tuple(np.flatnonzero(data.censored).tolist()),
+        rounding=data.rounding,
     )
     for caution in result._cautions():
         warn(caution)
     return result
+
+
+def _mask(censored: Any, size: int) -> NDArray[np.bool_]:
+    if censored is None:
+        return np.zeros(size, dtype=bool)
+    try:
+        given = np.asarray(censored if hasattr(censored, "__array__") else list(censored))
+        is_mask = given.shape == (size,) and given.dtype.kind in "biufO" and bool(((given == 0) | (given == 1)).all())
+    except (TypeError, ValueError):
+        is_mask = False
+    if not is_mask:
+        raise InputError(f"censored must hold True or False for each of the {size:,} values.")
+    if (seen := size - np.count_nonzero(given)) < _LEAST_VALUES:
+        raise InputError(f"so.fit needs at least {_LEAST_VALUES} values that are not censored, and has {seen}.")
+    return given.astype(bool)
 
 
 def _checked(values: Any) -> NDArray[np.float64]:

@@ -1,40 +1,25 @@
-"""One column of a CSV file or a workbook, as people save them."""
+"""One column of a CSV file or a workbook, as numbers."""
 
-import csv
 import datetime
-import functools
-import io
-import itertools
 import re
-import unicodedata
 import warnings
-from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from simopt_rs._errors import InputError, unknown_name
 from simopt_rs._files.cells import Cells
-from simopt_rs._files.numbers import FORMS, parse_numbers
-from simopt_rs._files.regular import regular_column
-from simopt_rs._files.text import PathLike, read_text
-from simopt_rs._files.times import DAY, Conventions, is_time, parse_times
-from simopt_rs._files.workbooks import is_workbook, read_sheets
+from simopt_rs._files.numbers import parse_numbers
+from simopt_rs._files.tables import MISSING, Table, open_table
+from simopt_rs._files.text import PathLike
+from simopt_rs._files.times import DAY, SERIAL_DAYS, Conventions, from_serial_days, is_date, is_time, parse_times
 
-Row = tuple[int, list[str]]
-"""A record's place in the file, and its cells."""
+Floats = NDArray[np.float64]
 
-_NUMBER_LIKE = re.compile(r"[-+−]?[.,]?[0-9][0-9.,'’\s]*([eE][-+]?[0-9]+)?")
-_SUMMARY = re.compile(r"(grand |sub)?totals?:?|sum(me)?:?|mean:?|average:?", re.IGNORECASE)
-_DELIMITERS = ";\t,|"
-_NO_DELIMITER = "\x1f"
-_HEAD_ROWS = 1000
-"""The header is looked for among so many."""
-_MISSING = frozenset(
-    ["", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "nat", "null", "none", "-", "--", "–", "—", "?", "."]
-)
-_SERIAL_DAYS = (32_874, 55_154)
-"""The years 1990 to 2050, as a spreadsheet saves a date that has lost its format."""
+_FLAGS = dict.fromkeys(["true", "yes", "y", "t"], 1.0) | dict.fromkeys(["false", "no", "n", "f"], 0.0)
+_LONGEST_DURATION = 6 * 3600
+"""Seconds. Times whose median is longer, though none passes a day, are more likely times of day."""
 _ON_MISSING = ("warn", "skip", "nan", "raise")
 _SECONDS = {
     name: seconds
@@ -50,7 +35,7 @@ _SECONDS = {
 
 def read_column(
     path: PathLike,
-    column: str | None = None,
+    column: str | tuple[str, str] | None = None,
     *,
     decimal: str | None = None,
     unit: str | None = None,
@@ -59,15 +44,17 @@ def read_column(
     clock: str | None = None,
     origin: str | datetime.date | None = None,
     sheet: str | None = None,
+    serial: bool | None = None,
 ) -> NDArray[np.float64]:
-    """The numbers, durations or times in one column of a CSV file or an .xlsx workbook.
+    """The numbers, durations, times or answers of yes and no in one column of a CSV file or an .xlsx workbook.
 
     The encoding, the delimiter, the header row and the decimal mark are detected. What could be read in two ways is
     refused, with the argument that settles it.
 
     Args:
         path: The file. A workbook needs the `excel` extra.
-        column: The header's text. It may be left out when there is one column.
+        column: The header's text. It may be left out when there is one column. Two headers, of a date and of a
+            clock, give the times that they make together.
         decimal: "." or ",".
         unit: What durations and times are given in: "s", "min" (the default), "h" or "d". Plain numbers stay.
         missing: For cells that are empty or say NA. "warn" and "skip" leave them out. "nan" keeps their places, so
@@ -76,40 +63,36 @@ def read_column(
         clock: Whether 2:30 is "h:mm" or "m:ss".
         origin: The moment from which dates count, such as "2024-03-01". By default the midnight before the earliest.
         sheet: The workbook's sheet. By default the one that has the column.
+        serial: Whether plain numbers are dates, as a spreadsheet counts them: 45352.5 is noon on 1 March 2024.
     """
     choices = {"decimal": (None, ".", ","), "dayfirst": (None, True, False), "clock": (None, "h:mm", "m:ss")}
-    for (name, known), value in zip(choices.items(), (decimal, dayfirst, clock), strict=True):
+    choices["serial"] = choices["dayfirst"]
+    for (name, known), value in zip(choices.items(), (decimal, dayfirst, clock, serial), strict=True):
         if value not in known:
             raise InputError(f"{name} must be {known[1]!r} or {known[2]!r}, not {value!r}.")
-    for name, value, names in (
+    for name, value, options in (
         ("unit", "min" if unit is None else unit, tuple(_SECONDS)),
         ("missing=", missing, _ON_MISSING),
     ):
-        if value not in names:
-            raise unknown_name(name, value, names)
-    if not isinstance(column, str | None):
-        raise InputError(f"column must be the text of a header, not {column!r}.")
-    conventions = Conventions(dayfirst, clock, _moment(origin))
-    table = _worksheet(path, column, decimal, sheet) if is_workbook(path) else _delimited(path, column, decimal, sheet)
-    every = table.cells(column)
-    absent = {shape for shape in every.distinct if shape.casefold() in _MISSING}
-    present = [at for at, shape in enumerate(every.shapes) if shape not in absent] if absent else None
-    cells = every if present is None else every.only(present)
-    if not cells.texts:
+        if value not in options:
+            raise unknown_name(name, value, options)
+    names = list(column) if isinstance(column, tuple | list) else [column]
+    if column is not None and not (len(names) in (1, 2) and all(isinstance(name, str) for name in names)):
+        raise InputError(f"column must be the text of a header, or those of a date and a clock, not {column!r}.")
+    table = open_table(path, names[0], decimal, sheet)
+    whole = [table.cells(name) for name in names]
+    cells, present = _without_missing(whole)
+    if not cells[0].texts:
         raise InputError(f"{path} holds no numbers{f' under {column!r}' if column else ''}.")
-    notes: list[str] = []
-    if is_time(cells.distinct[0]):
-        values = parse_times(cells, conventions, notes.append) / _SECONDS[unit or "min"]
-    else:
-        values = parse_numbers(cells, decimal, point_is_usual=table.point_is_usual, fix='Give decimal="." or ",".')
-        if (unit or origin) and _SERIAL_DAYS[0] < values.min() and values.max() < _SERIAL_DAYS[1]:
-            fault = "{} may be a spreadsheet's count of days, and is left as it is. If so, format the column as dates."
-            notes.append(str(cells.error(0, fault)))
+    reader = _Reader(table, decimal, unit, serial, Conventions(dayfirst, clock, _moment(origin)))
+    values, notes = reader.two(*cells) if len(cells) == 2 else reader.one(cells[0], names[0]), reader.notes
     if present is not None and missing == "nan":
-        values, found = np.full(len(every.texts), np.nan), values
+        values, found = np.full(len(whole[0].texts), np.nan), values
         values[present] = found
     elif present is not None and missing != "skip":
-        first, count = next(shape for shape in every.distinct if shape in absent), len(every.texts) - len(present)
+        first = next((at for at, place in enumerate(present) if at != place), len(present))
+        every = next(each for each in whole if each.shapes[first].casefold() in MISSING)
+        count = len(every.texts) - len(present)
         if missing == "raise":
             raise every.error(first, "the value is missing ({}).")
         more = f", and so are {count - 1:,} more. They are" if count > 1 else ". It is"
@@ -128,190 +111,91 @@ def _moment(origin: object) -> datetime.datetime | None:
         raise InputError(f'origin must be a date like "2024-03-01" or "2024-03-01 08:00", not {origin!r}.') from None
 
 
-def _key(name: str) -> str:
-    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+def _without_missing(columns: list[Cells]) -> tuple[list[Cells], list[int] | None]:
+    """The rows that have a value in every column, and their places unless that is all of them."""
+    absent = [{shape for shape in cells.distinct if shape.casefold() in MISSING} for cells in columns]
+    if not any(absent):
+        return columns, None
+    rows = zip(*(cells.shapes for cells in columns), strict=True)
+    gone = set().union(*absent)
+    present = [at for at, shapes in enumerate(rows) if gone.isdisjoint(shapes)]
+    return [cells.only(present) for cells in columns], present
 
 
-def _is_value(text: str) -> bool:
-    return bool(_NUMBER_LIKE.fullmatch(text)) or is_time(text)
+@dataclass
+class _Reader:
+    """Turns a table's cells into numbers, and gathers `notes` on what may have been meant otherwise."""
 
+    table: Table
+    decimal: str | None
+    unit: str | None
+    serial: bool | None
+    conventions: Conventions
+    notes: list[str] = field(default_factory=list)
 
-class _Table:
-    """`records` gives all the rows anew, and `line_of` the line on which one of them begins."""
+    @property
+    def _seconds(self) -> int:
+        return _SECONDS[self.unit or "min"]
 
-    def __init__(
-        self,
-        path: PathLike,
-        records: Callable[[], Iterator[list[str]]],
-        line_of: Callable[[int], int],
-        point_is_usual: bool,
-    ) -> None:
-        self.point_is_usual = point_is_usual
-        self.shortcut: Callable[[int, int, int], tuple[list[str], list[str]] | None] | None = None
-        self._path, self._records, self._line_of = path, records, line_of
-        stripped = ((at, [cell.strip() for cell in row]) for at, row in enumerate(records()))
-        self.head: list[Row] = list(itertools.islice((row for row in stripped if any(row[1])), _HEAD_ROWS))
+    def _numbers(self, cells: Cells) -> Floats:
+        return parse_numbers(
+            cells, self.decimal, point_is_usual=self.table.point_is_usual, fix='Give decimal="." or ",".'
+        )
 
-    def header_and_body(self, column: str | None) -> tuple[list[str], list[Row]]:
-        """The header is the last row that names the column, or else the last row, before the first value."""
-        rows = self.head
-        first = next((at for at, (_, row) in enumerate(rows) if any(map(_is_value, row))), len(rows))
-        if column is not None:
-            named = [at for at, (_, row) in enumerate(rows[: first + 50]) if _key(column) in map(_key, row)]
-            if named:
-                at = max((at for at in named if at < first), default=named[0])
-                return rows[at][1], rows[at + 1 :]
-        # A title may hold a date. Then the row below it has no value, and is the header.
-        while first + 1 < len(rows) and is_time("".join(rows[first][1][-1:])) and _is_header(rows[first + 1][1]):
-            first += 2
-        if first == len(rows):
-            raise InputError(f"{self._path} holds no numbers.")
-        while first and column is None and _is_stray_value(rows[first - 1][1][0], len(rows[first - 1][1])):
-            first -= 1
-        return rows[first - 1][1] if first else [], rows[first:]
+    def one(self, cells: Cells, column: str | None) -> Floats:
+        if cells.distinct[0].casefold() in _FLAGS:
+            for shape in cells.distinct:
+                if shape.casefold() not in _FLAGS:
+                    raise cells.error(shape, "{} is not yes or no, like the first value.")
+            return np.array([_FLAGS[shape.casefold()] for shape in cells.shapes])
+        if is_time(cells.distinct[0]):
+            seconds = parse_times(cells, self.conventions, self.notes.append)
+            if not is_date(cells.distinct[0]) and seconds.max() <= DAY and np.median(seconds) > _LONGEST_DURATION:
+                self._look_for_dates(cells, column)
+            return seconds / self._seconds
+        values = self._numbers(cells)
+        if self.serial:
+            return from_serial_days(cells, values, self.conventions.origin) / self._seconds
+        if self.serial is None and _are_serial_days(values):
+            is_log = len(values) > 2 and (values % 1).any() and len(set(np.diff(values) >= 0)) == 1
+            if self.unit or self.conventions.origin or is_log:
+                fault = "{} may be a spreadsheet's count of days, and is left as it is. Give serial=True or False."
+                self.notes.append(str(cells.error(0, fault)))
+        return values
 
-    def cells(self, column: str | None) -> Cells:
-        """The column's cell in each row that is not blank."""
-        header, body = self.header_and_body(column)
-        index = self._index(header, body, column)
-        first = body[0][0] if body else self.head[-1][0] + 1
-        # Rows of the usual width need no close look, unless the others' cells must be empty.
-        width = len(header or body[0][1]) if column is not None or len(header or body[0][1]) == 1 else -1
-        quick = self.shortcut(first, index, width) if self.shortcut and body and width > 0 else None
-        texts, last, blanks = (*quick, []) if quick else self._row_by_row(first, index, width, header, column)
-
-        def line_of(place: int) -> int:
-            record = first + place
-            for blank in blanks:
-                record += blank <= record
-            return self._line_of(record)
-
-        if _SUMMARY.fullmatch(label := next((cell.strip() for cell in last if cell.strip()), "")):
-            line = line_of(len(texts) - 1)
-            raise InputError(
-                f"{self._path}, line {line}: the row {label!r} is a summary, not an observation. Remove it."
-            )
-        return Cells(self._path, list(map(str.strip, texts)), line_of)
-
-    def _row_by_row(
-        self, first: int, index: int, width: int, header: list[str], column: str | None
-    ) -> tuple[list[str], list[str], list[int]]:
-        """The cells, the last row, and the places of the blank rows."""
-        texts: list[str] = []
-        blanks: list[int] = []
-        last: list[str] = []
-        for row in itertools.islice(self._records(), first, None):
-            if len(row) == width and (text := row[index]):
-                texts.append(text)
-            elif filled := [at for at, cell in enumerate(row) if cell.strip()]:
-                if header and filled[-1] >= len(header):
-                    line = self._line_of(first + len(texts) + len(blanks))
-                    raise InputError(
-                        f"{self._path}, line {line}: more cells than the header has. Is a delimiter part of a value?"
-                    )
-                if column is None and filled != [index]:
-                    raise self._several(header)
-                texts.append(row[index] if index < len(row) else "")
-            else:
-                blanks.append(first + len(texts) + len(blanks))
-                continue
-            last = row
-        return texts, last, blanks
-
-    def _several(self, header: list[str]) -> InputError:
-        names = ", ".join(filter(None, header)) or "none (add a header)"
-        return InputError(f"{self._path} has several columns. Name one of: {names}.")
-
-    def _index(self, header: list[str], body: list[Row], column: str | None) -> int:
-        if column is None:
-            filled = {index for _, row in body for index, cell in enumerate(row) if cell}
-            if len(filled) > 1:
-                raise self._several(header)
-            return filled.pop()
-        matches = [index for index, name in enumerate(header) if name == column]
-        matches = matches or [index for index, name in enumerate(header) if _key(name) == _key(column)]
-        if not matches:
-            raise InputError(f"{self._path}: {unknown_name('column', column, filter(None, header))}")
-        if len(matches) > 1:
-            raise InputError(f"{self._path} has {len(matches)} columns named {column!r}. Rename one.")
-        return matches[0]
-
-
-def _is_header(row: list[str]) -> bool:
-    return not any(_is_value(cell) or _is_stray_value(cell, 1) for cell in row if cell)
-
-
-def _is_stray_value(text: str, width: int) -> bool:
-    """A mistyped or missing first value is no header."""
-    return bool(re.match(r"[-+]?[0-9]", text)) or width == 1 and text.casefold() in _MISSING
-
-
-def _worksheet(path: PathLike, column: str | None, decimal: str | None, sheet: str | None) -> _Table:
-    sheets = read_sheets(path, sheet, decimal or ".")
-    tables = {name: _Table(path, rows.__iter__, lambda record: record + 1, True) for name, rows in sheets.items()}
-    filled = {name: table for name, table in tables.items() if table.head} or tables
-    having = [
-        name
-        for name, table in filled.items()
-        if column is None or any(_key(column) in map(_key, row) for _, row in table.head)
-    ]
-    if len(filled) == 1 or len(having) == 1:
-        return filled[(having or list(filled))[0]]
-    lack = "" if having else f" None has a column {column!r}."
-    raise InputError(f"{path} has several sheets.{lack} Give sheet= as one of: {', '.join(having or filled)}.")
-
-
-def _delimited(path: PathLike, column: str | None, decimal: str | None, sheet: str | None) -> _Table:
-    if sheet is not None:
-        raise InputError(f"{path} is no workbook, so it has no sheet {sheet!r}.")
-    text = read_text(path, legacy=True)
-    if declared := re.match(r'"?sep=(.)"?\n', text, re.IGNORECASE):
-        return _split(path, text[declared.end() - 1 :], declared[1])
-    sample = [line for line in text[:65536].split("\n") if line.strip()][:200]
-    for delimiter in _DELIMITERS:
-        bare = (re.sub(r'"[^"]*"', "", line) for line in sample)
-        if 2 * sum(delimiter in line for line in bare) <= len(sample):
-            continue
-        table = _split(path, text, delimiter)
-        if delimiter == "," and all(
-            FORMS[","].fullmatch(line.strip()) or is_time(line.strip()) for line in sample[len(sample) // 2 :]
-        ):
-            header, _ = table.header_and_body(column)
-            if decimal == "," or len(header) == 1:
-                break
-            if not header:
-                raise InputError(
-                    f'{path}: are these two columns, or decimal commas? Add a header, or give decimal=",".'
+    def _look_for_dates(self, cells: Cells, column: str | None) -> None:
+        """Times of day from several days would pass for one very busy day."""
+        header, body = self.table.header_and_body(column)
+        for at, name in enumerate(header):
+            first = body[0][1][at] if at < len(body[0][1]) else ""
+            is_day = is_date(first) and not re.search(r"[1-9]\d?:|:0?[1-9]", first)
+            if is_day and name and header.count(name) == 1 and len(set(self.table.cells(name).texts) - {""}) > 1:
+                fault = (
+                    f"{{}} looks like a time of day, and the column {name!r} has several dates. To count the days too"
                 )
-        return table
-    return _split(path, text, _NO_DELIMITER)
+                self.notes.append(str(cells.error(0, f"{fault}, read both: column={(name, column)!r}.")))
+                return
+
+    def two(self, dates: Cells, clocks: Cells) -> Floats:
+        """A date and a time of day. In a spreadsheet either may have lost its format, and be a number of days."""
+        if is_date(dates.distinct[0]):
+            days = parse_times(dates, self.conventions, self.notes.append)
+        elif not is_time(dates.distinct[0]) and (_are_serial_days(serials := self._numbers(dates)) or self.serial):
+            days = from_serial_days(dates, serials, self.conventions.origin)
+        else:
+            raise dates.error(0, "{} is no date. Name the column of the date first, and then that of the clock.")
+        if (has_clock := (days - days[0]) % DAY != 0).any():
+            raise dates.error(int(has_clock.argmax()), "{} has a time of day of its own. Read this column alone.")
+        if is_date(clocks.distinct[0]):
+            raise clocks.error(0, "{} has a date of its own. Read this column alone.")
+        if is_time(clocks.distinct[0]):
+            seconds = parse_times(clocks, replace(self.conventions, clock="h:mm"), self.notes.append)
+        else:
+            seconds = np.round(DAY * self._numbers(clocks), 3)
+        if (odd := (seconds < 0) | (seconds > DAY)).any():
+            raise clocks.error(int(odd.argmax()), "{} is no time of day, such as 08:15.")
+        return (days + seconds) / self._seconds
 
 
-def _split(path: PathLike, text: str, delimiter: str) -> _Table:
-    def starts() -> Iterator[tuple[int, list[str]]]:
-        """Each record with its first line."""
-        reader, start = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True), 1
-        try:
-            for row in reader:
-                yield start, row
-                start = reader.line_num + 1
-        except csv.Error as error:
-            raise InputError(f"{path}, line {start}: {error}. Is a quotation mark never closed?") from None
-
-    def records() -> Iterator[list[str]]:
-        try:
-            # `StringIO` would first copy the text at four bytes a character.
-            yield from csv.reader(
-                io.TextIOWrapper(io.BytesIO(data), "utf-8", newline="\n"), delimiter=delimiter, skipinitialspace=True
-            )
-        except csv.Error:
-            list(starts())  # Meets the same fault, and knows its line.
-
-    data = text.encode()
-    if data.count(b'"') % 2:
-        for line, row in starts():
-            if any("\n" in cell for cell in row):
-                raise InputError(f"{path}, line {line}: a quotation mark is never closed.")
-    table = _Table(path, records, lambda record: next(itertools.islice(starts(), record, None))[0], delimiter != ";")
-    table.shortcut = functools.partial(regular_column, data, delimiter)
-    return table
+def _are_serial_days(values: Floats) -> bool:
+    return bool(SERIAL_DAYS[0] < values.min() and values.max() < SERIAL_DAYS[1])

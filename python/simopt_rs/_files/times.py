@@ -14,6 +14,11 @@ from simopt_rs._files.cells import Cells
 Floats = NDArray[np.float64]
 
 DAY = 86_400
+SERIAL_DAYS = (32_874, 55_154)
+"""The years 1990 to 2050, as a spreadsheet saves a date that has lost its format."""
+_SERIAL_EPOCH = datetime.datetime(1899, 12, 30)
+_LAST_SERIAL_DAY = 2_958_466
+"""The year 10000."""
 _MONTHS = "january february march april may june july august september october november december".split()
 _HALF = r"(?: ?(?P<half>[ap])\.?m\.?)?"
 _CLOCK = rf"(?P<hour>\d{{1,9}}):(?P<minute>\d\d)(?::(?P<second>\d\d(?:[.,]\d{{1,9}})?))?{_HALF}"
@@ -63,6 +68,19 @@ def _match(shape: str) -> re.Match[str] | None:
 def is_time(text: str) -> bool:
     found = _match(text)
     return found is not None and (not found.groupdict().get("name") or bool(_month(found["name"])))
+
+
+def is_date(text: str) -> bool:
+    found = _match(text)
+    return found is not None and bool(found.groupdict().get("year")) and is_time(text)
+
+
+def from_serial_days(cells: Cells, days: Floats, origin: datetime.datetime | None) -> Floats:
+    """A spreadsheet's counts of days as seconds since the origin. They are good to a millisecond."""
+    if (odd := (days < 0) | (days >= _LAST_SERIAL_DAY)).any():
+        raise cells.error(int(odd.argmax()), "{} is no count of days.")
+    start = days.min() // 1 if origin is None else (origin.replace(tzinfo=None) - _SERIAL_EPOCH).total_seconds() / DAY
+    return np.round((days - start) * DAY, 3)
 
 
 def _month(name: str) -> int:

@@ -6,19 +6,21 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from simopt_rs._core import Stream
 from simopt_rs._results import study_plots
 from simopt_rs._results.export import Columns, plain_fields
 from simopt_rs._results.layout import Block, Drawing, Table, listed, show_p
 from simopt_rs._results.summary import Summary
+from simopt_rs._statistics.observations import kaplan_meier
 from simopt_rs.modeling import Empirical
 from simopt_rs.modeling._inputs import draw
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_REJECTION = 0.01
+REJECTION = 0.01
 _CLOSE_DISTANCE = 0.01
 """Enough data reject any family. One whose probabilities are all within this of the data's is still good for use."""
 _CORRELATION_LEVEL = 0.001
@@ -26,6 +28,9 @@ _WEAK_CORRELATION = 0.03
 _CLOSE_BIC = 2.0
 _NEGLIGIBLE_CHANCE = 1e-9
 _MOST_DOTS = 1000
+_NOTABLE_TAIL = 0.05
+_TO_THE_MIDDLE = {"down": 0.5, "up": -0.5}
+"""In steps, from a logged value to the middle of what it stands for."""
 
 
 @dataclass(frozen=True)
@@ -33,6 +38,7 @@ class Candidate:
     """One family at its likeliest `parameters`, which are those of the stream's method of that `name`.
 
     A lower `bic` is better. `distance` is the largest gap between its cumulative probabilities and the data's.
+    A `p_value` under `level` rejects it.
     """
 
     name: str
@@ -40,6 +46,7 @@ class Candidate:
     bic: float
     distance: float
     p_value: float
+    level: float = REJECTION
 
     @property
     def fits(self) -> bool:
@@ -53,7 +60,7 @@ class Candidate:
 
 
 def _fits(candidate: "Candidate | Fit") -> bool:
-    return candidate.p_value >= _REJECTION or candidate.distance < _CLOSE_DISTANCE
+    return candidate.p_value >= candidate.level or candidate.distance < _CLOSE_DISTANCE
 
 
 def _call(candidate: "Candidate | Fit", style: str = ":.6g") -> str:
@@ -66,9 +73,11 @@ class Fit(Summary):
     """The best-fitting distribution: `getattr(stream, name)(**parameters)`, which `sample(stream)` draws.
 
     `correlation` is that of each value's rank with the next one's. `step` is the rounding that was found in the data.
+    `censored` are the places of the `observations` that are only lower bounds.
     """
 
     _format = "fit"
+    _version = 2
 
     name: str
     parameters: dict[str, int | float]
@@ -80,6 +89,9 @@ class Fit(Summary):
     correlation_p_value: float
     step: float
     observations: tuple[float, ...]
+    level: float = REJECTION
+    censored: tuple[int, ...] = ()
+    rounding: str = "nearest"
 
     def sample(self, stream: Stream) -> Any:
         """One draw, from a model's stream or from a NumPy generator."""
@@ -97,9 +109,23 @@ class Fit(Summary):
 
     @property
     def empirical(self) -> Empirical:
-        """The distribution of the observed values themselves."""
-        are_whole = all(value.is_integer() for value in self.observations)
-        return Empirical(map(int, self.observations) if are_whole else self.observations)
+        """The distribution of the observed values themselves, each in the middle of its step if it was cut off.
+
+        A censored value passes its weight on to the larger ones. What is left at the end stays at the largest.
+        """
+        values, weights = self._values(), None
+        if self.censored:
+            seen, below = self._cumulative()
+            values, weights = np.r_[seen, values.max()], np.diff(np.r_[0, below, 1]).tolist()
+        are_whole = bool((values == np.rint(values)).all())
+        return Empirical(map(int, values.tolist()) if are_whole else values.tolist(), weights)
+
+    def _values(self) -> NDArray[np.float64]:
+        return np.asarray(np.add(self.observations, self.step * _TO_THE_MIDDLE.get(self.rounding, 0)))
+
+    def _cumulative(self) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+        values = self._values()
+        return kaplan_meier(values, np.isin(np.arange(len(values)), self.censored))[:2]
 
     def _in_brief(self) -> str:
         return _call(self)
@@ -139,9 +165,18 @@ class Fit(Summary):
             remarks.append(
                 f"About one draw in {1 / chance:,.0f} is negative, which no value was. Take max(0, ...) for a delay."
             )
-        if self.step >= 1 and not hasattr(law, "pmf") and all(value.is_integer() for value in self.observations):
+        is_rounded = self.step >= 1 and self.rounding == "nearest" and not hasattr(law, "pmf")
+        if is_rounded and all(value.is_integer() for value in self.observations):
             remarks.append(
-                "The whole numbers were taken as rounded measurements. If they are counts, give discrete=True."
+                "The whole numbers were taken as rounded measurements. If they are counts, give discrete=True, and if "
+                'they were cut off, rounding="down".'
+            )
+        if self.rounding in _TO_THE_MIDDLE and not self.step:
+            remarks.append("The values lie on no grid, so they were taken as exact.")
+        if self.censored and (tail := float(law.sf(longest := max(self.observations)))) > _NOTABLE_TAIL:
+            remarks.append(
+                f"{100 * tail:.0f} % of the fitted distribution lies beyond {longest:.5g}, where nothing was observed. "
+                "That part, and so the mean, rests on the family alone."
             )
         return remarks
 
@@ -169,6 +204,7 @@ class Fit(Summary):
         values = np.array(self.observations)
         span = f"from {values.min():.5g} to {values.max():.5g}"
         facts = f"mean {values.mean():.5g}, deviation {values.std(ddof=1):.5g}, {span}"
+        facts += f", of which {len(self.censored):,} are lower bounds" if self.censored else ""
         table = Table(("distribution", "BIC over the best", "distance", "p", "fits"), rows, numeric=(1, 2, 3))
         return [
             *([] if full else [self._answer()]),
@@ -198,14 +234,23 @@ class Fit(Summary):
 
     def _plots(self) -> Mapping[str, Drawing]:
         first = np.array(self.observations[: 2 * _MOST_DOTS])
+        if self.censored:  # A histogram of lower bounds would mislead.
+            return {"cumulative": self._cumulative_plot}
         return {
             "histogram": self._histogram,
             "qq": self._quantiles,
             "order": lambda ax: study_plots.successive(ax, first, self.correlation),
+            "cumulative": self._cumulative_plot,
         }
 
+    def _cumulative_plot(self, ax: "Axes") -> None:
+        values, below = self._cumulative()
+        kept = np.unique(np.linspace(0, len(values) - 1, _MOST_DOTS).astype(np.int64))
+        places = np.linspace(values[0], max(self._values().max(), values[-1]), 400)
+        study_plots.cumulative(ax, _call(self, ":.3g"), (values[kept], below[kept]), (places, self._law().cdf(places)))
+
     def _histogram(self, ax: "Axes") -> None:
-        values, law = np.array(self.observations), self._law()
+        values, law = self._values(), self._law()
         is_discrete = hasattr(law, "pmf")
         step, low = 1.0 if is_discrete else self.step, values.min()
         # A far tail would squeeze all the rest into one bar. The Q-Q plot shows it.
@@ -221,6 +266,6 @@ class Fit(Summary):
         study_plots.data_and_density(ax, _call(self, ":.3g"), values, edges, expected, is_discrete)
 
     def _quantiles(self, ax: "Axes") -> None:
-        values = np.sort(self.observations)
+        values = np.sort(self._values())
         places = np.unique(np.linspace(0, len(values) - 1, _MOST_DOTS).astype(np.int64))
         study_plots.quantiles(ax, _call(self, ":.3g"), self._law().ppf((places + 0.5) / len(values)), values[places])

@@ -1,4 +1,4 @@
-"""Maximum likelihood for the distributions that a stream can draw, and tests of the fit and of independence."""
+"""Maximum likelihood for the distributions that a stream can draw."""
 
 import math
 from collections.abc import Callable
@@ -6,52 +6,15 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
-from scipy import optimize, stats
+from scipy import optimize, special, stats
 
-Floats = NDArray[np.float64]
+from simopt_rs._statistics.observations import Floats, Observations
 
-_MOST_DISTINCT = 5000
-"""Beyond so many values, evenly spaced order statistics stand for the rest."""
-_FINEST_ROUNDING = 1e-3
-"""Rounding to less than this share of the data's deviation is ignored, unless it has made zeros."""
-_LEAST_STEP = 1e-9
-"""A zero among exact values stands for an interval of at least this share of their range."""
-_LEAST_EXPECTED = 5
 _MOST_TRIALS = 10_000
-_MOST_LAGS = 10
-
-
-class Observations:
-    """Distinct values and their counts. If they were rounded, each stands for an interval of the width `step`."""
-
-    def __init__(self, sample: Floats) -> None:
-        self.sorted = np.sort(sample)
-        self.size = len(sample)
-        self.mean, self.variance = float(sample.mean()), float(sample.var())
-        self.least, self.greatest = float(self.sorted[0]), float(self.sorted[-1])
-        self.are_whole = bool((sample == np.rint(sample)).all()) and max(-self.least, self.greatest) < 2**53
-        self.values, self.counts = np.unique(sample, return_counts=True)
-        self.step = self._step()
-        if len(self.values) > _MOST_DISTINCT:
-            places = ((np.arange(_MOST_DISTINCT) + 0.5) * self.size / _MOST_DISTINCT).astype(np.int64)
-            self.values = np.r_[self.least, self.sorted[places], self.greatest]
-            self.counts = np.r_[1, np.full(_MOST_DISTINCT, (self.size - 2) / _MOST_DISTINCT), 1]
-
-    def _step(self) -> float:
-        """The coarsest grid on which all values lie."""
-        gap = float(np.diff(self.values).min())
-        if gap >= _FINEST_ROUNDING * math.sqrt(self.variance) or 0 in self.values:
-            for step in (gap / parts for parts in range(1, 11) if gap > _LEAST_STEP * (self.greatest - self.least)):
-                # A difference of two large values has lost digits, which the whole range gives back.
-                step = (self.greatest - self.least) / round((self.greatest - self.least) / step)
-                if np.abs((self.values - self.least) / step - np.rint((self.values - self.least) / step)).max() < 0.02:
-                    return step if len(self.values) < self.size or self.are_whole or 0 in self.values else 0.0
-        return max(gap, _LEAST_STEP * self.greatest) if self.least == 0 else float(self.are_whole)
-
-    def positive(self) -> Floats:
-        """For a first guess, with a zero as a value that was rounded down to it."""
-        return np.maximum(self.sorted[:: math.ceil(self.size / _MOST_DISTINCT)], self.step / 4)
+_LEAST_FOR_SHIFT = 10
+"""Values. With fewer, a third parameter fits anything."""
+_FIRST_STEP = 0.1
+_ENDS = ("low", "high", "left", "mode", "right")
 
 
 @dataclass(frozen=True)
@@ -59,7 +22,7 @@ class Family:
     """`names` are the stream method's parameters, and `arguments` turns their values into those of SciPy's `law`.
 
     `guess` gives the estimates for exact data, or None if the family cannot hold the data. It `is_rough` if those are
-    not yet the likeliest.
+    not yet the likeliest. One that starts at 0 has them `from_values` too. `to_normal` makes its values normal.
     """
 
     names: tuple[str, ...]
@@ -67,6 +30,8 @@ class Family:
     arguments: Callable[..., tuple[float, ...]]
     guess: Callable[[Observations], Any]
     is_rough: bool = False
+    from_values: Callable[[Floats], tuple[float, ...]] | None = None
+    to_normal: Callable[[Floats], Floats] | None = None
 
     @property
     def is_discrete(self) -> bool:
@@ -75,20 +40,68 @@ class Family:
     def frozen(self, parameters: dict[str, float]) -> Any:
         return self.law(*self.arguments(*(parameters[name] for name in self.names)))
 
+    def size_of(self, name: str, parameters: dict[str, float], data: Observations) -> float:
+        """A change of a parameter that would make a large difference."""
+        if name in (*_ENDS, "loc", "shift"):
+            return math.sqrt(data.variance)
+        return parameters["sigma" if name == "mean" else name]
 
-def _if_positive(guess: Callable[[Floats], Any]) -> Callable[[Observations], Any]:
-    return lambda data: guess(data.positive()) if data.least >= 0 else None
+
+def _from_zero(
+    names: tuple[str, ...], law: Any, arguments: Any, from_values: Callable[[Floats], Any], **traits: Any
+) -> Family:
+    def guess(data: Observations) -> Any:
+        return from_values(data.above(0)) if data.least >= 0 else None
+
+    return Family(names, law, arguments, guess, from_values=from_values, **traits)
+
+
+def _shifted(base: Family) -> Family:
+    """The same family after a fixed time, which is its last parameter."""
+
+    def arguments(*values: float) -> tuple[float, ...]:
+        *shape, _, scale = base.arguments(*values[:-1])
+        return *shape, values[-1], scale
+
+    def guess(data: Observations) -> tuple[float, ...] | None:
+        if data.seen < _LEAST_FOR_SHIFT or data.least == 0 or len(data.values) < 3:
+            return None
+        assert base.from_values
+        shift = _latest_start(data) - math.sqrt(data.variance) / data.seen
+        shift = max(shift, 0) if data.least > 0 else shift
+        return *base.from_values(data.above(shift)), shift
+
+    return Family((*base.names, "shift"), base.law, arguments, guess, True, base.from_values)
+
+
+def _latest_start(data: Observations) -> float:
+    """A density may be infinite where it starts, so the start keeps clear of the least value (Cheng and Iles 1987)."""
+    if data.step:
+        return float(data.values[0]) + data.middle + data.step / 2
+    return float(data.values[0] - (data.values[1] - data.values[0]) / 2)
+
+
+def _gamma(values: Floats) -> tuple[float, float]:
+    """Minka's (2002) closed form, within 1.5 % of the likeliest shape."""
+    gap = math.log(values.mean()) - np.log(values).mean()
+    shape = (3 - gap + math.sqrt((gap - 3) ** 2 + 24 * gap)) / (12 * gap)
+    return shape, values.mean() / shape
+
+
+def _weibull(values: Floats) -> tuple[float, float]:
+    shape = math.pi / math.sqrt(6) / np.log(values).std()
+    return shape, math.exp(np.log(values).mean() + np.euler_gamma / shape)
 
 
 def _uniform(data: Observations) -> tuple[float, float]:
     """The extremes lie inside the range, by a gap on average."""
     gap = (data.greatest - data.least) / (data.size - 1)
-    return max(data.least - gap, 0) if data.least >= 0 else data.least - gap, data.greatest + gap
+    return max(data.least - gap, 0) if data.least >= 0 else data.least - gap, data.greatest + gap + data.step / 2
 
 
 def _triangular(data: Observations) -> tuple[float, float, float]:
     room = (data.greatest - data.least) / math.sqrt(data.size)
-    left, right = max(data.least - room, 0) if data.least >= 0 else data.least - room, data.greatest + room
+    left, right = max(data.least - room, 0) if data.least >= 0 else data.least - room, data.greatest + room + data.step
     return left, float(np.clip(3 * data.mean - left - right, left + room / 4, right - room / 4)), right
 
 
@@ -100,7 +113,7 @@ def _beta(data: Observations) -> tuple[float, float] | None:
 
 
 def _binomial(data: Observations) -> tuple[int, float] | None:
-    if data.least < 0 or data.greatest > _MOST_TRIALS:
+    if data.least < 0 or data.greatest > _MOST_TRIALS or len(data.bounds):
         return None
     trials = np.unique(np.rint(data.greatest + np.r_[:50, np.geomspace(50, 20 * _MOST_TRIALS, 200)]))
     likelihoods = stats.binom.logpmf(data.values, trials[:, None], data.mean / trials[:, None]) @ data.counts
@@ -108,36 +121,31 @@ def _binomial(data: Observations) -> tuple[int, float] | None:
     return best, data.mean / best
 
 
+def _negative_binomial(data: Observations) -> tuple[float, float] | None:
+    """Counts that vary no more than Poisson's have no likeliest one, unless their largest were cut off."""
+    variance = max(data.variance, 2 * data.mean) if len(data.bounds) else data.variance
+    if data.least < 0 or variance <= data.mean:
+        return None
+    return data.mean**2 / (variance - data.mean), data.mean / variance
+
+
 FAMILIES = {
-    "exponential": Family(
-        ("scale",), stats.expon, lambda scale: (0, scale), lambda data: (data.mean,) if data.least >= 0 else None
-    ),
-    "gamma": Family(
-        ("shape", "scale"),
-        stats.gamma,
-        lambda shape, scale: (shape, 0, scale),
-        _if_positive(lambda x: stats.gamma.fit(x, floc=0)[::2]),
-    ),
-    "weibull": Family(
-        ("a", "scale"),
-        stats.weibull_min,
-        lambda a, scale: (a, 0, scale),
-        _if_positive(
-            lambda x: (a := math.pi / math.sqrt(6) / np.log(x).std(), math.exp(np.log(x).mean() + np.euler_gamma / a))
-        ),
-        is_rough=True,
-    ),
-    "lognormal": Family(
+    "exponential": _from_zero(("scale",), stats.expon, lambda scale: (0, scale), lambda values: (values.mean(),)),
+    "gamma": _from_zero(("shape", "scale"), stats.gamma, lambda shape, scale: (shape, 0, scale), _gamma, is_rough=True),
+    "weibull": _from_zero(("a", "scale"), stats.weibull_min, lambda a, scale: (a, 0, scale), _weibull, is_rough=True),
+    "lognormal": _from_zero(
         ("mean", "sigma"),
         stats.lognorm,
         lambda mean, sigma: (sigma, 0, np.exp(mean)),
-        _if_positive(lambda x: stats.norm.fit(np.log(x))),
+        lambda values: (np.log(values).mean(), np.log(values).std()),
+        to_normal=np.log,
     ),
     "normal": Family(
         ("loc", "scale"),
         stats.norm,
         lambda loc, scale: (loc, scale),
-        lambda data: (data.mean, math.sqrt(data.variance)),
+        lambda data: (data.mean + data.middle, math.sqrt(data.variance)),
+        to_normal=np.asarray,
     ),
     "uniform": Family(("low", "high"), stats.uniform, lambda low, high: (low, high - low), _uniform),
     "triangular": Family(
@@ -153,14 +161,15 @@ FAMILIES = {
     ),
     "geometric": Family(("p",), stats.geom, lambda p: (p,), lambda data: (1 / data.mean,) if data.least >= 1 else None),
     "binomial": Family(("n", "p"), stats.binom, lambda n, p: (n, p), _binomial),
+    "negative_binomial": Family(("n", "p"), stats.nbinom, lambda n, p: (n, p), _negative_binomial, is_rough=True),
     "integers": Family(
         ("low", "high"),
         stats.randint,
         lambda low, high: (low, high),
-        lambda data: (int(data.least), int(data.greatest) + 1),
+        lambda data: None if len(data.bounds) else (int(data.least), int(data.greatest) + 1),
     ),
 }
-_LOCATIONS = ("loc", "low", "high", "left", "mode", "right")
+FAMILIES |= {f"shifted_{name}": _shifted(family) for name, family in FAMILIES.items() if family.from_values}
 
 
 def _log_likelihood(family: Family, estimates: Any, data: Observations) -> float:
@@ -169,12 +178,17 @@ def _log_likelihood(family: Family, estimates: Any, data: Observations) -> float
     if family.is_discrete:
         terms = law.logpmf(values, *arguments)
     elif data.step:
-        edges = np.array([values - data.step / 2, values + data.step / 2])
-        below, above = law.cdf(edges, *arguments), law.sf(edges, *arguments)
+        edges = np.r_[values - data.step, values]
+        below, above = (
+            data.up_to(lambda at, tail=tail: tail(at, *arguments), edges, False).reshape(2, -1)
+            for tail in (law.cdf, law.sf)
+        )
         terms = np.log(np.where(below[0] < 0.5, below[1] - below[0], above[0] - above[1]))
     else:
         terms = law.logpdf(values, *arguments)
     total = float(data.counts @ terms)
+    if len(data.bounds):
+        total += float(data.bound_counts @ law.logsf(data.true_bounds(data.bounds, family.is_discrete), *arguments))
     return total if math.isfinite(total) else -math.inf
 
 
@@ -183,67 +197,50 @@ def estimate(family: Family, data: Observations) -> tuple[dict[str, float], floa
     with np.errstate(all="ignore"):
         try:
             guess = family.guess(data)
-        except (ValueError, RuntimeError, ArithmeticError):  # SciPy found no root.
+            if guess is None or _log_likelihood(family, guess, data) == -math.inf:
+                return None
+            is_thinned = family.from_values and data.size > len(data.above(0))
+            if family.is_rough or is_thinned or len(data.bounds) or data.step and not family.is_discrete:
+                guess = _refined(family, guess, data)
+        except (ValueError, ArithmeticError):  # Values so close together that their logarithms are equal.
             return None
-        if guess is None or _log_likelihood(family, guess, data) == -math.inf:
-            return None
-        if not family.is_discrete:
-            guess = _refined(family, np.array(guess, dtype=float), data) if family.is_rough or data.step else guess
-            guess = [float(each) for each in guess]
+        guess = [each if isinstance(each, int) else float(each) for each in guess]
         return dict(zip(family.names, guess, strict=True)), _log_likelihood(family, guess, data)
 
 
-def _refined(family: Family, guess: Floats, data: Observations) -> Floats:
-    sizes = {name: math.sqrt(data.variance) for name in _LOCATIONS} | {"mean": guess[-1]}
-    units = np.array([sizes.get(name, value) for name, value in zip(family.names, guess, strict=True)]) / 10
-    # Times and amounts that were never negative must not become so.
-    floor = np.array([0 if name in _LOCATIONS[1:] and data.least >= 0 else -np.inf for name in family.names])
+def _refined(family: Family, guess: Any, data: Observations) -> list[float]:
+    """Nelder and Mead's search, in steps that keep each parameter in its range and make them all about as telling."""
+
+    def moved(steps: Floats) -> list[float]:
+        start = dict(zip(family.names, guess, strict=True))
+        if "shift" in start:  # The others follow the shift, or the search would have to crawl along a ridge.
+            assert family.from_values
+            latest = _latest_start(data)
+            shift = latest - (latest - start["shift"]) * math.exp(min(10 * steps[-1], 50))
+            shift = max(shift, 0) if data.least > 0 else shift
+            start = dict(zip(family.names, (*family.from_values(data.above(shift)), shift), strict=True))
+        values = []
+        for (name, value), step in zip(start.items(), steps, strict=True):
+            if name in (*_ENDS, "loc", "mean"):
+                value += step * family.size_of(name, start, data)
+                # Times and amounts that were never negative must not become so.
+                value = max(value, 0) if name in _ENDS and data.least >= 0 else value
+            elif name == "p":
+                value = special.expit(special.logit(value) + step)
+            elif name != "shift":
+                value *= np.exp(step)
+            values.append(float(value))
+        return values
 
     def loss(steps: Floats) -> float:
-        return min(-_log_likelihood(family, np.maximum(guess + steps * units, floor), data), 1e300)
+        try:
+            return min(-_log_likelihood(family, moved(steps), data), 1e300)
+        except (ValueError, ArithmeticError):
+            return 1e300
 
-    options = {"initial_simplex": np.vstack([0 * guess, np.eye(len(guess))]), "xatol": 1e-2, "fatol": 1e-2}
-    steps = optimize.minimize(loss, 0 * guess, method="Nelder-Mead", options=options).x
-    refined: Floats = np.maximum(guess + steps * units, floor)
-    return refined
-
-
-def goodness(law: Any, parameters: int, data: Observations) -> tuple[float, float]:
-    """The Kolmogorov-Smirnov distance, and the lesser p-value of its test and the chi-square test.
-
-    The first is lenient towards fitted parameters, but sees what the second's cells hide, and needs fewer values.
-    """
-    values, counts = np.unique(data.sorted, return_counts=True)
-    half = 0.5 if hasattr(law, "pmf") else data.step / 2
-    upper = np.cumsum(counts) / data.size
-    with np.errstate(all="ignore"):
-        fitted = law.cdf(values + half)
-        gaps = np.r_[upper - fitted, law.cdf(values - half) - (upper - counts / data.size)]
-    distance = float(np.abs(gaps).max())
-    p_value = float(stats.kstwobign.sf(distance * math.sqrt(data.size)))
-    # Cells of about equal chance, as many as Moore (1986) advises. With rounding they end between two values.
-    cells = min(math.ceil(2 * data.size**0.4), data.size // (2 * _LEAST_EXPECTED))
-    edges = law.ppf(np.arange(1, cells) / cells)
-    if half:
-        edges = data.least + (np.rint((edges - data.least) / (2 * half)) * 2 + 1) * half
-    ends, chances = [], [0.0]
-    for edge, chance in zip(edges, law.cdf(edges), strict=True):
-        if min(chance - chances[-1], 1 - chance) * data.size >= _LEAST_EXPECTED:
-            ends.append(edge)
-            chances.append(chance)
-    observed, expected = (
-        np.diff([0, *np.searchsorted(data.sorted, ends), data.size]),
-        data.size * np.diff([*chances, 1]),
-    )
-    if (freedom := len(ends) - parameters) > 0:
-        p_value = min(p_value, float(stats.chi2.sf(((observed - expected) ** 2 / expected).sum(), freedom)))
-    return distance, p_value
-
-
-def serial_correlation(sample: Floats) -> tuple[float, float]:
-    """The rank correlation of neighbours, and the p-value of the Ljung-Box test of the first lags."""
-    ranks = stats.rankdata(sample) - (len(sample) + 1) / 2
-    size, lags = len(sample), np.arange(1, max(min(_MOST_LAGS, len(sample) // 5), 1) + 1)
-    correlations = np.array([ranks[lag:] @ ranks[:-lag] for lag in lags]) / (ranks @ ranks)
-    statistic = size * (size + 2) * (correlations**2 / (size - lags)).sum()
-    return float(correlations[0]), float(stats.chi2.sf(statistic, len(lags)))
+    steps = np.zeros(len(guess))
+    for _ in range(2 if len(data.bounds) else 1):  # Censoring makes the guess a poor one.
+        simplex = steps + _FIRST_STEP * np.vstack([0 * steps, np.eye(len(steps))])
+        options = {"initial_simplex": simplex, "xatol": 2e-3, "fatol": 2e-3}
+        steps = optimize.minimize(loss, steps, method="Nelder-Mead", options=options).x
+    return moved(steps)

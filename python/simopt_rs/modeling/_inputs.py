@@ -8,15 +8,9 @@ from bisect import bisect_right
 from collections.abc import Iterable
 from typing import Any
 
-import numpy as np
-from numpy.typing import NDArray
-
 from simopt_rs._core import Stream
 from simopt_rs._errors import InputError, InputTypeError
-
-_MOST_STEPS = 1_000_000
-_SURELY_SOME = 14
-"""So many expected arrivals all fail to come less than once in a million times."""
+from simopt_rs.modeling._arrival_log import rates_of
 
 
 def draw(stream: Stream, name: str, parameters: dict[str, Any]) -> Any:
@@ -45,6 +39,10 @@ def draw(stream: Stream, name: str, parameters: dict[str, Any]) -> Any:
         return stream.binomial(parameters["n"], parameters["p"])
     if name == "integers":
         return stream.integers(parameters["low"], parameters["high"])
+    if name == "negative_binomial":
+        return stream.negative_binomial(parameters["n"], parameters["p"])
+    if name.startswith("shifted_"):
+        return parameters["shift"] + draw(stream, name[len("shifted_") :], parameters)
     raise InputError(f"A stream has no distribution named {name!r}.")
 
 
@@ -127,29 +125,15 @@ class ArrivalRates:
         self._per_period = 0.0 if period is None else self._expected_by(float(period))
 
     @classmethod
-    def fit(cls, times: Iterable[float], *, step: float, period: float | None = None) -> "ArrivalRates":
+    def fit(
+        cls, times: Iterable[float], *, step: float, period: float | None = None, skip_gaps: bool = False
+    ) -> "ArrivalRates":
         """The rate of the observed arrival `times` in each `step`, averaged over the repeats of a `period`.
 
-        Observation is taken to run from the step of the first arrival to that of the last.
+        Observation is taken to run from the step of the first arrival to that of the last. A stretch that is empty,
+        though it is busy in other repeats, brings a warning. With `skip_gaps` it counts as not observed.
         """
-        moments = _checked_times(times, step, period)
-        length = (moments.max() // step + 1) * step if period is None else period
-        if length / step > _MOST_STEPS:
-            raise InputError(f"That makes over {_MOST_STEPS:,} steps. Give a period, or count from the log's start.")
-        starts = step * np.arange(math.ceil(length / step * (1 - 1e-12)))
-        repeats, phases = np.divmod(moments, length)
-        places = np.searchsorted(starts, phases, side="right") - 1
-        first, last, every = moments.argmin(), moments.argmax(), np.arange(len(starts))
-        watched = repeats[last] - repeats[first] + 1 - (every < places[first]) - (every > places[last])
-        rates = np.bincount(places, minlength=len(starts)) / (np.maximum(watched, 1) * np.diff([*starts, length]))
-        active = len(np.unique(repeats))
-        if (idle := int(repeats[last] - repeats[first]) + 1 - active) and len(moments) / active > _SURELY_SOME:
-            warnings.warn(
-                f"{idle:,} of the periods have no arrival, which lowers every rate. If those were closed days, make "
-                "the period a week, or take their length off the later times.",
-                stacklevel=2,
-            )
-        return cls(zip(starts.tolist(), rates.tolist(), strict=True), period)
+        return cls(rates_of(times, step, period, skip_gaps, lambda text: warnings.warn(text, stacklevel=4)), period)
 
     @property
     def steps(self) -> list[tuple[float, float]]:
@@ -194,15 +178,3 @@ def _pairs(steps: Any) -> list[tuple[float, float]]:
         raise InputTypeError(
             "Arrival rates are (start time, rate) pairs of numbers, such as [(0, 1.0), (60, 2.0)], or a dict of them."
         ) from None
-
-
-def _checked_times(times: Any, step: float, period: float | None) -> NDArray[np.float64]:
-    for name, value in (("step", step), ("period", step if period is None else period)):
-        if not isinstance(value, numbers.Real) or not 0 < float(value) < math.inf:
-            raise InputError(f"{name} must be a finite number above 0, not {value!r}.")
-    given = np.asarray(list(times) if isinstance(times, Iterable) and not hasattr(times, "__array__") else times)
-    if given.dtype.kind not in "iuf" or given.ndim != 1 or not len(given):
-        raise InputTypeError("The arrival times must be a list of numbers. so.read_column makes those of dates.")
-    if odd := given[~((given >= 0) & (given < np.inf))].tolist():
-        raise InputError(f"An arrival time must be finite and 0 or more, not {odd[0]}.")
-    return given.astype(np.float64)
