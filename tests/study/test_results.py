@@ -69,23 +69,29 @@ def test_json_is_strict_and_loads_again(results, kind, tmp_path):
     assert (loaded.to_json(), str(loaded)) == (text, str(results[kind]))
 
 
-@pytest.mark.parametrize("kind", [*KINDS, "fit"])
-def test_version_1_files_still_load_with_all_that_they_hold(kind):
-    path = FORMATS / f"{kind}_v1.json"
+def within(fields, saved):
+    """The fields that an earlier version has too, at any depth."""
+    if isinstance(saved, dict):
+        return {name: within(fields[name], each) for name, each in saved.items()}
+    return [within(*each) for each in zip(fields, saved, strict=True)] if isinstance(saved, list) else fields
+
+
+@pytest.mark.parametrize("path", sorted(FORMATS.glob("*.json")), ids=lambda path: path.stem)
+def test_files_of_every_version_load_with_all_that_they_hold(path):
     saved, again = json.loads(path.read_text(), parse_float=lambda text: pytest.approx(float(text))), so.load(path)
-    fields = again.to_dict() | {"version": 1}
-    for check in fields.get("constraints", ()):
-        assert check.pop("status") == ("missed" if check["violation"] else "met")
-    assert {name: fields[name] for name in saved} == saved
-    assert again._report() and str(again)
+    fields = again.to_dict() | {"version": saved["version"]}
+    if path.stem == "runs_v2":  # Its means are worked out again, and three times 1 is no longer called certain.
+        saved["means"]["by hour[0]"]["low"] = pytest.approx(0.025 ** (1 / 3))
+    assert within(fields, saved) == saved and again._report() and str(again)
+    if path.stem == "result_v1":
+        assert all(each["status"] == ("missed" if each["violation"] else "met") for each in fields["constraints"])
+    if path.stem == "result_v2":
+        assert all(saved[name] for name in ("fixed", "saving", "trials", "baseline", "contenders"))
 
 
-@pytest.mark.parametrize("kind", KINDS[:5])
-def test_version_2_files_load_with_all_that_they_hold(kind):
-    path = FORMATS / f"{kind}_v2.json"
-    saved = json.loads(path.read_text(), parse_float=lambda text: pytest.approx(float(text)))
-    assert so.load(path).to_dict() == saved and saved["fixed"]
-    assert kind != "result" or all(saved[name] for name in ("saving", "trials", "baseline", "contenders"))
+@pytest.mark.parametrize("kind", KINDS)
+def test_the_present_version_has_a_file(results, kind):
+    assert (FORMATS / f"{kind}_v{results[kind].to_dict()['version']}.json").exists()
 
 
 def test_numbers_that_json_lacks_survive(results, tmp_path):
@@ -99,7 +105,7 @@ def test_numbers_that_json_lacks_survive(results, tmp_path):
     [
         (lambda text: text[:200], "not whole JSON"),
         (lambda text: "[1]", "not a saved result"),
-        (lambda text: text.replace('"version": 2', '"version": 3'), "version 3"),
+        (lambda text: re.sub(r'"version": \d', '"version": 99', text), "version 99"),
         (lambda text: text.replace('"standard_error"', '"error"'), "damaged at value.standard_error"),
     ],
 )

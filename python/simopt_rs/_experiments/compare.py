@@ -2,13 +2,17 @@
 
 from typing import Any
 
+from simopt_rs._batch import Outputs
 from simopt_rs._experiments.design import Design, Setting
-from simopt_rs._experiments.samples import Sample
+from simopt_rs._experiments.interrupts import partial_on_interrupt
+from simopt_rs._experiments.samples import Sample, mark_constants
+from simopt_rs._files.text import PathLike
 from simopt_rs._problem.checks import whole_number
 from simopt_rs._problem.labels import label_of
 from simopt_rs._results.comparison import Comparison, Pair
 from simopt_rs._running import Progress
 from simopt_rs._running.arguments import MAX_REPLICATIONS
+from simopt_rs._running.outputs import joined, rows_between
 from simopt_rs._statistics.estimates import Measure, check_confidence
 
 
@@ -25,9 +29,10 @@ def compare(
     workers: int | None = None,
     executor: Any = None,
     timeout: float | None = None,
+    checkpoint: PathLike | None = None,
     progress: bool | None = None,
 ) -> Comparison:
-    """The paired t-test of `a` minus `b`, for every output, on common random numbers.
+    """The paired test of `a` minus `b`, for every output, on common random numbers.
 
     Each setting gets `replications`. `output`, a name or a function of the means, is what the verdict is about:
     by default a problem's objective, or else the first output. The other arguments are those of `simulate`.
@@ -35,28 +40,40 @@ def compare(
     design = Design(model, [a, b], seed)
     count = whole_number("replications", replications, 2, MAX_REPLICATIONS // 2)
     confidence = check_confidence(confidence)
-    with (
-        design.running(engine, workers, executor, timeout) as session,
-        Progress(2 * count, progress, design.name) as shown,
-    ):
-        first, second = (Sample(outputs, confidence) for outputs in session.each((0, 1), count, shown.update))
-
-    def pair(measure: Measure) -> Pair:
-        return Pair(first.estimate(measure), second.estimate(measure), first.difference(second, measure))
-
     maximize = None
     if design.problem and output in (None, design.problem.objective):
         output, maximize = design.problem.objective, design.problem.maximizing
-    measure = first.names[0] if output is None else output
-    return Comparison(
-        model=design.name,
-        a=design.settings[0],
-        b=design.settings[1],
-        objective=label_of(measure),
-        maximize=maximize,
-        value=pair(measure),
-        outputs={name: pair(name) for name in first.names},
-        seed=design.seed,
-        engine=session.runner.engine,
-        **design.assumptions(),
-    )
+    pieces: tuple[list[Outputs], list[Outputs]] = ([], [])
+    done = [0, 0]
+
+    def result() -> Comparison:
+        first, second = (Sample(rows_between(joined(each), 0, min(done)), confidence) for each in pieces)
+        measure = first.names[0] if output is None else output
+        mark_constants([first, second], [measure, *first.names])
+
+        def pair(measure: Measure) -> Pair:
+            return Pair(first.estimate(measure), second.estimate(measure), first.difference(second, measure))
+
+        return Comparison(
+            model=design.name,
+            a=design.settings[0],
+            b=design.settings[1],
+            objective=label_of(measure),
+            maximize=maximize,
+            value=pair(measure),
+            outputs={name: pair(name) for name in first.names},
+            seed=design.seed,
+            engine=design.engine,
+            **design.assumptions(),
+        )
+
+    with (
+        partial_on_interrupt(lambda: result() if min(done) > 1 else None),
+        design.running(engine, workers, executor, timeout, checkpoint=checkpoint) as session,
+        Progress(2 * count, progress, design.name) as shown,
+    ):
+        for setting, outputs in session.abreast(count):
+            pieces[setting].append(outputs)
+            done[setting] += len(outputs.values)
+            shown.update(sum(done))
+    return result()

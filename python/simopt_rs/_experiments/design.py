@@ -2,7 +2,8 @@
 
 import contextlib
 import copy
-import time
+import functools
+import itertools
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
@@ -11,6 +12,7 @@ from numpy.typing import NDArray
 
 from simopt_rs._batch import Batch, Outputs, Points
 from simopt_rs._errors import InputError, InputTypeError, unknown_name
+from simopt_rs._files.text import PathLike
 from simopt_rs._problem import Constraint, Problem
 from simopt_rs._problem.checks import whole_number
 from simopt_rs._results.assumptions import assumptions
@@ -20,7 +22,9 @@ from simopt_rs._running.interpreted import defaults_of
 from simopt_rs._running.outputs import joined, rows_between
 from simopt_rs._running.points import PointList, replicate, rows_of
 from simopt_rs._running.runner import check_parameters, model_name
+from simopt_rs._running.slicing import Slicer
 from simopt_rs._running.vectorized import CALL_ROWS, Vectorized
+from simopt_rs._running.warning import warn
 from simopt_rs._statistics.estimates import Measure
 
 Setting = Mapping[str, Any]
@@ -29,7 +33,8 @@ Report = Callable[[int], None]
 
 _OWN_NUMBERS = 2**40
 """Without common random numbers, each setting has a range of replication numbers this long."""
-_SLICE_SECONDS = 0.3
+_CALLS_ABREAST = 16
+"""A vectorized model makes so many calls for one setting before the other has its turn: enough to share out."""
 
 
 class Design:
@@ -55,6 +60,7 @@ class Design:
         self.points = self._points()
         self.shares_numbers = self.problem is None or self.problem.common_random_numbers
         self.is_exact = self.problem is not None and self.problem.deterministic
+        self._session: Session | None = None
 
     def _completed(self, given: list[dict[str, Any]]) -> list[dict[str, Any]]:
         variables = self.variables
@@ -92,8 +98,17 @@ class Design:
         return [*given, *(self.problem._options() if self.problem else ())]
 
     def assumptions(self) -> dict[str, Any]:
-        """The fields of a result that say which parameters were fixed, and which kept their defaults."""
-        return self._assumptions
+        """The fields of a result that say which parameters were fixed, which kept their defaults, and what is amiss."""
+        return self._assumptions | {"cautions": list(self.cautions)}
+
+    @property
+    def cautions(self) -> tuple[str, ...]:
+        """The doubts about the study's premises. Some are only found as `running` ends."""
+        return self._session.runner.cautions if self._session else ()
+
+    @property
+    def engine(self) -> str:
+        return self._session.slicer.engine if self._session else ""
 
     def replications(self, each: int, settings: int) -> int:
         """The checked number for each of so many settings. A deterministic problem needs one."""
@@ -135,8 +150,19 @@ class Design:
 
     @contextlib.contextmanager
     def running(
-        self, engine: str, workers: int | None, executor: Any, timeout: float | None, on_error: str = "raise"
+        self,
+        engine: str,
+        workers: int | None,
+        executor: Any,
+        timeout: float | None,
+        on_error: str = "raise",
+        checkpoint: PathLike | None = None,
     ) -> Iterator["Session"]:
+        saved = None
+        if checkpoint is not None:
+            from simopt_rs._experiments.resuming import open_checkpoint
+
+            saved = open_checkpoint(checkpoint, self.model, self.fixed, self.seed, f"{on_error}, timeout {timeout}")
         runner = open_runner(
             self.model,
             self.fixed,
@@ -153,67 +179,64 @@ class Design:
             if executor is not None:
                 from simopt_rs._running.executors import adopt
 
-                yield Session(self, runner, adopt(executor, workers)[1])
-            else:
-                yield Session(self, runner, resolve_workers(workers))
-            runner.finish()
+            count = resolve_workers(workers) if executor is None else adopt(executor, workers)[1]
+            self._session = Session(self, runner, Slicer(runner, count, isinstance(self.model, Vectorized), saved))
+            for caution in saved.cautions if saved else ():
+                if caution not in runner.cautions:
+                    runner.cautions += (caution,)
+                    warn(caution)
+            try:
+                yield self._session
+                runner.finish()
+            finally:
+                if saved:
+                    saved.save(runner.cautions)
 
 
 class Session:
     """A design with its runner open."""
 
-    def __init__(self, design: Design, runner: ModelRunner, workers: int) -> None:
+    def __init__(self, design: Design, runner: ModelRunner, slicer: Slicer) -> None:
         self._design = design
-        self._workers = workers
         self.runner = runner
+        self.slicer = slicer
 
-    def _offsets(self, settings: NDArray[np.int64]) -> NDArray[np.uint64]:
-        return settings.astype(np.uint64) * np.uint64(0 if self._design.shares_numbers else _OWN_NUMBERS)
+    def _batch(self, settings: NDArray[np.int64], numbers: NDArray[Any]) -> Batch:
+        offsets = settings.astype(np.uint64) * np.uint64(0 if self._design.shares_numbers else _OWN_NUMBERS)
+        return Batch(self._design.points, settings, numbers.astype(np.uint64) + offsets)
 
     def of(self, design: Design) -> "Session":
         """The same runner, for what `Design.at` gave."""
-        return Session(design, self.runner, self._workers)
-
-    def _cuts(self, count: int) -> Iterator[tuple[int, int]]:
-        """The starts and sizes of slices of so many rows, short enough to show progress and to keep on Ctrl-C."""
-        least = 8 * self._workers
-        done, size = 0, least
-        while done < count:
-            if isinstance(self._design.model, Vectorized):  # Its draws depend on where the calls are cut.
-                size = CALL_ROWS * self._workers
-            size = min(size, count - done)
-            began = time.perf_counter()
-            yield done, size
-            done += size
-            timely = int(size * _SLICE_SECONDS / max(time.perf_counter() - began, 1e-6))
-            size = max(least, min(max(timely, count // 100), 10 * timely, 16 * size, 1_000_000))
+        return Session(design, self.runner, self.slicer)
 
     def slices(self, setting: int, first: int, count: int) -> Iterator[Outputs]:
         """Replications of one setting."""
         first += 0 if self._design.shares_numbers else setting * _OWN_NUMBERS
-        for start, size in self._cuts(count):
-            yield self.runner.run(replicate(self._design.points, setting, first + start, size))
+        points = self._design.points
+        return self.slicer.pieces(lambda start, stop: replicate(points, setting, first + start, stop - start), count)
 
     def in_slices(self, batch: Batch, report: Report) -> Outputs:
-        pieces = []
-        for start, size in self._cuts(len(batch)):
-            pieces.append(self.runner.run(rows_of(batch, start, start + size)))
-            report(start + size)
+        pieces, done = [], 0
+        for piece in self.slicer.pieces(functools.partial(rows_of, batch), len(batch)):
+            pieces.append(piece)
+            report(done := done + len(piece.values))
         return joined(pieces)
 
     def each(self, settings: Sequence[int], count: int, report: Report, first: int = 0) -> Iterator[Outputs]:
         """The outputs of `count` replications of each setting in turn. A slice may span several of them."""
         places = np.asarray(settings, dtype=np.int64)
+
+        def rows(offset: int, start: int, stop: int) -> Batch:
+            which, numbers = np.divmod(np.arange(offset + start, offset + stop), count)
+            return self._batch(places[which], first + numbers)
+
         # A vectorized model's settings share their draws only if each has calls of its own.
-        spans = [(at * count, count) for at in range(len(places))]
+        span = count if isinstance(self._design.model, Vectorized) else len(places) * count
         pieces: list[Outputs] = []
-        for offset, length in spans if isinstance(self._design.model, Vectorized) else [(0, len(places) * count)]:
-            for start, size in self._cuts(length):
-                begin, end = offset + start, offset + start + size
-                rows = np.arange(begin, end)
-                indices = places[rows // count]
-                numbers = (first + rows % count).astype(np.uint64) + self._offsets(indices)
-                outputs = self.runner.run(Batch(self._design.points, indices, numbers))
+        end = 0
+        for offset in range(0, len(places) * count, span):
+            for outputs in self.slicer.pieces(functools.partial(rows, offset), span):
+                begin, end = end, end + len(outputs.values)
                 report(end)
                 for edge in range(begin - begin % count, end, count):
                     pieces.append(rows_between(outputs, max(edge - begin, 0), min(edge + count, end) - begin))
@@ -221,13 +244,29 @@ class Session:
                         yield joined(pieces)
                         pieces = []
 
-    def run(self, firsts: NDArray[np.int64], counts: NDArray[np.int64]) -> Outputs:
+    def abreast(self, count: int) -> Iterator[tuple[int, Outputs]]:
+        """Pieces of `count` replications of the first two settings, each with its setting. Neither gets far ahead."""
+
+        def rows(start: int, stop: int) -> Batch:
+            numbers, settings = np.divmod(np.arange(start, stop), 2)
+            return self._batch(settings, numbers)
+
+        if isinstance(self._design.model, Vectorized):
+            for first, setting in itertools.product(range(0, count, _CALLS_ABREAST * CALL_ROWS), (0, 1)):
+                for outputs in self.slices(setting, first, min(_CALLS_ABREAST * CALL_ROWS, count - first)):
+                    yield setting, outputs
+            return
+        done = 0
+        for outputs in self.slicer.pieces(rows, 2 * count):
+            for setting in (0, 1):
+                yield setting, Outputs(outputs.names, outputs.values[(setting - done) % 2 :: 2])
+            done += len(outputs.values)
+
+    def run(self, firsts: NDArray[np.int64], counts: NDArray[np.int64], report: Report) -> Outputs:
         """`counts[i]` replications of setting i from the number `firsts[i]` on, setting after setting."""
         settings = np.repeat(np.arange(len(counts), dtype=np.int64), counts)
         numbers = np.arange(len(settings)) + (firsts - (np.cumsum(counts) - counts))[settings]
-        return self.runner.run(
-            Batch(self._design.points, settings, numbers.astype(np.uint64) + self._offsets(settings))
-        )
+        return self.in_slices(self._batch(settings, numbers), report)
 
 
 def columns_of(outputs: Outputs) -> dict[str, NDArray[np.float64]]:

@@ -13,6 +13,7 @@ from simopt_rs._batch import Batch, Outputs
 from simopt_rs._errors import InputError, InputTypeError
 from simopt_rs._experiments.design import Design, Session, Setting
 from simopt_rs._experiments.samples import Sample, describe_failure, first_failure, measures_of
+from simopt_rs._files.text import PathLike
 from simopt_rs._problem import CodedPoints, Problem, Variable, mean
 from simopt_rs._problem.checks import whole_number
 from simopt_rs._problem.labels import label_of, lambda_source
@@ -62,6 +63,7 @@ def pareto(
     workers: int | None = None,
     executor: Any = None,
     timeout: float | None = None,
+    checkpoint: PathLike | None = None,
     on_error: str = "raise",
     progress: bool | None = None,
 ) -> Front:
@@ -100,7 +102,7 @@ def pareto(
     def result(settings: list[dict[str, Any]], samples: list[Sample], confirmation: int) -> Front:
         measures, limits = measures_of(samples, objectives), design.limits()
         found = [
-            Point(x, sample.estimates(measures), sample.checks(limits), sample.keeps(limits))
+            Point(x, sample.estimates(measures), sample.checks(limits, design.cautions), sample.keeps(limits))
             for x, sample in zip(settings, samples, strict=True)
         ]
         count = len(search.settings())
@@ -117,6 +119,7 @@ def pareto(
             dropped=dropped,
             start=today,
             confirmed=bool(confirmation),
+            partial=not confirmation,
             replications=search.spent + confirmation,
             spent={"search": search.spent, "confirmation": confirmation},
             tried=search.points_tried,
@@ -124,12 +127,12 @@ def pareto(
             first_failure=describe_failure(search.first_failure) or first_failure(samples),
             budget=budget,
             seed=design.seed,
-            engine=session.runner.engine,
+            engine=design.engine,
             **design.assumptions(),
         )
 
     with (
-        design.running(engine, workers, executor, timeout, on_error) as session,
+        design.running(engine, workers, executor, timeout, on_error, checkpoint) as session,
         Progress(budget, progress, design.name) as shown,
     ):
         try:

@@ -1,6 +1,6 @@
 """The replications of several settings, as estimates and as differences paired by replication number."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,8 +9,16 @@ from simopt_rs._batch import Outputs
 from simopt_rs._experiments.design import columns_of
 from simopt_rs._problem import Constraint
 from simopt_rs._problem.labels import label_of
-from simopt_rs._results import ConstraintCheck
-from simopt_rs._statistics.estimates import Estimate, Measure, estimate_mean, linearize
+from simopt_rs._results.records import ConstraintCheck, Status
+from simopt_rs._statistics.estimates import (
+    Estimate,
+    Measure,
+    estimate_difference,
+    estimate_mean,
+    linearize,
+    student_estimate,
+)
+from simopt_rs._statistics.shapes import are_chances
 
 _UNKNOWN = Estimate(np.nan, np.inf, 0)
 
@@ -27,6 +35,7 @@ class Sample:
         self._confidence = confidence
         self._exact = exact
         self._values: dict[str | int, NDArray[np.float64]] = {}
+        self._constants: set[str | int] = set()
 
     @property
     def is_empty(self) -> bool:
@@ -34,28 +43,32 @@ class Sample:
 
     def values(self, measure: Measure) -> NDArray[np.float64]:
         """One for each replication, NaN where it failed."""
-        key = measure if isinstance(measure, str) else id(measure)
-        if key not in self._values:
+        if (key := _key(measure)) not in self._values:
             values = np.full(len(self._sound), np.nan)
             if not self.is_empty:
                 values[self._sound] = linearize(measure, self._columns)
             self._values[key] = values
         return self._values[key]
 
-    def _estimate(self, values: NDArray[np.float64]) -> Estimate:
+    def estimate(self, measure: Measure) -> Estimate:
+        values = self.values(measure)[self._sound]
         if not len(values):
             return _UNKNOWN
-        return Estimate.exact(values[0]) if self._exact else estimate_mean(values, self._confidence)
-
-    def estimate(self, measure: Measure) -> Estimate:
-        return self._estimate(self.values(measure)[self._sound])
+        if self._exact:
+            return Estimate.exact(values[0])
+        return (student_estimate if _key(measure) in self._constants else estimate_mean)(values, self._confidence)
 
     def difference(self, other: "Sample", measure: Measure) -> Estimate:
         """This setting's value minus the other's."""
-        if self.is_empty or other.is_empty:
+        if self.is_empty or other.is_empty or not (both := self._sound & other._sound).any():
             return _UNKNOWN
+        ours, theirs = self.values(measure)[both], other.values(measure)[both]
         with np.errstate(invalid="ignore"):
-            return self._estimate((self.values(measure) - other.values(measure))[self._sound & other._sound])
+            if self._exact:
+                return Estimate.exact(ours[0] - theirs[0])
+            if other is self or _key(measure) in self._constants:
+                return student_estimate(ours - theirs, self._confidence)
+        return estimate_difference(ours, theirs, self._confidence)
 
     def estimates(self, measures: Mapping[str, Measure]) -> dict[str, Estimate]:
         return {name: self.estimate(measure) for name, measure in measures.items()}
@@ -63,20 +76,45 @@ class Sample:
     def differences(self, other: "Sample", measures: Mapping[str, Measure]) -> dict[str, Estimate]:
         return {name: self.difference(other, measure) for name, measure in measures.items()}
 
-    def checks(self, limits: Sequence[Constraint]) -> list[ConstraintCheck]:
-        values = [self.estimate(limit.subject) for limit in limits]
-        return [
-            ConstraintCheck(str(limit), value, limit.excess(value.mean), limit.status(value))
-            for limit, value in zip(limits, values, strict=True)
-        ]
+    def checks(self, limits: Sequence[Constraint], cautions: Sequence[str] = ()) -> list[ConstraintCheck]:
+        """With `cautions` the intervals may be wrong, so no limit is met."""
+        checks = []
+        for limit in limits:
+            status = limit.status(value := self.estimate(limit.subject))
+            status = "undecided" if cautions and status == "met" else status
+            checks.append(ConstraintCheck(str(limit), value, limit.excess(value.mean), status))
+        return checks
+
+    def status(self, limits: Sequence[Constraint], cautions: Sequence[str]) -> Status:
+        """Of all the limits together."""
+        found = {check.status for check in self.checks(limits, cautions)}
+        return "missed" if "missed" in found or self.is_empty else "undecided" if "undecided" in found else "met"
 
     def keeps(self, limits: Sequence[Constraint]) -> bool:
         """By its means."""
         return not self.is_empty and all(limit.excess(self.estimate(limit.subject).mean) == 0 for limit in limits)
 
 
+def _key(measure: Measure) -> str | int:
+    return measure if isinstance(measure, str) else id(measure)
+
+
+def mark_constants(samples: Sequence[Sample], measures: Iterable[Measure]) -> None:
+    """A cost of 0, 1 and 2 at three settings is no chance, though at the first two it looks like one."""
+    samples = [sample for sample in samples if not sample.is_empty]
+    for measure in measures:
+        columns = (sample.values(measure)[sample._sound] for sample in samples)
+        if all(column.min() == column.max() for column in columns):
+            if not are_chances(np.array([sample.values(measure)[sample._sound][0] for sample in samples])):
+                for sample in samples:
+                    sample._constants.add(_key(measure))
+
+
 def measures_of(samples: Sequence[Sample], leading: Mapping[str, Measure]) -> dict[str, Measure]:
-    """The `leading` measures and then every output, by label. If all replications failed, it raises the first error."""
+    """The `leading` measures and then every output, by label, with the constants among them marked in the samples.
+
+    If all replications failed, it raises the first error.
+    """
     names = next((sample.names for sample in samples if not sample.is_empty), None)
     if names is None:
         error = next(error for sample in samples for error in sample.failures.values())
@@ -86,7 +124,9 @@ def measures_of(samples: Sequence[Sample], leading: Mapping[str, Measure]) -> di
     measures = {
         f"{label}(means)" if label in names and each != label else label: each for label, each in leading.items()
     }
-    return measures | {name: name for name in names}
+    measures |= {name: name for name in names}
+    mark_constants(samples, measures.values())
+    return measures
 
 
 def labelled(measure: Measure | None) -> dict[str, Measure]:

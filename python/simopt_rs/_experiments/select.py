@@ -9,8 +9,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from simopt_rs._batch import Outputs
 from simopt_rs._errors import InputError, InputTypeError
-from simopt_rs._experiments.design import Design, Session, Setting, columns_of
+from simopt_rs._experiments.design import Design, Session, Setting
+from simopt_rs._experiments.interrupts import partial_on_interrupt
+from simopt_rs._experiments.samples import Sample, mark_constants
+from simopt_rs._files.text import PathLike
 from simopt_rs._problem.checks import number, one_of, whole_number
 from simopt_rs._problem.labels import label_of
 from simopt_rs._results import Finalist
@@ -18,8 +22,9 @@ from simopt_rs._results.selection import Selection
 from simopt_rs._running import Progress
 from simopt_rs._running.arguments import MAX_REPLICATIONS
 from simopt_rs._running.outputs import joined
-from simopt_rs._statistics.estimates import Measure, check_confidence, estimate_mean, linearize
-from simopt_rs._statistics.selection import by_kn, by_ocba, chance_of_best
+from simopt_rs._statistics.estimates import Measure, check_confidence, linearize, student_estimate
+from simopt_rs._statistics.selection import Ending, by_ocba, chance_of_best, with_guarantee
+from simopt_rs._statistics.shapes import are_mostly_tied
 
 MAX_ALTERNATIVES = {"ocba": 100_000, "kn": 3_000}
 KN_CAP = 10_000_000
@@ -41,6 +46,7 @@ def select_best(
     workers: int | None = None,
     executor: Any = None,
     timeout: float | None = None,
+    checkpoint: PathLike | None = None,
     progress: bool | None = None,
 ) -> Selection:
     """Select the best of the given settings, then estimate it on fresh replications.
@@ -54,6 +60,7 @@ def select_best(
         indifference: The least difference that matters.
         method: "ocba" does its best with the budget. "kn" runs until it has selected the best with the probability
             `confidence`, provided that the best leads by `indifference`. By default "kn" if `indifference` is given.
+            For an objective that is 0 or 1 it uses an exact test, and for a skewed one a longer first stage.
         first_replications: What every alternative gets first. By default 10 for OCBA and 20 for KN.
 
     The other arguments are those of `simulate`.
@@ -77,40 +84,57 @@ def select_best(
     held_back = min(total // 10, total - first * len(settings))
     held_back *= held_back >= 2
 
-    with design.running(engine, workers, executor, timeout) as session, Progress(total, progress, design.name) as shown:
-        samples = _Samples(session, labels, measure, -1 if maximizing else 1, shown)
+    samples = _Samples(labels, measure, -1 if maximizing else 1)
+
+    def result(best: int, ending: Ending | None, fresh: Outputs | None) -> Selection:
+        every = [Sample(Outputs(samples.names, rows), confidence) for rows in samples.rows]
+        confirmation = Sample(fresh, confidence) if fresh else every[best]
+        mark_constants([*every, confirmation], [measure])
+        is_guaranteed = ending == Ending.GUARANTEED and not design.cautions
+        return Selection(
+            x=design.settings[best],
+            index=best,
+            value=confirmation.estimate(measure),
+            confirmed=fresh is not None,
+            probability=confidence if is_guaranteed else chance_of_best(best, samples),
+            guaranteed=is_guaranteed,
+            indifference=indifference,
+            replications=int(samples.counts.sum()) + (len(fresh.values) if fresh else 0),
+            method=method,
+            model=design.name,
+            objective=label_of(measure),
+            maximize=maximizing,
+            seed=design.seed,
+            engine=design.engine,
+            labels=labels,
+            alternatives=[Finalist(x, each.estimate(measure)) for x, each in zip(design.settings, every, strict=True)],
+            **design.assumptions(),
+        )
+
+    with (
+        partial_on_interrupt(lambda: result(int(samples.means.argmin()), None, None) if samples.counts.all() else None),
+        design.running(engine, workers, executor, timeout, checkpoint=checkpoint) as session,
+        Progress(total, progress, design.name) as shown,
+    ):
+        samples.draw_from(session, shown)
         if indifference is None:
-            best, finished = by_ocba(samples, first, total - held_back), False
+            best, ending = by_ocba(samples, first, total - held_back), None
+        elif design.is_exact:
+            best, ending = by_ocba(samples, first, first * len(labels)), Ending.GUARANTEED
         else:
-            best, finished = by_kn(samples, first, total - held_back, indifference, confidence)
+            best, ending = with_guarantee(samples, first, total - held_back, indifference, confidence)
+        if indifference is not None:
             held_back = min(held_back, max(first, int(samples.counts.sum()) // 10))
-        estimates = [estimate_mean(samples.sign * samples.observations(at), confidence) for at in range(len(labels))]
-        value = estimates[best]
-        if held_back:
-            fresh = joined(list(session.slices(best, int(samples.counts.max()), held_back)))
-            value = estimate_mean(linearize(measure, columns_of(fresh)), confidence)
-    if method == "kn" and not finished:
+        fresh = joined(list(session.slices(best, int(samples.counts.max()), held_back))) if held_back else None
+    if ending == Ending.CAPPED:
         warnings.warn(f"KN did not finish within {total:,} replications, so its guarantee does not hold.", stacklevel=2)
-    errors = [each.standard_error for each in estimates]
-    return Selection(
-        x=design.settings[best],
-        index=best,
-        value=value,
-        confirmed=held_back > 0,
-        probability=confidence if finished else chance_of_best(best, samples.means.tolist(), errors),
-        guaranteed=finished,
-        indifference=indifference,
-        replications=int(samples.counts.sum()) + held_back,
-        method=method,
-        model=design.name,
-        objective=label_of(measure),
-        maximize=maximizing,
-        seed=design.seed,
-        engine=session.runner.engine,
-        labels=labels,
-        alternatives=[Finalist(x, estimate) for x, estimate in zip(design.settings, estimates, strict=True)],
-        **design.assumptions(),
-    )
+    elif ending == Ending.NOT_NORMAL and samples.deviations.any():
+        warnings.warn(
+            f"The differences in {label_of(measure)} are too skewed or too often tied for KN, so its guarantee does "
+            f"not hold. A first_replications above {int(samples.counts.min()):,} may mend that.",
+            stacklevel=2,
+        )
+    return result(best, ending, fresh)
 
 
 def _listed(alternatives: Any, most: int) -> tuple[list[str], list[Setting]]:
@@ -137,34 +161,38 @@ def _check_constraints(design: Design, labels: list[str]) -> None:
 class _Samples:
     """Every replication's outputs, and the objective's statistics with the sign that makes lower better."""
 
-    def __init__(self, session: Session, labels: list[str], measure: Measure, sign: int, shown: Progress) -> None:
-        self._session = session
+    def __init__(self, labels: list[str], measure: Measure, sign: int) -> None:
         self._labels = labels
         self._measure = measure
-        self._shown = shown
-        self._names: tuple[str, ...] = ()
-        self._rows: dict[int, NDArray[np.float64]] = {}
+        self.names: tuple[str, ...] = ()
+        self.rows = [np.empty((0, 0))] * len(labels)
         self.sign = sign
         self.counts = np.zeros(len(labels), dtype=np.int64)
         self.means = np.zeros(len(labels))
         self.deviations = np.zeros(len(labels))
+        self.jumps = np.full(len(labels), np.nan)
+
+    def draw_from(self, session: Session, shown: Progress) -> None:
+        self._session, self._shown = session, shown
 
     def add(self, counts: NDArray[np.int64]) -> None:
-        outputs = self._session.run(self.counts, counts)
-        self._names = outputs.names
+        before = int(self.counts.sum())
+        outputs = self._session.run(self.counts, counts, lambda done: self._shown.update(before + done))
+        self.names = outputs.names
         ends = np.cumsum(counts)
         for at in np.flatnonzero(counts).tolist():
             rows = outputs.values[ends[at] - counts[at] : ends[at]]
-            self._rows[at] = np.concatenate([self._rows[at], rows]) if at in self._rows else rows
-            estimate = estimate_mean(self.observations(at))
+            self.rows[at] = np.concatenate([self.rows[at], rows]) if self.counts[at] else rows
+            estimate = student_estimate(values := self.observations(at))
             if not math.isfinite(estimate.mean + estimate.standard_error):
                 raise InputError(
                     f"{label_of(self._measure)} is not a finite number for alternative {self._labels[at]}."
                 )
             self.means[at] = estimate.mean
             self.deviations[at] = estimate.standard_error * math.sqrt(estimate.replications)
+            self.jumps[at] = np.ptp(values) if are_mostly_tied(values) else np.nan
         self.counts = self.counts + counts
         self._shown.update(int(self.counts.sum()), self.sign * float(self.means.min()))
 
     def observations(self, alternative: int) -> NDArray[np.float64]:
-        return self.sign * linearize(self._measure, dict(zip(self._names, self._rows[alternative].T, strict=True)))
+        return self.sign * linearize(self._measure, dict(zip(self.names, self.rows[alternative].T, strict=True)))

@@ -5,9 +5,12 @@ from typing import Any
 
 from simopt_rs._errors import InputError, InputTypeError
 from simopt_rs._experiments.design import Design, Session, Setting
+from simopt_rs._experiments.interrupts import partial_on_interrupt
 from simopt_rs._experiments.samples import Sample, first_failure, labelled, measures_of
+from simopt_rs._files.text import PathLike
 from simopt_rs._problem import Constraint
 from simopt_rs._problem.checks import listed
+from simopt_rs._results.records import Status
 from simopt_rs._results.sensitivity import Case, Rivalry, Sensitivity, Verdict
 from simopt_rs._running import Progress
 from simopt_rs._statistics.estimates import Estimate, Measure, check_confidence
@@ -31,6 +34,7 @@ def sensitivity(
     workers: int | None = None,
     executor: Any = None,
     timeout: float | None = None,
+    checkpoint: PathLike | None = None,
     on_error: str = "raise",
     progress: bool | None = None,
 ) -> Sensitivity:
@@ -69,18 +73,26 @@ def sensitivity(
             if measure is not None:  # A mistyped name shows now, and not after the last case.
                 samples[-1].values(measure)
 
-    def case(at: int, values: dict[str, Any]) -> Case:
-        measures, own = measures_of(samples, labelled(measure)), samples[at * len(sides)]
-        rivalry = None
-        if against is not None and measure is not None:
-            rivalry = _rivalry(own, samples[2 * at + 1], measure, bool(maximizing), limits)
-        return Case(values, own.estimates(measures), own.differences(samples[0], measures), own.keeps(limits), rivalry)
+    usual = {name: design.settings[0][name] for name in ranges}
+    tried = [usual, *changes]
 
-    def discomfort(at: int) -> float:
+    def finished_cases() -> list[Case]:
+        measures = measures_of(samples, labelled(measure))
+
+        def case(at: int, values: dict[str, Any]) -> Case:
+            own, rivalry = samples[at * len(sides)], None
+            if against is not None and measure is not None:
+                rivalry = _rivalry(own, samples[2 * at + 1], measure, bool(maximizing), limits, design.cautions)
+            outputs, differences = own.estimates(measures), own.differences(samples[0], measures)
+            return Case(values, outputs, differences, own.keeps(limits), rivalry, own.status(limits, design.cautions))
+
+        return [case(at, values) for at, values in enumerate(tried[: len(samples) // len(sides)])]
+
+    def discomfort(cases: list[Case], at: int) -> float:
         """How near the first setting is to its limits, if it wins by keeping them. Otherwise how little it leads."""
-        rivalry = [base, *cases][at].rivalry
-        assert rivalry and base.rivalry
-        if base.rivalry.feasible or not limits:
+        rivalry, usual_rivalry = cases[at].rivalry, cases[0].rivalry
+        assert rivalry and usual_rivalry
+        if usual_rivalry.feasible or not limits:
             return -rivalry.lead.mean
         excesses = [samples[2 * at].estimate(limit.subject).mean - limit.bound for limit in limits]
         return max(
@@ -88,45 +100,51 @@ def sensitivity(
             for limit, by in zip(limits, excesses, strict=True)
         )
 
+    def result() -> Sensitivity:
+        base, *cases = finished_cases()
+        settings = [
+            {
+                name: value
+                for name, value in each.items()
+                if name not in ranges or name in sides[0] or name in design.variables
+            }
+            for each in design.settings[:2]
+        ]
+        return Sensitivity(
+            model=design.name,
+            x=settings[0],
+            against=None if against is None else settings[1],
+            objective=next(iter(base.outputs)),
+            maximize=maximizing,
+            limits=[str(limit) for limit in limits],
+            base=base,
+            cases=cases[: len(changes)],
+            worst=cases[-1] if len(cases) > len(changes) else None,
+            replications=each,
+            failures=sum(len(sample.failures) for sample in samples),
+            first_failure=first_failure(samples),
+            seed=design.seed,
+            engine=design.engine,
+            **design.assumptions(),
+        )
+
+    def so_far() -> Sensitivity | None:
+        return result() if len(samples) >= 2 * len(sides) and not samples[0].is_empty else None
+
     with (
-        design.running(engine, workers, executor, timeout, on_error) as session,
+        partial_on_interrupt(so_far),
+        design.running(engine, workers, executor, timeout, on_error, checkpoint) as session,
         Progress(each * runs, progress, design.name) as shown,
     ):
         run(session, len(design.settings))
-        usual = {name: design.settings[0][name] for name in ranges}
-        base, *cases = (case(at, values) for at, values in enumerate([usual, *changes]))
-        worst = None
         if runs > len(design.settings):
-            values = _worst_values(changes, [discomfort(at) for at in range(len(cases) + 1)], usual)
+            cases = finished_cases()
+            values = _worst_values(changes, [discomfort(cases, at) for at in range(len(cases))], usual)
             corner = design.at([side | values for side in design.settings[:2]])
             if corner.broken_rule(0) is None and corner.broken_rule(1) is None:
+                tried.append(values)
                 run(session.of(corner), len(sides))
-                worst = case(len(cases) + 1, values)
-    settings = [
-        {
-            name: value
-            for name, value in each.items()
-            if name not in ranges or name in sides[0] or name in design.variables
-        }
-        for each in design.settings[:2]
-    ]
-    return Sensitivity(
-        model=design.name,
-        x=settings[0],
-        against=None if against is None else settings[1],
-        objective=next(iter(base.outputs)),
-        maximize=maximizing,
-        limits=[str(limit) for limit in limits],
-        base=base,
-        cases=cases,
-        worst=worst,
-        replications=each,
-        failures=sum(len(sample.failures) for sample in samples),
-        first_failure=first_failure(samples),
-        seed=design.seed,
-        engine=session.runner.engine,
-        **design.assumptions(),
-    )
+    return result()
 
 
 def _changes(ranges: Any) -> list[dict[str, Any]]:
@@ -152,19 +170,24 @@ def _sides(x: Setting | None, against: Setting | None, ranges: Mapping[str, Any]
     return [x, {**x, **against}]
 
 
-def _rivalry(own: Sample, other: Sample, measure: Measure, maximize: bool, limits: list[Constraint]) -> Rivalry:
+def _rivalry(
+    own: Sample, other: Sample, measure: Measure, maximize: bool, limits: list[Constraint], cautions: tuple[str, ...]
+) -> Rivalry:
     lead = own.difference(other, measure) if maximize else other.difference(own, measure)
-    verdict = _verdict(lead, *([check.status for check in each.checks(limits)] for each in (own, other)))
+    verdict = _verdict(lead, own.status(limits, cautions), other.status(limits, cautions))
     return Rivalry(
-        other.estimate(measure), other.keeps(limits), lead, "undecided" if not lead.replications else verdict
+        other.estimate(measure),
+        other.keeps(limits),
+        lead,
+        verdict if lead.replications and not cautions else "undecided",
     )
 
 
-def _verdict(lead: Estimate, own: list[Any], other: list[Any]) -> Verdict:
+def _verdict(lead: Estimate, own: Status, other: Status) -> Verdict:
     """A setting that keeps the limits beats one that does not. If both do, the objective decides."""
-    if set(own) <= {"met"} and ("missed" in other or lead.low > 0):
+    if own == "met" and (other == "missed" or lead.low > 0):
         return "better"
-    if set(other) <= {"met"} and ("missed" in own or lead.high < 0):
+    if other == "met" and (own == "missed" or lead.high < 0):
         return "worse"
     return "undecided"
 

@@ -11,20 +11,27 @@ from numpy.typing import NDArray
 from simopt_rs._batch import Element, Outputs
 from simopt_rs._errors import InputError
 from simopt_rs._experiments.design import Design, Setting
+from simopt_rs._experiments.interrupts import partial_on_interrupt
 from simopt_rs._experiments.samples import describe_failure
+from simopt_rs._files.text import PathLike
 from simopt_rs._problem.checks import number, whole_number
 from simopt_rs._problem.labels import label_of
 from simopt_rs._results import Runs
 from simopt_rs._running import Progress
 from simopt_rs._running.arguments import MAX_REPLICATIONS
 from simopt_rs._running.outputs import joined
-from simopt_rs._statistics.estimates import Estimate, Measure, check_confidence
+from simopt_rs._statistics.estimates import Estimate, Measure, check_confidence, estimate_mean, linearize
+from simopt_rs._statistics.shapes import TRUSTED, are_chances, are_mostly_tied, replications_for_normality, skewness_of
 
 DEFAULT_REPLICATIONS = 100
 DEFAULT_CAP = 100_000
 _FIRST_STAGE = 30
-_TRUSTED_CONSTANT = 1000
-"""An output that has not varied in fewer replications than this may count a rare event."""
+_SECOND_LOOK = 2
+"""A skewed output first meets its target when it has been missing its tail, so that its mean is off. It goes on to
+this many times the replications, which dilutes that."""
+_SKEWED, _AMPLE = 0.8, 10
+"""That goes for a skewness above the first, until there are the second times the replications of Cochran's rule.
+The samples that stop too soon are those that understate their skewness, so both are generous."""
 
 
 def simulate(
@@ -42,10 +49,13 @@ def simulate(
     workers: int | None = None,
     executor: Any = None,
     timeout: float | None = None,
+    checkpoint: PathLike | None = None,
     on_error: str = "raise",
     progress: bool | None = None,
 ) -> Runs:
     """Run independent replications of a model, or of a problem's model, at one setting.
+
+    Ctrl-C raises KeyboardInterrupt as usual, with the finished replications as its `result` (None if there are none).
 
     Args:
         model: A model or a `Problem`.
@@ -62,6 +72,7 @@ def simulate(
         workers: Threads or processes. By default all cores.
         executor: A `concurrent.futures.Executor` or a Dask `Client` to run on.
         timeout: Seconds after which a replication has failed. With one, the model runs in worker processes only.
+        checkpoint: A file in which the replications are saved every few seconds. Those that it holds are not run again.
         on_error: "raise" stops at a failing replication. "reject" leaves it out and counts it.
         progress: By default it shows in a terminal or a notebook.
     """
@@ -75,38 +86,44 @@ def simulate(
     confidence = check_confidence(confidence)
     pieces: list[Outputs] = []
     done, wanted = 0, min(_FIRST_STAGE, cap) if target else cap
+
+    def result() -> Runs:
+        runs = as_runs(design, 0, joined(pieces), design.engine, first, confidence, measure)
+        return replace(runs, target=str(target), target_met=False) if target else runs
+
+    needed, least = math.inf, 0
     with (
-        design.running(engine, workers, executor, timeout, on_error) as session,
+        partial_on_interrupt(
+            lambda: result() if any(len(each.failures) < len(each.values) for each in pieces) else None
+        ),
+        design.running(engine, workers, executor, timeout, on_error, checkpoint) as session,
         Progress(cap, progress, design.name) as shown,
     ):
-        try:
-            while done < wanted:
-                for piece in session.slices(0, first + done, wanted - done):
-                    pieces.append(piece)
-                    done += len(piece.values)
-                    shown.update(done)
-                runs = as_runs(design, 0, joined(pieces), session.runner.engine, first, confidence, measure)
-                if target:
-                    needed = target.replications_needed(runs, measure)
-                    runs = replace(runs, target=str(target), target_met=needed <= runs.replications)
-                    if not runs.target_met and not session.runner.cautions:
-                        # Go most of the way: the estimate of the need is noisy too.
-                        wanted = int(min(cap, 4 * done, done + max(0.7 * (needed - runs.replications), done / 100, 5)))
-        except KeyboardInterrupt as interrupt:
-            if any(piece.names for piece in pieces):
-                partial = as_runs(design, 0, joined(pieces), session.runner.engine, first, confidence, measure)
-                interrupt.result = partial  # type: ignore[attr-defined]
-            raise
-    if target and session.runner.cautions:
-        runs = replace(runs, target_met=False)
+        while done < wanted:
+            for piece in session.slices(0, first + done, wanted - done):
+                pieces.append(piece)
+                done += len(piece.values)
+                shown.update(done)
+            if target:
+                runs = result()
+                need, is_skewed = target.replications_needed(runs, measure)
+                if is_skewed and not least and need <= runs.replications:
+                    least = _SECOND_LOOK * runs.replications
+                needed = max(need, min(least, cap - runs.failures)) - runs.replications
+                if needed > 0 and not design.cautions:
+                    # Go most of the way: the estimate of the need is noisy too.
+                    wanted = int(min(cap, 4 * done, done + max(0.7 * needed, done / 100, 5)))
+    if not target:
+        return result()
+    if design.cautions:
         warnings.warn(
             f"The target, {target}, does not count as met: the replications may not be independent, and more of them "
             f"would not mend that. The study stopped after {done:,}.",
             stacklevel=2,
         )
-    elif runs.target_met is False:
+    elif needed > 0:
         warnings.warn(f"The target, {target}, was not met within the cap of {cap:,} replications.", stacklevel=2)
-    return runs
+    return replace(result(), target_met=needed <= 0 and not design.cautions)
 
 
 def as_runs(
@@ -147,10 +164,6 @@ def _by_output(names: tuple[str, ...], values: NDArray[np.float64]) -> dict[str,
     return {name: np.ascontiguousarray(values[:, at]) for name, at in places.items()}
 
 
-def _parts(estimate: Estimate | tuple[Estimate, ...]) -> tuple[Estimate, ...]:
-    return estimate if isinstance(estimate, tuple) else (estimate,)
-
-
 @dataclass(frozen=True)
 class _Target:
     size: float
@@ -166,20 +179,31 @@ class _Target:
             return _Target(number("relative_precision", relative_precision, 1e-300, 1), True)
         return None
 
-    def replications_needed(self, runs: Runs, measure: Measure | None) -> float:
-        estimates = {label_of(each): runs.estimate(each) for each in ([measure] if measure is not None else runs)}
-        needs = []
-        for name, estimate in [(name, part) for name, each in estimates.items() for part in _parts(each)]:
+    def replications_needed(self, runs: Runs, measure: Measure | None) -> tuple[float, bool]:
+        """And whether an output is too skewed to stop at the first look."""
+        if measure is None or isinstance(measure, str) and measure in runs:
+            columns = runs._columns()
+            names = [part for name in (runs if measure is None else [measure]) for part in runs._parts(str(name))]
+            samples = {name: columns[name] for name in names}
+        else:
+            samples = {label_of(measure): linearize(measure, runs._columns())}
+        needs, is_skewed = [0.0], False
+        for name, values in samples.items():
+            estimate = estimate_mean(values, runs.confidence)
             if not math.isfinite(estimate.mean):
                 raise InputError(f"The mean of {name} is {estimate.mean}, so it cannot reach a precision.")
             # The error is relative to the true mean, which may be smaller than its estimate by the half-width.
             allowed = self.size / (1 + self.size) * abs(estimate.mean) if self.relative else self.size
-            if estimate.half_width == 0:
-                needs.append(float(_TRUSTED_CONSTANT))
-            else:
+            if estimate.half_width:
                 ratio = estimate.half_width / allowed if allowed else math.inf
                 needs.append(runs.replications * ratio * ratio)
-        return max(needs)
+            # An interval that is narrow by luck would end the study. That of a chance which has varied is exact.
+            if not (estimate.standard_error and are_chances(values)):
+                for_normality = replications_for_normality(values)
+                needs.append(min(for_normality, TRUSTED))
+                has_tail = abs(skewness_of(values)) > _SKEWED and not are_mostly_tied(values)
+                is_skewed |= has_tail and runs.replications < _AMPLE * for_normality
+        return max(needs), is_skewed
 
     def __str__(self) -> str:
         return (

@@ -8,7 +8,9 @@ from typing import Any
 from simopt_rs._batch import Outputs
 from simopt_rs._errors import InputError, InputTypeError, unknown_name
 from simopt_rs._experiments.design import Design, Setting
+from simopt_rs._experiments.interrupts import partial_on_interrupt
 from simopt_rs._experiments.samples import Sample, first_failure, labelled, measures_of
+from simopt_rs._files.text import PathLike
 from simopt_rs._problem.checks import listed, whole_number
 from simopt_rs._results.export import plain
 from simopt_rs._results.layout import show_setting
@@ -34,6 +36,7 @@ def sweep(
     workers: int | None = None,
     executor: Any = None,
     timeout: float | None = None,
+    checkpoint: PathLike | None = None,
     on_error: str = "raise",
     progress: bool | None = None,
 ) -> Sweep:
@@ -76,9 +79,8 @@ def sweep(
         def scenario(at: int) -> Scenario:
             sample = done.get(at) or Sample(unrun(0), confidence)
             outputs, differences = sample.estimates(measures), sample.differences(done[base], measures)
-            return Scenario(
-                labels[at], design.settings[at], outputs, differences, sample.keeps(limits), len(sample.failures)
-            )
+            marks = sample.keeps(limits), len(sample.failures), sample.status(limits, design.cautions)
+            return Scenario(labels[at], design.settings[at], outputs, differences, *marks)
 
         return Sweep(
             model=design.name,
@@ -91,7 +93,7 @@ def sweep(
             replications=each,
             first_failure=first_failure(samples),
             seed=design.seed,
-            engine=session.runner.engine,
+            engine=design.engine,
             **design.assumptions(),
         )
 
@@ -100,17 +102,17 @@ def sweep(
         if measure is not None:  # A mistyped name shows now, and not after the last scenario.
             done[at].values(measure)
 
+    def so_far() -> Sweep | None:
+        finished = [at for at in range(count) if at in done and not done[at].is_empty]
+        return result(finished) if finished else None
+
     with (
-        design.running(engine, workers, executor, timeout, on_error) as session,
+        partial_on_interrupt(so_far),
+        design.running(engine, workers, executor, timeout, on_error, checkpoint) as session,
         Progress(each * len(order), progress, design.name) as shown,
     ):
-        try:
-            for at, outputs in zip(order, session.each(order, each, shown.update), strict=True):
-                take(at, outputs)
-        except KeyboardInterrupt as interrupt:
-            finished = [at for at in range(count) if at in done and not done[at].is_empty]
-            interrupt.result = result(finished) if finished else None  # type: ignore[attr-defined]
-            raise
+        for at, outputs in zip(order, session.each(order, each, shown.update), strict=True):
+            take(at, outputs)
     return result(range(count))
 
 

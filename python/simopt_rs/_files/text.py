@@ -23,6 +23,13 @@ _BINARY_KINDS = {
     b"\xd0\xcf\x11\xe0": "an Excel workbook",
     b"\x1f\x8b": "compressed with gzip",
 }
+_FORMATS = {
+    "CSV": ".csv",
+    "HTML": ".html .htm",
+    "JSON": ".json",
+    "another format": ".xlsx .xlsm .xls .ods .docx .doc .odt .rtf .pptx .pdf .md .tex .png .jpg .jpeg .svg .tsv .xml "
+    ".yaml .yml .parquet .feather .pkl .pickle .npy .npz .h5 .sqlite .zip .gz .bz2 .xz",
+}
 
 
 def as_path(path: PathLike) -> Path:
@@ -83,11 +90,27 @@ def check_writable(path: PathLike) -> None:
         raise InputError(f"Cannot write {path}: permission denied.")
 
 
+def check_format(path: PathLike, written: str) -> None:
+    """Refuse a name that promises another format than the one that is `written`. An unknown ending promises none."""
+    ending = as_path(path).suffix.lower()
+    if any(ending in endings.split() for name, endings in _FORMATS.items() if name != written):
+        fitting = _FORMATS[written].split()[0]
+        raise InputError(
+            f"Cannot write {path}: it would hold {written}, and not be a {ending} file. End it in {fitting}."
+        )
+
+
 def write_atomically(path: PathLike, content: str | bytes) -> None:
     """Replace a file in one step, so that a crash leaves the old one or the new one, whole."""
     check_writable(path)
     data = content.encode() if isinstance(content, str) else content
-    target = as_path(path)
+    try:
+        _replace(as_path(path), data)
+    except OSError as error:  # It names the draft, or on a full disk no file at all.
+        raise OSError(error.errno, error.strerror or str(error), os.fspath(path)) from None
+
+
+def _replace(target: Path, data: bytes) -> None:
     if target.exists() and not target.is_file():  # A pipe or a device must not be replaced.
         target.write_bytes(data)
         return

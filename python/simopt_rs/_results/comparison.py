@@ -25,10 +25,10 @@ class Pair:
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Comparison(Study):
-    """A paired t-test. `comparison["wait"]` is one output's difference, `a` minus `b`."""
+    """A paired test. `comparison["wait"]` is one output's difference, `a` minus `b`."""
 
     _format = "comparison"
-    _version = 2
+    _version = 3
 
     model: str
     a: dict[str, Any]
@@ -50,7 +50,7 @@ class Comparison(Study):
 
     @property
     def significant(self) -> bool:
-        return self.p_value < 1 - self.difference.confidence
+        return self.p_value < 1 - self.difference.confidence and not self.cautions
 
     @property
     def replications(self) -> int:
@@ -68,11 +68,13 @@ class Comparison(Study):
         return {self.objective: self.value} | self.outputs
 
     def _title(self) -> str:
-        return f"{self.model}: A against B, paired t-test"
+        return f"{self.model}: A against B, paired {'test' if self.difference.shape else 't-test'}"
 
     def _answer(self) -> str:
         if math.isnan(self.p_value):
             return f"No verdict: {self.objective} is not a finite number in every replication."
+        if self.cautions:
+            return "No verdict: the test rests on premises that may not hold."
         if not self.significant:
             return (
                 f"No significant difference in {self.objective} at the {show_level(self.difference.confidence)} level."

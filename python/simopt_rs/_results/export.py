@@ -26,7 +26,8 @@ def plain(value: Any) -> Any:
     if value is None or isinstance(value, str | int | float):
         return value
     if isinstance(value, Estimate):
-        return plain({"mean": value.mean, "low": value.low, "high": value.high} | vars(value))
+        fields = {name: item for name, item in vars(value).items() if item is not None}
+        return plain({"mean": value.mean, "low": value.low, "high": value.high} | fields)
     if hasattr(type(value), "_in_brief"):  # An input model in a setting.
         return value._in_brief()
     if dataclasses.is_dataclass(value) and not isinstance(value, type):

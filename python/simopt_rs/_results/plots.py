@@ -66,6 +66,12 @@ def fit_scale(ax: "Axes", values: ArrayLike) -> None:
         ax.set_yscale("symlog", linthresh=10 ** math.ceil(math.log10(typical)))
 
 
+def error_bars(estimates: Sequence[Estimate]) -> NDArray[np.float64]:
+    """How far each interval reaches down, and how far up. An unbounded one gets no bar."""
+    reaches = np.array([[each.mean - each.low for each in estimates], [each.high - each.mean for each in estimates]])
+    return np.where(np.isfinite(reaches), np.abs(reaches), 0.0)
+
+
 def convergence(
     ax: "Axes", spent: Sequence[int], values: Sequence[float], final: tuple[int, Estimate] | None, objective: str
 ) -> None:
@@ -74,9 +80,10 @@ def convergence(
     shown = list(values)
     if final:
         total, value = final
-        error = value.half_width if math.isfinite(value.half_width) else None
-        text = f"confirmed, with {show_level(value.confidence)} interval" if error else "final"
-        ax.errorbar([total], [value.mean], error, fmt="o", color=ORANGE, capsize=4, label=text)
+        text = (
+            f"confirmed, with {show_level(value.confidence)} interval" if 0 < value.half_width < math.inf else "final"
+        )
+        ax.errorbar([total], [value.mean], error_bars([value]), fmt="o", color=ORANGE, capsize=4, label=text)
         shown.append(value.mean)
     fit_scale(ax, shown)
     label(ax, "Convergence", "replications", objective)
@@ -88,8 +95,14 @@ def intervals(
     ax: "Axes", title: str, measure: str, labels: Sequence[str], estimates: Sequence[Estimate], best: int | None
 ) -> None:
     for row, estimate in enumerate(estimates):
-        error = estimate.half_width if math.isfinite(estimate.half_width) else None
-        ax.errorbar([estimate.mean], [row], xerr=error, fmt="o", capsize=4, color=ORANGE if row == best else BLUE)
+        ax.errorbar(
+            [estimate.mean],
+            [row],
+            xerr=error_bars([estimate]),
+            fmt="o",
+            capsize=4,
+            color=ORANGE if row == best else BLUE,
+        )
     ax.set_yticks(range(len(labels)), [literal(text) for text in labels])
     ax.set_ylim(len(labels) - 0.5, -0.5)
     ax.locator_params(axis="x", nbins=6)

@@ -9,6 +9,8 @@ from typing import Any, Literal, NamedTuple
 from simopt_rs._results.export import plain
 from simopt_rs._statistics.estimates import Estimate
 
+Status = Literal["met", "missed", "undecided"]
+
 
 class StopReason(StrEnum):
     BUDGET = "budget"
@@ -48,7 +50,7 @@ class ConstraintCheck:
     text: str
     value: Estimate | None
     violation: float
-    status: Literal["met", "missed", "undecided"] = "undecided"
+    status: Status = "undecided"
 
 
 @dataclass(frozen=True)

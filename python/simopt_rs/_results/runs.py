@@ -12,7 +12,16 @@ from simopt_rs._batch import elements
 from simopt_rs._errors import InputError, SimoptError, unknown_name
 from simopt_rs._results import plots
 from simopt_rs._results.export import Columns, estimate_columns, plain
-from simopt_rs._results.layout import Block, Drawing, Table, estimates_table, shortened, show_estimate, show_setting
+from simopt_rs._results.layout import (
+    Block,
+    Drawing,
+    Table,
+    estimates_table,
+    listed,
+    shortened,
+    show_estimate,
+    show_setting,
+)
 from simopt_rs._results.study import Study
 from simopt_rs._statistics.estimates import (
     Estimate,
@@ -22,9 +31,11 @@ from simopt_rs._statistics.estimates import (
     estimate_mean,
     linearize,
 )
+from simopt_rs._statistics.shapes import are_chances
 
 _PRINTED_ROWS = 60
 _REPORTED_ROWS = 500
+_FEW_EVENTS = 5
 
 
 class UnknownOutputError(InputError, KeyError):
@@ -36,7 +47,7 @@ class Runs(Study, Mapping[str, NDArray[np.float64]]):
     """Maps each output's name to an array with one value per replication, or for a vector one row."""
 
     _format = "runs"
-    _version = 2
+    _version = 3
 
     model: str
     x: dict[str, Any]
@@ -123,7 +134,18 @@ class Runs(Study, Mapping[str, NDArray[np.float64]]):
         for name, values in self.items():
             if missing := np.count_nonzero(np.isnan(values).reshape(len(values), -1).any(axis=1)):
                 blocks.append(f"{name} {'is' if values.ndim == 1 else 'holds'} NaN in {missing:,} replications.")
-        return blocks
+        return blocks + self._rare_events()
+
+    def _rare_events(self) -> list[Block]:
+        """No interval can say how large something is that has hardly been seen."""
+        seen = {name: np.count_nonzero(values) for name, values in self.items() if values.ndim == 1}
+        notes: list[Block] = []
+        if self.replications > 1 and (never := [name for name, count in seen.items() if not count]):
+            notes.append(f"Always 0: {listed(never)}. The interval is that of the chance of any other value.")
+        most = min(_FEW_EVENTS, self.replications // 2)
+        if rare := [name for name, count in seen.items() if 0 < count <= most and not are_chances(self[name])]:
+            notes.append(f"Hardly ever other than 0: {listed(rare)}. The interval may be too narrow.")
+        return notes
 
     def _fields(self) -> dict[str, Any]:
         return {"replications": self.replications, "means": plain(self._estimates())} | super()._fields()

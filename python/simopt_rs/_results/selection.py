@@ -22,7 +22,7 @@ class Selection(Study):
     """
 
     _format = "selection"
-    _version = 2
+    _version = 3
 
     x: dict[str, Any]
     index: int
@@ -46,7 +46,8 @@ class Selection(Study):
         return f"{self.model}: the {sense} {self.objective} of {len(self.alternatives):,} alternatives"
 
     def _answer(self) -> str:
-        return f"Choose {self._label(self.index, 300)}, where {self.objective} is {show_estimate(self.value)}."
+        advice = "So far the best is" if self.partial else "Choose"
+        return f"{advice} {self._label(self.index, 300)}, where {self.objective} is {show_estimate(self.value)}."
 
     def _leaders(self, count: int) -> list[int]:
         def rank(at: int) -> tuple[bool, float]:
@@ -63,8 +64,11 @@ class Selection(Study):
         )
         if self.guaranteed:
             assurance = f"at least {show_level(self.probability)} if the best leads by {self.indifference:g} or more"
+        elif self.cautions:
+            assurance = "unknown"
         else:
-            assurance = f"about {100 * self.probability:.0f} %, not guaranteed"
+            share = "over 99" if self.probability > 0.99 else f"about {100 * self.probability:.0f}"
+            assurance = f"{share} %, not guaranteed"
         facts = [
             ("selected", self._label(self.index, 300)),
             (self.objective, f"{show_estimate(self.value)}, from {source}"),

@@ -25,6 +25,7 @@ from simopt_rs._results.layout import (
     show_setting,
     show_value,
 )
+from simopt_rs._results.records import Status
 from simopt_rs._results.study import Study, failure_notes, limit_in_words
 from simopt_rs._statistics.estimates import Estimate
 
@@ -46,13 +47,21 @@ class Rivalry:
 
 @dataclass(frozen=True)
 class Case:
-    """The outputs with the assumptions at these `values`, and their paired `differences` from the usual ones."""
+    """The outputs with the assumptions at these `values`, and their paired `differences` from the usual ones.
+
+    `feasible` says that its means keep the limits, and `status` whether their intervals show it.
+    """
 
     values: dict[str, Any]
     outputs: dict[str, Estimate]
     differences: dict[str, Estimate]
     feasible: bool
     rivalry: Rivalry | None
+    status: Status | None = None
+
+
+def _verdict_on_limits(case: Case) -> str:
+    return "not kept" if not case.feasible else "not shown" if case.status == "undecided" else "kept"
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -63,6 +72,7 @@ class Sensitivity(Study):
     """
 
     _format = "sensitivity"
+    _version = 2
 
     model: str
     x: dict[str, Any]
@@ -87,14 +97,14 @@ class Sensitivity(Study):
     @property
     def stays_better(self) -> bool | None:
         """Whether `x` was shown to be better than the second setting in every case. None without one."""
-        return None if self.against is None else not self._cases_that_are("worse", "undecided")
+        return None if self.against is None else not (self.partial or self._cases_that_are("worse", "undecided"))
 
     def swings(self, output: str | None = None) -> dict[str, float]:
         """How far each assumption moves an output, from its lowest to its highest value. The largest comes first."""
         if (name := output or self.objective) not in self.base.outputs:
             raise unknown_name("output", name, self.base.outputs)
         swings = {}
-        for assumption in self.base.values:
+        for assumption in filter(self.__getitem__, self.base.values):  # A partial result has not tried them all.
             changes = [0.0, *(case.differences[name].mean for case in self[assumption])]
             swings[assumption] = max(finite := list(filter(math.isfinite, changes))) - min(finite)
         return dict(sorted(swings.items(), key=lambda item: -item[1]))
@@ -124,9 +134,10 @@ class Sensitivity(Study):
             ]
         if self.limits:
             broken = [case for _, case in self._labelled() if not case.feasible]
-            sentences.append(
-                f"The limits are not kept {self._where(broken)}." if broken else "The limits are kept in every case."
-            )
+            unshown = [case for _, case in self._labelled() if case.feasible and case.status == "undecided"]
+            sentences += [f"The limits are not kept {self._where(broken)}."] if broken else []
+            sentences += [f"The limits are not shown to be kept {self._where(unshown)}."] if unshown else []
+            sentences += [] if broken or unshown else ["The limits are kept in every case."]
         return " ".join([*self._verdict(), *sentences])
 
     def _where(self, cases: list[Case]) -> str:
@@ -154,7 +165,7 @@ class Sensitivity(Study):
                 show_change(case.differences[name]),
                 show_change_interval(case.differences[name]),
             )
-            + (("kept" if case.feasible else "not kept",) if self.limits else ())
+            + ((_verdict_on_limits(case),) if self.limits else ())
             for assumption in self.swings(name)
             for case in self[assumption]
         ]
@@ -214,7 +225,8 @@ class Sensitivity(Study):
             ("as assumed", None), *single, *([("all at their worst", None)] if self.worst else []), strict=True
         )
         own: dict[str, Any] = {"assumption": list(names), "tried": list(values)}
-        own |= {"feasible": [case.feasible for case in cases]} if self.limits else {}
+        if self.limits:
+            own |= {"feasible": [case.feasible for case in cases], "status": [case.status for case in cases]}
         if rivalries := [case.rivalry for case in cases if case.rivalry]:
             own |= output_columns([{"lead": each.lead} for each in rivalries]) | {
                 "verdict": [each.verdict for each in rivalries]

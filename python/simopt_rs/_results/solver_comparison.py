@@ -44,7 +44,7 @@ class SolverComparison(Study):
     """`comparison["pso"]` is one solver's record, and `p_values["pso"]["ga"]` the test of a pair."""
 
     _format = "solver_comparison"
-    _version = 2
+    _version = 3
 
     problem: str
     objective: str

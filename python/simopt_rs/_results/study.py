@@ -5,11 +5,13 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from simopt_rs._results.assumptions import show_recorded
+from simopt_rs._results.export import Columns
 from simopt_rs._results.layout import Block, Heading, Table
 from simopt_rs._results.summary import Summary
 
 _COMPARISON = re.compile(r"(.*) (<=|>=|==) (\S+)", re.DOTALL)
 _SENSES = {"<=": "at most", ">=": "at least", "==": "exactly"}
+_PARTIAL = "Partial result: the study was stopped before its end, and this is what it had by then."
 BIAS_OF_FAILURES = (
     "Replications failed at settings that otherwise work, and were left out. The means are those of the replications "
     "that finished, which biases them if the others were unusual."
@@ -18,10 +20,25 @@ BIAS_OF_FAILURES = (
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class Study(Summary):
-    """`fixed` are the parameters that were given a value, and `defaults` those that kept the model's own."""
+    """`fixed` are the parameters that were given a value, and `defaults` those that kept the model's own.
+
+    `cautions` say which of the study's premises may not hold. It is `partial` if it was stopped before its end.
+    """
 
     fixed: dict[str, Any] = field(default_factory=dict)
     defaults: dict[str, Any] = field(default_factory=dict)
+    cautions: list[str] = field(default_factory=list)
+    partial: bool = False
+
+    def _notices(self) -> list[Block]:
+        return [*([_PARTIAL] if self.partial else []), *(f"Caution: {caution}" for caution in self.cautions)]
+
+    def _table_of(self, name: str | None) -> Columns:
+        columns = super()._table_of(name)
+        if not self.partial:
+            return columns
+        rows = len(next(iter(columns.values()), ()))
+        return {**columns, "study.partial" if "partial" in columns else "partial": [True] * rows}
 
     def _printed(self) -> list[Block]:
         fixed = ", ".join(f"{name}={show_recorded(value)}" for name, value in self.fixed.items())

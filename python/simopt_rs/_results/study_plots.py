@@ -24,10 +24,6 @@ def _name_ticks(axis: Any, values: Sequence[Any]) -> None:
     axis.set_ticks(places, [literal(show_value(values[at])[:24]) for at in places])
 
 
-def _error(estimate: Estimate) -> float:
-    return estimate.half_width if math.isfinite(estimate.half_width) else 0.0
-
-
 def lines(
     ax: "Axes", measure: str, along: str, values: Sequence[Any], series: Mapping[str, Sequence[Estimate]], by: str
 ) -> None:
@@ -39,7 +35,7 @@ def lines(
             handles.append(plots.band(ax, np.take(values, order), [estimates[place] for place in order], at))
         else:
             places = np.arange(len(values)) + (at - (len(series) - 1) / 2) * 0.08
-            means, errors = [each.mean for each in estimates], list(map(_error, estimates))
+            means, errors = [each.mean for each in estimates], plots.error_bars(estimates)
             handles.append(ax.errorbar(places, means, errors, fmt="o", capsize=4, color=plots.colour(at)))
     if are_numbers(values):
         plots.whole_ticks(ax.xaxis, values)
@@ -86,9 +82,10 @@ def tornado(ax: "Axes", measure: str, base: Estimate, bars: Mapping[str, Sequenc
                 row + (at - (len(cases) - 1) / 2) * height,
                 (BLUE, GREY, ORANGE)[(at > 0) + (at == len(cases) - 1)],
             )
-            ax.barh(place, change.mean, height, base.mean, xerr=_error(change), color=colour, error_kw={"linewidth": 1})
+            bar = plots.error_bars([change])
+            ax.barh(place, change.mean, height, base.mean, xerr=bar, color=colour, error_kw={"linewidth": 1})
             side = -1 if change.mean < 0 else 1
-            end = (base.mean + change.mean + side * _error(change), place)
+            end = (base.mean + change.mean + side * bar[int(side > 0), 0], place)
             style: dict[str, Any] = {"ha": "right" if side < 0 else "left", "va": "center", "size": 9}
             ax.annotate(literal(show_value(value)[:24]), end, (4 * side, 0), textcoords="offset points", **style)
     if math.isfinite(base.mean):
@@ -121,7 +118,7 @@ def front(
             continue
         across, up, *third = ([each.mean for each in column] for column in zip(*points, strict=True))
         if group != "dropped":
-            wide, tall = ([_error(point[axis]) for point in points] for axis in (0, 1))
+            wide, tall = (plots.error_bars([point[axis] for point in points]) for axis in (0, 1))
             ax.errorbar(across, up, tall, wide, fmt="none", ecolor=GREY if third else colour, elinewidth=0.8, alpha=0.6)
         if third and group == "front":
             dots = ax.scatter(across, up, c=third[0], cmap="viridis", s=26, zorder=3, label=text)
@@ -155,6 +152,13 @@ def data_and_density(
     ax.plot(*expected, "o" if is_discrete else "-", color=ORANGE, markersize=4, label=literal(name))
     ax.set_ylim(0, min(ax.get_ylim()[1], 1.5 * float(np.max(heights))))
     plots.label(ax, "The data and the fitted distribution", "value", "density")
+    ax.legend(frameon=False)
+
+
+def cumulative(ax: "Axes", name: str, observed: tuple[Any, Any], fitted: tuple[Any, Any]) -> None:
+    ax.step(*observed, where="post", color=BLUE, label="data")
+    ax.plot(*fitted, color=ORANGE, label=literal(name))
+    plots.label(ax, "The data and the fitted distribution", "value", "chance of no more than that")
     ax.legend(frameon=False)
 
 

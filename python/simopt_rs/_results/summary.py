@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
 
 from simopt_rs._errors import InputError, unknown_name
 from simopt_rs._extras import require
-from simopt_rs._files.text import PathLike, write_atomically
+from simopt_rs._files.text import PathLike, check_format, write_atomically
 from simopt_rs._results.export import Columns, as_csv, plain_fields
 from simopt_rs._results.layout import Block, Drawing, Figure, Lead, as_html, as_text, escaped
 from simopt_rs._results.plots import drawn
@@ -43,6 +43,13 @@ class Summary(ABC):
         """The outcome in a sentence, with which a report opens."""
         return ""
 
+    def _notices(self) -> list[Block]:
+        """What a reader must know before anything else, wherever the result is shown."""
+        return []
+
+    def _table_of(self, name: str | None) -> Columns:
+        return pick("table", name, self._tables())()
+
     def _printed(self) -> list[Block]:
         return self._blocks(full=False)
 
@@ -65,14 +72,15 @@ class Summary(ABC):
         return plain_fields(self)
 
     def __str__(self) -> str:
-        return as_text(self._title(), self._printed())
+        return as_text(self._title(), [*self._notices(), *self._printed()])
 
     def __repr__(self) -> str:
         return str(self)
 
     def _repr_html_(self) -> str:
         heading = f"<p><strong>{escaped(self._title())}</strong></p>"
-        return f'<div class="tex2jax_ignore mathjax_ignore">{heading}{as_html(self._printed())}</div>'
+        body = as_html([*self._notices(), *self._printed()])
+        return f'<div class="tex2jax_ignore mathjax_ignore">{heading}{body}</div>'
 
     def to_dict(self) -> dict[str, Any]:
         """The fields as JSON values, with the format's name and version."""
@@ -85,17 +93,19 @@ class Summary(ABC):
         )
         text = "{\n" + ",\n".join(fields) + "\n}\n"
         if path is not None:
+            check_format(path, "JSON")
             write_atomically(path, text)
         return text
 
     def to_pandas(self, table: str | None = None) -> Any:
         """One of the result's tables as a DataFrame."""
-        return require("pandas").DataFrame(pick("table", table, self._tables())())
+        return require("pandas").DataFrame(self._table_of(table))
 
     def to_csv(self, path: PathLike | None = None, table: str | None = None) -> str:
         """One of the result's tables as CSV. It is also written to `path`, if given."""
-        text = as_csv(pick("table", table, self._tables())())
+        text = as_csv(self._table_of(table))
         if path is not None:  # Excel takes UTF-8 without a byte-order mark for a local code page.
+            check_format(path, "CSV")
             write_atomically(path, text.encode("ascii" if text.isascii() else "utf-8-sig", "backslashreplace"))
         return text
 
@@ -105,7 +115,8 @@ class Summary(ABC):
 
     def report(self, path: PathLike) -> None:
         """Write one self-contained HTML page with the tables and the plots."""
-        write_atomically(path, page(self._title(), self._report()))
+        check_format(path, "HTML")
+        write_atomically(path, page(self._title(), [*self._notices(), *self._report()]))
 
 
 def pick(kind: str, name: str | None, known: Mapping[str, _T]) -> _T:

@@ -24,6 +24,7 @@ from simopt_rs._results.layout import (
     show_mean,
     show_value,
 )
+from simopt_rs._results.records import Status
 from simopt_rs._results.study import Study, failure_notes, limit_in_words
 from simopt_rs._results.summary import pick
 from simopt_rs._statistics.estimates import Estimate
@@ -42,7 +43,8 @@ _UNKNOWN = Estimate(math.nan, math.inf, 0)
 class Scenario:
     """One setting of a sweep. `differences` are its outputs minus the baseline's, paired.
 
-    It is `feasible` if it was simulated and its means keep the problem's limits.
+    It is `feasible` if it was simulated and its means keep the problem's limits. `status` goes by their intervals:
+    "met" if each is shown to be kept, "missed" if one is shown not to be, and else "undecided".
     """
 
     label: str
@@ -51,6 +53,7 @@ class Scenario:
     differences: dict[str, Estimate]
     feasible: bool
     failures: int
+    status: Status | None = None
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -58,6 +61,7 @@ class Sweep(Study):
     """The `scenarios` in the order given, with a grid's last name changing fastest. `sweep[3]` is one of them."""
 
     _format = "sweep"
+    _version = 2
 
     model: str
     objective: str
@@ -95,19 +99,24 @@ class Sweep(Study):
         if not ranked:
             return "No scenario keeps every limit." if self.limits else f"No scenario has a finite {name}."
         ranked.sort(key=lambda each: each.outputs[name].mean)
-        among = "Among the scenarios that keep the limits" if self.limits else "Among the scenarios"
+        among = "Among the scenarios whose means keep the limits" if self.limits else "Among the scenarios"
         if self.maximize is None:
             low, high = (f"{show_mean(each.outputs[name])} with {each.label}" for each in (ranked[0], ranked[-1]))
             return f"{among}, {name} runs from {low} to {high}."
         best = ranked[-1 if self.maximize else 0]
-        found = f"{among}, {best.label} has the best {name}, {show_mean(best.outputs[name])}"
+        found = f"{among}, {best.label}{self._remark(best)} has the best {name}, {show_mean(best.outputs[name])}"
         if best.label == self.baseline.label:
             return f"{found}: that is the baseline."
         return f"{found}: a change of {show_estimate(best.differences[name], signed=True)} from the baseline."
 
+    def _remark(self, scenario: Scenario) -> str:
+        if self.limits and not scenario.feasible:
+            return " (not feasible)"
+        return " (not shown to keep the limits)" if scenario.status == "undecided" else ""
+
     def _table(self, name: str) -> Table:
         rows = [
-            (each.label + ("" if each.feasible or not self.limits else " (not feasible)"),)
+            (each.label + self._remark(each),)
             + (show_mean(each.outputs[name]), show_interval(each.outputs[name]))
             + (
                 ("baseline", "")
@@ -157,8 +166,10 @@ class Sweep(Study):
             for name, cells in output_columns([each.differences for each in self], "_change").items()
             if name not in columns
         }
-        marks = {"feasible": [each.feasible for each in self]} if self.limits else {}
-        marks |= {"failures": [each.failures for each in self]} if self.failures else {}  # type: ignore[misc]
+        marks: dict[str, list[Any]] = {}
+        if self.limits:
+            marks = {"feasible": [each.feasible for each in self], "status": [each.status for each in self]}
+        marks |= {"failures": [each.failures for each in self]} if self.failures else {}
         columns |= {f"scenario.{name}" if name in columns else name: cells for name, cells in marks.items()}
         labels = {} if self.axes or "scenario" in columns else {"scenario": [each.label for each in self]}
         return labels | setting_columns([each.x for each in self], [*labels, *columns]) | columns

@@ -11,7 +11,7 @@ def paired_dominance(values: NDArray[np.float64], confidence: float) -> tuple[ND
 
     `values` go by setting, objective and replication, and are NaN where a replication failed. One replication is exact.
     """
-    from scipy.special import stdtrit
+    from scipy.special import bdtr, stdtrit
 
     better, equal = (np.zeros((len(values), *values.shape[:2]), dtype=bool) for _ in range(2))
     for at, own in enumerate(values):
@@ -21,6 +21,10 @@ def paired_dominance(values: NDArray[np.float64], confidence: float) -> tuple[ND
         if values.shape[2] > 1:
             errors = leads.std(axis=2, ddof=1).filled(np.inf) / np.sqrt(np.maximum(counts, 1))
             margins = stdtrit(np.maximum(counts - 1, 1), (1 + confidence) / 2) * errors
+            # Where most pairs tie, a few that do not can mislead the t-test. The exact sign test must agree.
+            won, lost = ((sign * leads > 0).sum(axis=2).filled(0) for sign in (1, -1))
+            are_few = (2 * (won + lost) <= counts) & (bdtr(lost, won + lost, 0.5) > (1 - confidence) / 2)
+            margins[are_few & (won > 0)] = np.inf
         better[at], equal[at] = means > margins, (means == 0) & (margins == 0)
     wins = np.asarray(better.any(axis=2))
     return wins & (better | equal).all(axis=2), wins & wins.T

@@ -5,26 +5,35 @@ import itertools
 import math
 import numbers
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from simopt_rs._errors import InputError, InputTypeError, unknown_name
+from simopt_rs._statistics.shapes import CHANCE, Shape, WeightedMean, are_chances, shape_of, skewness_of
 
 Measure = str | Callable[[dict[str, float]], float]
 """An output's name, or a function of the dict of output means."""
 
+_ROUNDING = 1e-14
+"""An error of this share of the mean comes from floating point, and its shape means nothing."""
+
 
 @dataclass(frozen=True)
 class Estimate:
-    """A mean with its Student's t confidence interval, from `low` to `high`."""
+    """A mean with its confidence interval, from `low` to `high`.
+
+    The interval is Student's t, unless the values had a `shape` for which that fails. It then reaches further on one
+    side, and `half_width` is the longer reach.
+    """
 
     mean: float
     standard_error: float
     replications: int
     confidence: float = 0.95
+    shape: Shape | None = None
 
     @classmethod
     def exact(cls, value: float) -> "Estimate":
@@ -33,23 +42,33 @@ class Estimate:
 
     @property
     def half_width(self) -> float:
+        return max(self.high - self.mean, self.mean - self.low) if self.shape else self._student_width()
+
+    @property
+    def low(self) -> float:
+        return self._end(-1)
+
+    @property
+    def high(self) -> float:
+        return self._end(1)
+
+    @property
+    def p_value(self) -> float:
+        """Of the two-sided test that the true mean is zero, which agrees with the interval."""
+        if not self.shape:
+            return self._student_p()
+        side = -1 if self.mean > 0 else 1
+        p_value = min(2 * self._weighted(self.shape, side).beyond_zero(), 1.0) if self.mean else 1.0
+        return p_value if self.shape.is_bounded(side) else max(p_value, self._student_p())
+
+    def _student_width(self) -> float:
         if self.standard_error == 0:
             return 0.0
         if self.replications < 2:
             return math.inf
         return _t_quantile(self.replications - 1, self.confidence) * self.standard_error
 
-    @property
-    def low(self) -> float:
-        return self.mean - self.half_width
-
-    @property
-    def high(self) -> float:
-        return self.mean + self.half_width
-
-    @property
-    def p_value(self) -> float:
-        """Of the two-sided t-test that the true mean is zero."""
+    def _student_p(self) -> float:
         if self.standard_error == 0:
             return float(self.mean == 0)
         if self.replications < 2:
@@ -57,6 +76,17 @@ class Estimate:
         from scipy.special import stdtr
 
         return float(2 * stdtr(self.replications - 1, -abs(self.mean) / self.standard_error))
+
+    def _weighted(self, shape: Shape, side: int) -> WeightedMean:
+        return WeightedMean(shape, self.mean, self.standard_error, self.replications, side)
+
+    def _end(self, side: int) -> float:
+        students = self.mean + side * self._student_width()
+        if not self.shape:
+            return students
+        end = self._weighted(self.shape, side).end((1 - self.confidence) / 2)
+        # A guess of the furthest value may widen Student's interval, and never narrows it.
+        return end if self.shape.is_bounded(side) or side * end > side * students else students
 
     @property
     def significant(self) -> bool:
@@ -120,8 +150,37 @@ def check_confidence(confidence: float) -> float:
 
 
 def estimate_mean(values: ArrayLike, confidence: float = 0.95) -> Estimate:
-    """The mean of independent observations. One observation gives an unbounded interval."""
+    """The mean of independent observations of an output. One observation gives an unbounded interval.
+
+    Values that are all 0 or all 1 count an event that has not happened yet. Any other constant has no spread.
+    """
     sample = np.asarray(values, dtype=np.float64)
+    if len(sample) > 1 and are_chances(sample):
+        return replace(student_estimate(sample, confidence), shape=CHANCE)
+    return _shaped(sample, confidence, is_difference=False)
+
+
+def estimate_difference(first: ArrayLike, second: ArrayLike, confidence: float = 0.95) -> Estimate:
+    """The mean of `first` minus `second`, which are paired."""
+    ours, theirs = np.asarray(first, dtype=np.float64), np.asarray(second, dtype=np.float64)
+    with np.errstate(invalid="ignore", over="ignore"):
+        sample = ours - theirs
+    if len(sample) > 1 and are_chances(ours) and are_chances(theirs):
+        shape = Shape("change of chance", skewness_of(sample), -1.0, 1.0)
+        return replace(student_estimate(sample, confidence), shape=shape)
+    return _shaped(sample, confidence, is_difference=True)
+
+
+def _shaped(sample: NDArray[np.float64], confidence: float, is_difference: bool) -> Estimate:
+    estimate = student_estimate(sample, confidence)
+    if not _ROUNDING * abs(estimate.mean) < estimate.standard_error < math.inf:
+        return estimate
+    shape = shape_of(sample, is_difference)
+    return replace(estimate, shape=shape) if shape else estimate
+
+
+def student_estimate(sample: NDArray[np.float64], confidence: float = 0.95) -> Estimate:
+    """With Student's t interval, whatever the values look like."""
     count = len(sample)
     if count < 2:
         return Estimate(float(sample[0]) if count else math.nan, math.inf, count, confidence)
