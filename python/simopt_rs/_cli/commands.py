@@ -24,13 +24,15 @@ from simopt_rs._search import SOLVERS
 
 FELL_SHORT = 3
 
-RUNNING = ("seed", "engine", "workers", "timeout", "progress")
+RUNNING = ("seed", "engine", "workers", "timeout", "progress", "checkpoint")
 
 
 def chosen(options: Namespace, target: Target, *names: str) -> dict[str, Any]:
     """The named options that were given: on the command line, or else in the study file."""
     given = {name: value for name, value in vars(options).items() if value is not None and name != "output"}
-    return {name: value for name, value in (target.options | given).items() if name in names}
+    # A study file's checkpoint is that of its search, which no other study can use.
+    filed = {name: value for name, value in target.options.items() if name != "checkpoint" or "solver" in options}
+    return {name: value for name, value in (filed | given).items() if name in names}
 
 
 def _prints_kept_from_json(options: Namespace) -> contextlib.AbstractContextManager[object]:
@@ -146,7 +148,7 @@ def optimize(options: Namespace) -> int:
         raise InputError("Only a script takes --output here. Name a model's output in --minimize or --maximize.")
     problem = searched(target, target.start)
     solver = _solver(target.options.get("solver"), options.solver, pairs(options.option))
-    given = chosen(options, target, *RUNNING, "budget", "time_limit", "checkpoint", "on_error")
+    given = chosen(options, target, *RUNNING, "budget", "time_limit", "on_error")
     result = deliver(options, lambda: so.optimize(problem, solver, **given))
     return 0 if result.feasible else FELL_SHORT
 
@@ -156,6 +158,8 @@ def compare(options: Namespace) -> int:
     if options.solvers:
         if options.a or options.b or "output" in target.options and not is_script(target.model):
             raise InputError("Compare either settings, with --a and --b, or solvers.")
+        if options.checkpoint:
+            raise InputError("--checkpoint goes with two settings, not with --solvers.")
         names = [name.strip() for name in options.solvers.split(",")]
         solvers = {name: _solver(target.options.get("solver"), name, {}) for name in names}
         given = chosen(options, target, *RUNNING, "budget", "seeds", "replications")

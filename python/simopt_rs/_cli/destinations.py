@@ -8,9 +8,9 @@ from pathlib import Path
 
 from simopt_rs._errors import InputError
 from simopt_rs._files import opening
-from simopt_rs._files.text import PathLike, check_writable
+from simopt_rs._files.text import PathLike, check_format, check_writable
 
-RESULTS = ("save", "csv", "report")
+RESULTS = {"save": "JSON", "csv": "CSV", "report": "HTML"}
 _read: list[str] = []
 """The destinations that turned out to be inputs. A model may have swallowed the error that said so."""
 
@@ -34,6 +34,8 @@ def check(options: Namespace, checkpoint: PathLike | None = None) -> None:
             raise InputError(f"{path} would be overwritten. Give each output a file of its own.")
     for path in _read:
         raise InputError(f"{path} would be overwritten, and it is read as an input. Give the output another name.")
+    for name, path in results_of(options).items():
+        check_format(path, RESULTS[name])
 
 
 @contextlib.contextmanager

@@ -166,6 +166,7 @@ def _add_running(parser: argparse.ArgumentParser, **target: Any) -> None:
     group.add_argument("--engine", metavar="NAME", help="auto (the default), native or simpy")
     group.add_argument("--timeout", type=float, metavar="SECONDS", help="a replication that takes longer has failed")
     group.add_argument("--progress", action=argparse.BooleanOptionalAction, help="default: only in a terminal")
+    group.add_argument("--checkpoint", metavar="FILE", help="save the work here, and resume from it if it exists")
     _add_saving(parser)
 
 
@@ -199,7 +200,6 @@ def _add_optimize(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--budget", type=_count, metavar="N", help=f"all the replications (default: {USUAL_BUDGET:,})")
     parser.add_argument("--time-limit", type=float, metavar="SECONDS", help="end the search after this long")
     _pairs(parser, "--start", "the setting to begin from and to compare the answer with")
-    parser.add_argument("--checkpoint", metavar="FILE", help="save the search here, and resume from it if it exists")
     _add_on_error(parser)
 
 

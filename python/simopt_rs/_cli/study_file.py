@@ -43,7 +43,7 @@ _OPTIONS = {
     "timeout",
     "on_error",
 }
-_READING = ("column", "decimal", "unit", "missing", "dayfirst", "clock", "origin", "sheet")
+_READING = ("column", "decimal", "unit", "missing", "dayfirst", "clock", "origin", "sheet", "serial")
 _HINTS = {
     r"[“”‘’]": "Use straight quotation marks.",
     r"\u00a0": "It holds a non-breaking space.",
@@ -223,13 +223,17 @@ def _parameter(value: Any, folder: Path) -> Any:
         return value
     makers: dict[str, Callable[[Any], Any]] = {
         "list": lambda values: values.tolist(),
-        "fit": fit,
+        "fit": lambda values: fit(values, rounding=value.get("rounding")),
         "empirical": lambda values: Empirical(values.tolist()),
-        "arrival_rates": lambda values: ArrivalRates.fit(values, step=value["step"], period=value.get("period")),
+        "arrival_rates": lambda values: ArrivalRates.fit(
+            values, step=value["step"], period=value.get("period"), skip_gaps=bool(value.get("skip_gaps"))
+        ),
     }
     if (kind := str(value.get("as", "list"))) not in makers:
         raise unknown_name("value of as", kind, makers)
-    required, optional = (("step",), ("period",)) if kind == "arrival_rates" else ((), ())
+    required, optional = {"arrival_rates": (("step",), ("period", "skip_gaps")), "fit": ((), ("rounding",))}.get(
+        kind, ((), ())
+    )
     _check_keys(value, ("csv", *required), ("as", *_READING, *optional))
     return makers[kind](
         read_column(folder / str(value["csv"]), **{key: value[key] for key in _READING if key in value})

@@ -53,12 +53,7 @@ class Constraint:
 
     def status(self, value: "Estimate") -> Literal["met", "missed", "undecided"]:
         """Whether the interval of an estimate of the subject lies on one side of the bound."""
-        ends = [value.low, value.high]
-        if value.standard_error == 0 and value.replications > 1 and value.mean in (0, 1) and 0 < self.bound < 1:
-            # An event that never came may still have a chance: Clopper and Pearson's bound.
-            chance = 1 - ((1 - value.confidence) / 2) ** (1 / value.replications)
-            ends = [value.mean, abs(value.mean - chance)]
-        missed = [self.excess(end) != 0 for end in ends]
+        missed = [self.excess(end) != 0 for end in (value.low, value.high)]
         return "missed" if all(missed) else "undecided" if any(missed) else "met"
 
     def __str__(self) -> str:

@@ -47,6 +47,7 @@ class Front(Study):
     """
 
     _format = "front"
+    _version = 2
 
     problem: str
     objectives: list[str]

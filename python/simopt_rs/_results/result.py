@@ -41,7 +41,7 @@ class Result(Study):
     """
 
     _format = "result"
-    _version = 2
+    _version = 3
 
     x: dict[str, Any]
     value: Estimate

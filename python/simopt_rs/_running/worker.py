@@ -19,6 +19,7 @@ from typing import IO, Any
 
 from simopt_rs._alarm import GLANCE
 from simopt_rs._errors import SimoptError
+from simopt_rs._files import scratch
 from simopt_rs._running.processes import kill_family
 from simopt_rs._running.shipping import Parcel, receive, run_parcel
 
@@ -42,11 +43,12 @@ class Lost:
 
 class Worker:
     def __init__(self) -> None:
+        self._name = os.urandom(8).hex()
         self._process = subprocess.Popen(
             [sys.executable, "-P", "-c", _BOOT, *map(str, sys.path)],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            env=_ONE_THREAD | dict(os.environ),
+            env=_ONE_THREAD | dict(os.environ) | {scratch.OWNER: self._name},
             start_new_session=True,
         )
         self._killing = threading.Lock()
@@ -108,6 +110,7 @@ class Worker:
                 kill_family(self._process.pid)
                 self._process.kill()
                 self._process.wait()
+                scratch.remove_folders(self._name)
                 with contextlib.suppress(OSError):
                     assert self._process.stdin
                     self._process.stdin.close()
@@ -151,10 +154,15 @@ def serve() -> None:
         sys.meta_path.insert(0, _ImportWatch(send))
         while True:
             send(run_parcel(parcel, pickle.load(requests), capture=True))
-    kill_family(os.getpid())
+    _end()
 
 
 def _end_with_parent(parent: int) -> None:
     while os.getppid() == parent:
         time.sleep(5 * GLANCE)
+    _end()
+
+
+def _end() -> None:
+    scratch.remove_folders(os.environ[scratch.OWNER])
     kill_family(os.getpid())

@@ -17,7 +17,7 @@ from simopt_rs._results.export import setting_columns
 from simopt_rs._results.records import Baseline
 from simopt_rs._search.errors import NoValidPointError
 from simopt_rs._search.formulas import Formulas
-from simopt_rs._statistics.estimates import Estimate, estimate_mean, linearize
+from simopt_rs._statistics.estimates import Estimate, estimate_difference, estimate_mean, linearize
 
 Rows = NDArray[np.float64]
 
@@ -81,6 +81,7 @@ class Outcome:
             stop_reason=StopReason(report["stop"]) if self._done else StopReason.INTERRUPTED,
             failures=report["failures"],
             left_out=left_out,
+            partial=not self._done,
             closer=None if saving is None else problem._layout.decode(report["closer"]),
             saving=saving,
             spent=dict(zip(("search", "finalists", "confirmation"), report["spending"], strict=True)),
@@ -169,18 +170,19 @@ class Outcome:
         if not len(first) or not (both := self._usable(first) & self._usable(second)).any():
             return None
         after, before = (self._pseudo_values(self._problem.objective, each[both]) for each in (first, second))
-        return estimate_mean(self._sign * (before - after))
+        return estimate_difference(after, before) if self._problem.maximizing else estimate_difference(before, after)
 
     def _difference(self, subject: Subject, first: Rows, second: Rows) -> Estimate:
         """The first setting's value minus the second's, on the replications that both have."""
-        first, second = first[: len(second)], second[: len(first)]
+        if first is not second:
+            first, second = first[: len(second)], second[: len(first)]
         both = self._usable(first) & self._usable(second)
         if self._problem.deterministic or not both.any():
             return Estimate.exact(
                 self._estimate(subject, first[both], False).mean - self._estimate(subject, second[both], False).mean
             )
-        with np.errstate(invalid="ignore"):
-            return estimate_mean(self._pseudo_values(subject, first[both]) - self._pseudo_values(subject, second[both]))
+        ours, theirs = (self._pseudo_values(subject, each[both]) for each in (first, second))
+        return estimate_difference(ours, theirs) if first is not second else Estimate(0.0, 0.0, len(ours))
 
     def _baseline(self, codes: list[float], rows: Rows, measured: bool) -> Baseline | None:
         if self._start is None or not len(rows) or not (measured or self._problem.deterministic):

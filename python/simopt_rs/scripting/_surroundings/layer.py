@@ -7,9 +7,10 @@ import contextlib
 import hashlib
 import os
 import shutil
-import tempfile
 from collections.abc import Iterator
 from pathlib import Path
+
+from simopt_rs._files.scratch import new_folder
 
 _EARLIER = 10**9
 """Nanoseconds by which a copy is older than its original, so that a write shows even on a coarse clock."""
@@ -25,7 +26,7 @@ class Layer:
         """The size and the time of each copy of one of the user's files. While those hold, it can be used again."""
 
     def make(self) -> None:
-        self.root = self.root or os.path.realpath(tempfile.mkdtemp(prefix="simopt-rs-"))
+        self.root = self.root or os.path.realpath(new_folder())
 
     def place(self, full: str) -> str:
         self.make()
