@@ -32,3 +32,35 @@ SAVED_AT |= {
     "limited-measuring": ("pso", 1450),
     "limited-done": ("auto", BUDGET),
 }
+
+
+def bowl(variables, **options):
+    return so.Problem(None, variables, minimize="cost", **options)
+
+
+def bowl_outputs(trials, noise):
+    """Least where each code is nearest to its position."""
+    codes = trials.points.codes[trials.point_indices]
+    luck = np.sin(1e3 * np.sqrt(trials.replications % 10_007 + 1.0))
+    return {"cost": np.square(codes - np.arange(codes.shape[1])).sum(1) + noise * luck}
+
+
+NUMBERS = {"x": so.Real(-5, 5, size=3)}
+METHODS = {
+    "probe": (bowl(NUMBERS), 1000, 3),
+    "bayesian": (bowl(NUMBERS), 100, 40),
+    "surface": (bowl({"x": so.Real(-9, 9, size=9)}), 2000, 150),
+    "cma-es": (bowl(NUMBERS, common_random_numbers=False), 5000, 800),
+    "kriging": (bowl(NUMBERS, common_random_numbers=False), 5000, 2600),
+    "annealing": (bowl({"x": so.Permutation(range(9))}), 3000, 150),
+    "racing": (bowl({"x": so.Integer(-9, 9)}), 1000, 80),
+    "enumeration": (bowl({"x": so.Permutation(range(5))}, deterministic=True), 200, 50),
+    "finalists": (bowl(NUMBERS), 100, 91),
+}
+"""For each method that `auto` had in format 2: a problem, a budget, and when that method was running."""
+
+
+def advance_bowl(search, until=np.inf):
+    while search.replications < until and (trials := search.ask(7)):
+        search.tell(bowl_outputs(trials, not search.problem.deterministic))
+    return search
