@@ -84,7 +84,8 @@ def test_version_1_files_still_load_with_all_that_they_hold(kind):
 def test_version_2_files_load_with_all_that_they_hold(kind):
     path = FORMATS / f"{kind}_v2.json"
     saved = json.loads(path.read_text(), parse_float=lambda text: pytest.approx(float(text)))
-    assert so.load(path).to_dict() == saved and saved["fixed"]
+    added = {"version": 3, "notes": []} if kind == "result" else {}
+    assert so.load(path).to_dict() == saved | added and saved["fixed"]
     assert kind != "result" or all(saved[name] for name in ("saving", "trials", "baseline", "contenders"))
 
 

@@ -100,11 +100,11 @@ def pareto(
     def result(settings: list[dict[str, Any]], samples: list[Sample], confirmation: int) -> Front:
         measures, limits = measures_of(samples, objectives), design.limits()
         found = [
-            Point(x, sample.estimates(measures), sample.checks(limits), sample.keeps(limits))
+            Point(problem._advice(x), sample.estimates(measures), sample.checks(limits), sample.keeps(limits))
             for x, sample in zip(settings, samples, strict=True)
         ]
         count = len(search.settings())
-        today = next((each for each in found if each.x == problem.start), None)
+        today = next((each for each, x in zip(found, settings, strict=True) if x == problem.start), None)
         kept, dropped = _sorted_out(
             found[:count], samples[:count], objectives, maximizing, confidence if confirmation else None
         )
@@ -232,6 +232,7 @@ class _FrontSearch:
             "common_numbers": problem.common_random_numbers,
             "has_rules": bool(self._formulas.rules),
             "equalities": [each.description() for each in self._formulas.equalities.values()],
+            "conditions": problem._layout.described_conditions(),
             "objectives": len(objectives),
             "points": most,
             "budget": budget,

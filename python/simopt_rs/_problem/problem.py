@@ -98,6 +98,10 @@ class Problem:
         rows = [self._layout.encode(setting) for setting in settings]
         return CodedPoints(self._layout, np.array(rows, dtype=np.float64).reshape(len(rows), self._layout.width))
 
+    def _advice(self, x: dict[str, Any]) -> dict[str, Any]:
+        """A setting without its idle variables."""
+        return self._layout.advice(self._layout.encode(x)) if self._layout.conditions else x
+
     def _options(self) -> list[Any]:
         """The options and items that its variables choose from."""
         return [

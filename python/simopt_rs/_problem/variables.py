@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from decimal import Decimal
 from typing import Any, ClassVar
 
@@ -20,11 +20,31 @@ _ROUNDING = 1e-13
 _REACH = 64.0
 """How far into an open end a variable is sampled."""
 
+When = Mapping[str, Any] | None
+
 
 class Variable(ABC):
-    """One named decision of a problem. `width` is the number of its codes."""
+    """One named decision of a problem. `width` is the number of its codes.
+
+    With `when={"rule": "batched"}`, or a list of options, it matters only under that choice. Otherwise it is idle: the
+    model gets one fixed value for it, and a search's result leaves it out.
+    """
 
     width: int
+    when: Mapping[str, Any] = {}
+
+    def _set_when(self, when: When) -> None:
+        if when is not None and not (isinstance(when, Mapping) and all(isinstance(name, str) for name in when)):
+            raise InputTypeError(f'when must be a dict such as {{"rule": "batched"}}, not {when!r}.')
+        if when:
+            self.when = dict(when)
+
+    def _show_when(self) -> str:
+        return f", when={self.when!r}" if self.when else ""
+
+    @abstractmethod
+    def resting(self) -> list[float]:
+        """The codes of its value while it is idle: the middle of a range, or what is listed first."""
 
     @abstractmethod
     def block(self) -> dict[str, Any]:
@@ -60,7 +80,8 @@ class Variable(ABC):
 class _Elementwise(Variable):
     """A single value, or with `size` a list of independent ones."""
 
-    def __init__(self, size: int | None) -> None:
+    def __init__(self, size: int | None, when: When) -> None:
+        self._set_when(when)
         self.size = None if size is None else whole_number("size", size, 1, MAX_DIMENSIONS)
         self.width = self.size or 1
 
@@ -87,8 +108,11 @@ class _Elementwise(Variable):
             raise InputError(f"{name} needs {self.size} values, not {len(values)}.")
         return [self._code(f"{name}[{i}]", element, i) for i, element in enumerate(values)]
 
+    def resting(self) -> list[float]:
+        return [0.0] * self.width
+
     def _repr(self, *arguments: object, **options: object) -> str:
-        options = {"size": self.size} | options
+        options = {"size": self.size} | options | {"when": self.when}
         parts = [*map(repr, arguments), *(f"{name}={value}" for name, value in options.items() if value)]
         return f"{type(self).__name__}({', '.join(parts)})"
 
@@ -106,11 +130,12 @@ class _Range(_Elementwise):
         *,
         step: float | None = None,
         log: bool = False,
+        when: When = None,
     ) -> None:
         self.low: Any = self._bound("low", low)
         self.high: Any = self._bound("high", high)
         lengths = [len(bound) for bound in (self.low, self.high) if isinstance(bound, list)]
-        super().__init__(lengths[0] if size is None and lengths else size)
+        super().__init__(lengths[0] if size is None and lengths else size, when)
         if any(length != self.width for length in lengths):
             raise InputError(
                 f"{type(self).__name__} needs a bound for each of its {self.width} values, or one for all."
@@ -177,6 +202,14 @@ class _Range(_Elementwise):
         codes = rng.uniform(*np.transpose(self.extents()))
         sampled: list[float] = (codes if self.block()["kind"] == "Real" else np.rint(codes)).tolist()
         return sampled
+
+    def resting(self) -> list[float]:
+        def middle(low: float, high: float) -> float:
+            return (low + high) / 2 if math.isfinite(high - low) else min(max(0.0, low), high)
+
+        codes = np.array(list(map(middle, *self._code_bounds())), dtype=np.float64)
+        resting: list[float] = (codes if self.block()["kind"] == "Real" else np.floor(codes)).tolist()
+        return resting
 
     @property
     def open_ended(self) -> bool:
@@ -253,8 +286,8 @@ class Binary(_Elementwise):
 
     _element = staticmethod(int)
 
-    def __init__(self, size: int | None = None) -> None:
-        super().__init__(size)
+    def __init__(self, size: int | None = None, *, when: When = None) -> None:
+        super().__init__(size, when)
 
     def _elements(self, codes: NDArray[Any]) -> NDArray[Any]:
         return codes.astype(np.int64)
@@ -280,8 +313,8 @@ class Binary(_Elementwise):
 class Choice(_Elementwise):
     """One of `options`, which have no order."""
 
-    def __init__(self, options: Iterable[Any], size: int | None = None) -> None:
-        super().__init__(size)
+    def __init__(self, options: Iterable[Any], size: int | None = None, *, when: When = None) -> None:
+        super().__init__(size, when)
         self.options = listed("Choice's options", options, MAX_OPTIONS)
         self._catalogue = _Catalogue.without_repeats("Choice's options", self.options)
 
@@ -307,7 +340,8 @@ class Choice(_Elementwise):
 class Permutation(Variable):
     """A list of all the `items` in some order. Items may repeat."""
 
-    def __init__(self, items: Iterable[Any]) -> None:
+    def __init__(self, items: Iterable[Any], *, when: When = None) -> None:
+        self._set_when(when)
         self.items = listed("Permutation's items", items)
         self.width = len(self.items)
         self._catalogue = _Catalogue(self.items)
@@ -331,14 +365,18 @@ class Permutation(Variable):
     def block(self) -> dict[str, Any]:
         return {"kind": "Permutation", "codes": self._catalogue.codes}
 
+    def resting(self) -> list[float]:
+        return [float(code) for code in self._catalogue.codes]
+
     def __repr__(self) -> str:
-        return f"Permutation({self.items!r})"
+        return f"Permutation({self.items!r}{self._show_when()})"
 
 
 class Subset(Variable):
     """A list of `k` of the `items`, in the order of `items`."""
 
-    def __init__(self, items: Iterable[Any], k: int) -> None:
+    def __init__(self, items: Iterable[Any], k: int, *, when: When = None) -> None:
+        self._set_when(when)
         self.items = listed("Subset's items", items)
         self.width = len(self.items)
         self.k = whole_number("Subset's k", k, 1, self.width)
@@ -363,8 +401,11 @@ class Subset(Variable):
     def block(self) -> dict[str, Any]:
         return {"kind": "Subset", "size": self.width, "chosen": self.k}
 
+    def resting(self) -> list[float]:
+        return [float(code < self.k) for code in range(self.width)]
+
     def __repr__(self) -> str:
-        return f"Subset({self.items!r}, {self.k})"
+        return f"Subset({self.items!r}, {self.k}{self._show_when()})"
 
 
 class _Catalogue:

@@ -68,9 +68,9 @@ def _answer(result: "Result") -> str:
     if result.start is None or today is None:
         return f"The best setting {'found' if result.confirmed else 'so far'} has {setting}, where {name} is {value}."
     moves = [
-        f"{name} from {_brief(result.start[name])} to {_brief(value)}"
+        f"{name}{f' from {_brief(result.start[name])}' if name in result.start else ''} to {_brief(value)}"
         for name, value in result.x.items()
-        if value != result.start[name]
+        if name not in result.start or value != result.start[name]
     ]
     before, after, change = show_mean(today.value), show_mean(result.value), show_estimate(today.change, signed=True)
     if today.change.significant:
@@ -108,6 +108,8 @@ def _side_by_side(result: "Result") -> list[Block]:
     else:
         rows = [
             (name, show_value(result.start[name]), show_value(value), _move(result.start[name], value))
+            if name in result.start
+            else (name, "", show_value(value), "new")
             for name, value in result.x.items()
         ]
         short = all(len(cell) < 20 for row in rows for cell in row[1:])
@@ -180,6 +182,7 @@ def _flatness(result: "Result") -> list[Block]:
     margin = max(_FLAT_SHARE * abs(result.value.mean), 2 * result.value.half_width if result.confirmed else 0)
     losses = [sign * (value - result.value.mean) for value in columns[values]]
     proposed = {name: cells[0] for name, cells in setting_columns([result.x], list(columns)[-4:]).items()}
+    names = [name for name in names if name in proposed]  # The others are idle.
     near = [
         row
         for row, (loss, error) in enumerate(zip(losses, columns[errors], strict=True))
@@ -211,7 +214,7 @@ def _flatness(result: "Result") -> list[Block]:
 
 
 def _spread(column: Sequence[Any], rows: list[int], proposed: Any) -> str:
-    values = [proposed, *(column[row] for row in rows)]
+    values = [proposed, *(column[row] for row in rows if column[row] is not None)]
     distinct = list(dict.fromkeys(map(show_value, values)))
     if len(distinct) == 1:
         return f"only {distinct[0]}"
@@ -238,7 +241,9 @@ def _alternatives(result: "Result") -> list[Block]:
 
 
 def _differences(x: Mapping[str, Any], proposed: Mapping[str, Any]) -> str:
-    return show_setting({name: value for name, value in x.items() if value != proposed[name]}, 200)
+    return show_setting(
+        {name: value for name, value in x.items() if name not in proposed or value != proposed[name]}, 200
+    )
 
 
 def _basis(result: "Result") -> str:

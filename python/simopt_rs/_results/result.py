@@ -24,7 +24,7 @@ from simopt_rs._statistics.estimates import Estimate
 
 _WHY_IT_STOPPED = {
     StopReason.BUDGET: "the budget was spent",
-    StopReason.CONVERGED: "the solver converged",
+    StopReason.CONVERGED: "the solver had nothing more to gain",
     StopReason.ITERATIONS: "the solver made its last iteration",
     StopReason.EXHAUSTED: "there was no new setting left to try",
     StopReason.TIME: "the time limit was reached",
@@ -37,11 +37,12 @@ class Result(Study):
     """The recommended setting `x`, its `value` on replications that the search never saw, and how it was found.
 
     `baseline` is the start, measured beside it. `alternatives` are the other finalists, each with its paired difference
-    from `x` as its value. `contenders` are the best of the `trials` that seem to keep the limits.
+    from `x` as its value. `contenders` are the best of the `trials` that seem to keep the limits. `notes` say what
+    the search could not show, and what became of its target.
     """
 
     _format = "result"
-    _version = 2
+    _version = 3
 
     x: dict[str, Any]
     value: Estimate
@@ -74,6 +75,7 @@ class Result(Study):
     baseline: Baseline | None = None
     alternatives: list[Finalist] = field(default_factory=list)
     contenders: TrialTable = field(default_factory=TrialTable)
+    notes: list[str] = field(default_factory=list)
 
     @classmethod
     def _migrated(cls, saved: dict[str, Any]) -> dict[str, Any]:
@@ -114,7 +116,7 @@ class Result(Study):
         blocks = failure_notes(self.failures, self.replications, self.first_failure)
         if not self.confirmed:
             blocks.insert(0, "Not confirmed on fresh replications: the value is the search's own, which flatters it.")
-        return [*blocks, *([BIAS_OF_FAILURES] if self.left_out else [])]
+        return [*blocks, *([BIAS_OF_FAILURES] if self.left_out else []), *self.notes]
 
     def _closer(self) -> list[Block]:
         if self.closer is None or self.saving is None:

@@ -10,7 +10,9 @@ from simopt_rs._files.text import PathLike, as_path, write_atomically
 from simopt_rs._search.errors import CheckpointError
 
 MAGIC = b"simopt_rs checkpoint "
-VERSION = 2
+VERSION = 3
+OPTIONS = ("warm_start", "target")
+"""Parts of a search's identity that most searches lack."""
 
 
 def write(path: PathLike, identity: dict[str, str], budget: int, notes: dict[str, Any], state: bytes) -> None:
@@ -63,7 +65,8 @@ def _checked_notes(path: PathLike, line: bytes, identity: dict[str, str]) -> tup
     """The notes of a search that is the same in all but perhaps its budget, and whether that is the same too."""
     try:
         header = json.loads(line)
-        different = [part for part in identity if header["identity"][part] != identity[part]]
+        different = [part for part in identity if part not in OPTIONS and header["identity"][part] != identity[part]]
+        different += [part for part in OPTIONS if header["identity"].get(part) != identity.get(part)]
         notes = dict(header["notes"])
     except (ValueError, KeyError, TypeError) as error:
         raise _refusal(path, "is damaged: its header cannot be read") from error

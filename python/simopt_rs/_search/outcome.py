@@ -24,8 +24,15 @@ Rows = NDArray[np.float64]
 
 class Outcome:
     def __init__(
-        self, problem: Problem, formulas: Formulas, report: dict[str, Any], start: list[float] | None, done: bool
+        self,
+        problem: Problem,
+        formulas: Formulas,
+        report: dict[str, Any],
+        start: list[float] | None,
+        done: bool,
+        target: float | None,
     ) -> None:
+        self._target = target
         self._problem = problem
         self._formulas = formulas
         self._report = report
@@ -53,7 +60,7 @@ class Outcome:
         problem, report = self._problem, self._report
         finalists = [(codes, self._matrix(rows)) for codes, rows in report["finalists"]]
         codes = report["winner"] or (report["leaders"][0][0] if report["leaders"] else report["anchor"])
-        x = problem._layout.decode(codes)
+        x = problem._layout.advice(codes)
         fresh = self._matrix(report["winner_rows"])
         rows = fresh[self._usable(fresh)]
         measured = len(rows) > 0
@@ -75,13 +82,14 @@ class Outcome:
             replications=sum(report["spending"]),
             outputs={name: self._estimate(name, rows, measured) for name in self._formulas.names if len(rows)},
             constraints=checks,
-            start=None if self._start is None else problem._layout.decode(self._start),
+            start=None if self._start is None else problem._layout.advice(self._start),
             gain=self._gain(codes, rows, measured),
             confirmed=measured or problem.deterministic and self._done,
-            stop_reason=StopReason(report["stop"]) if self._done else StopReason.INTERRUPTED,
+            stop_reason=self._stop_reason(),
+            notes=self._notes(checks) if self._done else [],
             failures=report["failures"],
             left_out=left_out,
-            closer=None if saving is None else problem._layout.decode(report["closer"]),
+            closer=None if saving is None else problem._layout.advice(report["closer"]),
             saving=saving,
             spent=dict(zip(("search", "finalists", "confirmation"), report["spending"], strict=True)),
             problem=problem.name,
@@ -94,6 +102,25 @@ class Outcome:
             history=self._history(),
             **run,
         )
+
+    def _stop_reason(self) -> StopReason:
+        stop = self._report["stop"] if self._done else "interrupted"
+        return StopReason.CONVERGED if stop == "target" else StopReason(stop)
+
+    def _notes(self, checks: list[ConstraintCheck]) -> list[str]:
+        notes = []
+        if self._target is not None and self._report["stop"] == "target":
+            notes.append(f"The target of {self._target:g} was reached, so the search stopped there.")
+        elif self._target is not None:
+            notes.append(f"The search did not stop early for its target of {self._target:g}.")
+        on_means = [check for check in checks if check.value is not None]
+        for check, needed in zip(on_means, self._report["needed"], strict=False):
+            if needed and check.status == "undecided":
+                notes.append(
+                    f"Events are too rare to show that {check.text}. At the rate seen, that would take about "
+                    f"{float(f'{needed:.2g}'):,.0f} replications of this setting."
+                )
+        return notes
 
     def _matrix(self, flat: Rows) -> Rows:
         return flat.reshape(-1, max(len(self._formulas.names), 1))
@@ -135,18 +162,21 @@ class Outcome:
     def _checks(self, codes: list[float], rows: Rows, measured: bool) -> list[ConstraintCheck]:
         breaches = zip(map(str, self._formulas.rules), self._formulas.breaches(codes), strict=True)
         checks = [ConstraintCheck(text, None, breach, "missed" if breach else "met") for text, breach in breaches]
-        shown = self._report["shown"] or [False] * len(self._limits)
-        for limit, is_shown in zip(self._limits, shown, strict=True) if len(rows) else ():
+        shown = codes == self._report["winner"] and self._report["shown"] or [False] * len(self._limits)
+        needed = self._report["needed"] or [None] * len(self._limits)
+        for limit, is_shown, lacking in zip(self._limits, shown, needed, strict=True) if len(rows) else ():
             value = self._estimate(limit.subject, rows, measured)
             excess = limit.excess(value.mean)
             status = "met" if is_shown and measured and excess == 0 else limit.status(value)
+            if status == "met" and lacking and codes == self._report["winner"]:
+                status = "undecided"
             checks.append(ConstraintCheck(str(limit), value, excess, status))
         return checks
 
     def _finalist(self, codes: list[float], rows: Rows) -> Finalist:
         feasible = all(limit.excess(self._estimate(limit.subject, rows, True).mean) == 0 for limit in self._limits)
         return Finalist(
-            self._problem._layout.decode(codes), self._estimate(self._problem.objective, rows, True), feasible
+            self._problem._layout.advice(codes), self._estimate(self._problem.objective, rows, True), feasible
         )
 
     def _gain(self, codes: list[float], rows: Rows, measured: bool) -> Estimate | None:
@@ -210,7 +240,7 @@ class Outcome:
 
     def _history(self) -> list[Step]:
         iterations, replications, objectives, rows, codes = self._report["history"]
-        settings = self._problem._layout.decode_rows(codes)
+        settings = self._problem._layout.advice_rows(codes)
         values = (self._sign * objectives + 0.0).tolist()
         fields = zip(iterations, replications, values, map(settings.__getitem__, rows), strict=True)
         # Without a Python frame for each step, which would be a large part of a quick search.
@@ -222,15 +252,15 @@ def trial_columns(ledger: "_core.TrialLedger", problem: Problem, outputs: tuple[
     width, counts = problem._layout.width, ["replications", "failures"]
     table = ledger.trials().reshape(-1, width + len(counts) + len(outputs))
     names = [f"mean.{name}" if name in counts else name for name in outputs]
-    if any(isinstance(each, Real | Integer) and each.log for each in problem.variables.values()):
-        table = _merged(table, problem._layout.decode_rows(table[:, :width]), width)
-    columns = setting_columns(problem._layout.decode_rows(table[:, :width]), counts + names)
+    if any(each.when or isinstance(each, Real | Integer) and each.log for each in problem.variables.values()):
+        table = _merged(table, problem._layout.advice_rows(table[:, :width]), width)
+    columns = setting_columns(problem._layout.advice_rows(table[:, :width]), counts + names)
     columns |= zip(counts, table[:, width : width + len(counts)].astype(np.int64).T.tolist(), strict=True)
     return columns | dict(zip(names, table[:, width + len(counts) :].T.tolist(), strict=True))
 
 
 def _merged(table: Rows, settings: list[dict[str, Any]], width: int) -> Rows:
-    """Pools the rows whose codes differ but round to one setting."""
+    """Pools the rows whose codes differ but stand for one setting."""
     places: dict[str, int] = {}
     firsts = [places.setdefault(repr(x), row) for row, x in enumerate(settings)]
     sound = (table[:, width] - table[:, width + 1])[:, None]

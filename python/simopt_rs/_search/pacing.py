@@ -4,6 +4,7 @@ import time
 
 from simopt_rs._files.text import PathLike, as_path, check_writable
 from simopt_rs._running.deadline import NEVER
+from simopt_rs._running.warning import warn
 from simopt_rs._search.search import MOST_TRIALS, Search
 
 _SECONDS_A_PIECE = 1.0
@@ -42,6 +43,40 @@ class Saver:
         self._path = None
 
 
+class Forecast:
+    """Warns once if the default budget will take long. The budget stays, since a seed must repeat its result."""
+
+    _FIRST_PIECE = 8
+    LONG = 600.0
+    """Seconds."""
+    _EVIDENCE = 3.0
+    """Seconds that are timed first, after the piece that pays for starting up."""
+
+    def __init__(self, pacer: "Pacer") -> None:
+        self._pacer = pacer
+        if pacer.piece < MOST_TRIALS:
+            pacer.piece = pacer.least = self._FIRST_PIECE
+        self._first: tuple[float, int] | None = None
+        self._has_spoken = False
+
+    def step(self, search: Search) -> None:
+        now = time.perf_counter()
+        self._first = self._first or (now, search.replications)
+        seconds, rows = now - self._first[0], search.replications - self._first[1]
+        if self._has_spoken or seconds < self._EVIDENCE or not rows:
+            return
+        self._pacer.least = _LEAST_PIECE
+        if (left := (search.budget - search.replications) * seconds / rows) > self.LONG:
+            self._has_spoken = True
+            length = f"{left / 3600:.1f} hours" if left > 5400 else f"{left / 60:.0f} minutes"
+            fitting = max(float(f"{self.LONG * rows / seconds:.1g}"), 20)
+            warn(
+                f"The default budget of {search.budget:,} replications will take about {length} more. "
+                f"For an answer in about {fitting * seconds / rows / 60:.0f} minutes, give budget={fitting:.0f}. "
+                f"Or give a time_limit in seconds."
+            )
+
+
 class Pacer:
     """Cuts batches into pieces of about a second, and fits the search into its time limit.
 
@@ -51,6 +86,7 @@ class Pacer:
 
     def __init__(self, search: Search, saver: Saver, time_limit: float | None, *, cuts: bool, replans: bool) -> None:
         self.piece = 2 if time_limit else 4 * _LEAST_PIECE if cuts else MOST_TRIALS
+        self.least = _LEAST_PIECE
         self.hurried = False
         self._search = search
         self._saver = saver
@@ -75,7 +111,7 @@ class Pacer:
         self._then, self._spent = now, spent
         aim = min(_SECONDS_A_PIECE, self._limit / 30) if self._limit else _SECONDS_A_PIECE
         if self._cuts and (rows == self.piece or seconds > aim):
-            least = 2 if self._limit else _LEAST_PIECE
+            least = 2 if self._limit else self.least
             self.piece = max(least, min(int(rows * aim / seconds), 8 * self.piece, MOST_TRIALS))
         if self._limit and self._search._session.searching:
             fading = 0.5 ** (10 * seconds / self._limit)

@@ -12,7 +12,7 @@ from simopt_rs._batch import Outputs
 from simopt_rs._errors import InputError, InputTypeError
 from simopt_rs._files.text import PathLike
 from simopt_rs._problem import CodedPoints, Integer, Problem, Real
-from simopt_rs._problem.checks import whole_number
+from simopt_rs._problem.checks import number, whole_number
 from simopt_rs._results import Result
 from simopt_rs._results.assumptions import assumptions
 from simopt_rs._results.records import TrialTable
@@ -26,6 +26,7 @@ from simopt_rs._search.formulas import Formulas
 from simopt_rs._search.outcome import Outcome, trial_columns
 from simopt_rs._search.registry import resolve_solver, solver_name
 from simopt_rs._search.trials import Told, Trials, as_outputs
+from simopt_rs._search.warm_start import warm_codes
 
 USUAL_BUDGET = 10_000
 MAX_CONFIRMATION = 10_000_000
@@ -52,6 +53,8 @@ class Search:
         seed: int | None = 0,
         start: Mapping[str, Any] | None = None,
         confirmation: int | None = None,
+        warm_start: Any = None,
+        target: float | None = None,
     ) -> None:
         if not isinstance(problem, Problem):
             raise InputTypeError(f"Expected a so.Problem, not {problem!r}.")
@@ -63,6 +66,7 @@ class Search:
         if confirmation is not None:
             confirmation = whole_number("confirmation", confirmation, 0, min(self.budget - 1, MAX_CONFIRMATION))
         self._start = start_codes(problem, problem.start if start is None else start)
+        self._target = None if target is None else number("target", target)
         self._formulas = Formulas(problem)
         self._assumptions = assumptions(problem.fixed, defaults_of(problem.model), problem.variables)
         self._setup = {
@@ -76,6 +80,9 @@ class Search:
             "budget": self.budget,
             "confirmation": confirmation,
             "seed": self.seed,
+            "conditions": problem._layout.described_conditions(),
+            "warm_start": [] if warm_start is None else warm_codes(problem, warm_start, self._start),
+            "target": self._described_target(),
         }
         self._session = _core.SearchSession(json.dumps(self._setup))
         self._driver = self._new_driver()
@@ -86,6 +93,16 @@ class Search:
         self._first_failure = ""
         self._first_exception: BaseException | None = None
         self._began = time.perf_counter()
+
+    def _described_target(self) -> dict[str, float] | None:
+        return None if self._target is None else {"value": -self._target if self.problem.maximizing else self._target}
+
+    def _identity(self) -> dict[str, str]:
+        """An option enters only where it is used, so that searches from before it keep their digests."""
+        parts = identity.describe(self.problem, self._setup)
+        if self._setup["conditions"]:
+            parts["variables"] = identity.digest((parts["variables"], self._setup["conditions"]))
+        return parts | {name: identity.digest(self._setup[name]) for name in checkpoint.OPTIONS if self._setup[name]}
 
     def _new_driver(self) -> Driver | None:
         if self.solver._description() != "External":
@@ -151,7 +168,7 @@ class Search:
 
     def result(self) -> Result:
         """The answer. Before the search is done it is the best so far, unconfirmed."""
-        outcome = Outcome(self.problem, self._formulas, self._session.report(), self._start, self._session.done)
+        outcome = Outcome(self.problem, self._formulas, self._session.report(), self._start, self.done, self._target)
         if not outcome.has_answer:
             raise outcome.no_answer(self._first_failure) from self._first_exception or self._formulas.first_domain_error
         result = outcome.result(
@@ -180,11 +197,11 @@ class Search:
             "first_failure": self._first_failure,
             "seconds": time.perf_counter() - self._began,
         }
-        checkpoint.write(path, identity.describe(self.problem, self._setup), self.budget, notes, self._session.save())
+        checkpoint.write(path, self._identity(), self.budget, notes, self._session.save())
 
     def resume(self, path: PathLike) -> None:
         """Go on from a checkpoint of this search, whose budget may have been smaller. Any other is refused."""
-        notes, session = checkpoint.read(path, identity.describe(self.problem, self._setup), self.budget)
+        notes, session = checkpoint.read(path, self._identity(), self.budget)
         self._session, self._asked, self._driver = session, 0, self._new_driver()
         self._formulas.learn(tuple(notes["outputs"]))
         self._engine, self._first_failure = notes["engine"], notes["first_failure"]

@@ -19,7 +19,7 @@ from simopt_rs._running.warning import warn
 from simopt_rs._search.base import MAX_BUDGET, Solver
 from simopt_rs._search.closed_form import ClosedFormModel
 from simopt_rs._search.overrun import result_so_far
-from simopt_rs._search.pacing import Pacer, Saver
+from simopt_rs._search.pacing import Forecast, Pacer, Saver
 from simopt_rs._search.search import USUAL_BUDGET, Search
 
 
@@ -32,6 +32,8 @@ def optimize(
     start: Mapping[str, Any] | None = None,
     time_limit: float | None = None,
     confirmation: int | None = None,
+    warm_start: Any = None,
+    target: float | None = None,
     engine: str = "auto",
     workers: int | None = None,
     executor: Any = None,
@@ -53,6 +55,9 @@ def optimize(
         time_limit: Seconds in which to finish, the ending included. If it binds, the result depends on the machine.
         confirmation: Replications for the ending, by default about a tenth of the budget, and up to half where a
             limit on a mean binds. 0 leaves it out.
+        warm_start: An earlier result, sweep or table of trials, whose best settings are tried first. Its values enter
+            no interval, so the model may have changed since.
+        target: Stop once fresh replications show the objective to be this good, within the limits.
         engine: "auto", "native" or "simpy".
         workers: Threads or processes, which also share a large swarm's own work. By default one for each core.
         executor: A `concurrent.futures.Executor` or a Dask client on which to run the replications.
@@ -64,9 +69,19 @@ def optimize(
     if time_limit is not None:
         time_limit = number("time_limit", time_limit, 1e-3)
     replans = checkpoint is None or budget is None
+    is_unplanned = budget is None and time_limit is None
     if budget is None:
         budget = USUAL_BUDGET if time_limit is None else MAX_BUDGET
-    search = Search(problem, solver, budget=budget, seed=seed, start=start, confirmation=confirmation)
+    search = Search(
+        problem,
+        solver,
+        budget=budget,
+        seed=seed,
+        start=start,
+        confirmation=confirmation,
+        warm_start=warm_start,
+        target=target,
+    )
     if problem.model is None:
         raise InputError("This problem has no model. Give it one, or run its replications yourself with so.Search.")
     saver = Saver(search, checkpoint)
@@ -87,12 +102,15 @@ def optimize(
     # A vectorized call's rows share a generator, so its batches must not be cut by the clock.
     cuts = executor is None and not isinstance(problem.model, Vectorized)
     pacer = Pacer(search, saver, time_limit, cuts=cuts, replans=replans)
+    forecast = Forecast(pacer) if is_unplanned else None
     try:
         with contextlib.closing(runner), Progress(search.budget, progress, problem.name) as display:
             advance = _advancer(search, runner, pacer, stays_in_rust=executor is None)
             while not search.done:
                 advance()
                 pacer.step()
+                if forecast:
+                    forecast.step(search)
                 saver.save(if_due=True)
                 if display.visible:
                     display.update(search.replications, search.best_value)

@@ -5,6 +5,7 @@ use serde::{Deserialize, Serialize};
 use crate::goal::{Goal, Limit, Measure, Score};
 use crate::leaders::Leaders;
 use crate::ledger::Ledger;
+use crate::lumps::Lumps;
 use crate::points::Points;
 use crate::random::Random;
 use crate::space::Space;
@@ -38,6 +39,9 @@ pub struct Task {
     pub common_numbers: bool,
     /// Whether there are constraints on the variables alone.
     pub has_rules: bool,
+    /// Good points of an earlier study, best first.
+    #[serde(default)]
+    pub warm_start: Vec<Vec<f64>>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -47,6 +51,7 @@ pub enum Stop {
     Iterations,
     Exhausted,
     Time,
+    Target,
 }
 
 /// Replications `first..first + count` of the point in `row`.
@@ -111,6 +116,7 @@ pub struct Context<'a> {
     pub random: &'a mut Random,
     pub leaders: &'a mut Leaders,
     pub ledger: &'a Ledger,
+    pub lumps: &'a Lumps,
     /// A point that keeps the constraints on the variables, if there are any.
     pub anchor: Option<&'a [f64]>,
     /// What the running method may still spend.

@@ -26,6 +26,7 @@ mod goal;
 mod history;
 mod leaders;
 mod ledger;
+mod lumps;
 mod moves;
 mod parallel;
 pub mod pareto;
@@ -38,6 +39,7 @@ mod sample;
 mod search;
 mod space;
 pub mod swaps;
+mod target;
 
 pub use context::{Formulas, NoFormulas, Request, Stop};
 pub use ending::Ending;

@@ -3,11 +3,14 @@
 use serde::{Deserialize, Serialize};
 
 use crate::context::{Context, linear_change};
-use crate::goal::{Limit, Measure, Score};
+use crate::goal::Score;
 use crate::leaders::Candidate;
+use crate::lumps::{Events, floor};
 
 /// A margin takes at most this share of a limit on a chance. Few replications would else ask for a chance below zero.
 const WIDEST_MARGIN: f64 = 0.7;
+/// A smaller relative difference may be rounding.
+pub const ROUNDING: f64 = 1e-9;
 
 /// The mean of each output. Working from the first row keeps a constant output exact.
 pub fn column_means(rows: &[f64], outputs: usize) -> Vec<f64> {
@@ -95,28 +98,34 @@ impl Summary {
         (variance(differences.clone()) / differences.len().max(1) as f64).sqrt()
     }
 
-    /// The limit, if a term is one on the chance of a 0-or-1 output.
-    fn chance(&self, context: &Context, term: usize) -> Option<f64> {
-        let Limit { measure: Measure::Output(output), sign, bound } = context.goal.terms[term] else { return None };
-        let is_bit = |residual: &f64| {
-            let value = self.means[output] + sign * residual;
-            (value * (1.0 - value)).abs() < 1e-9
-        };
-        let chance = if sign > 0.0 { bound } else { 1.0 - bound };
-        (chance > 0.0 && chance < 1.0 && self.residuals[term].iter().all(is_bit)).then_some(chance)
+    /// The sample as rare events, if its output is 0 or 1 or mostly at its floor, and `bound` allows some.
+    pub fn events(&self, context: &Context, term: usize, bound: f64) -> Option<Events> {
+        let (_, floor) = floor(context.goal.terms[term])?;
+        let (mean, lump) = (self.terms[term] - floor, context.lumps.size(term));
+        let sizes = || self.residuals[term].iter().map(|residual| mean + residual);
+        let is_none = |size: &f64| size.abs() <= ROUNDING * (mean.abs() + floor.abs());
+        let replications = sizes().len() as f64;
+        let is_lumpy = 2.0 * sizes().filter(is_none).count() as f64 > replications
+            || sizes().all(|size| (size * (1.0 - size)).abs() < ROUNDING);
+        let events = Events { count: replications * mean / lump, replications, allowed: (bound - floor) / lump };
+        (is_lumpy && replications > 0.0 && mean >= 0.0 && events.allowed > 0.0 && events.allowed < 1.0)
+            .then_some(events)
     }
 
     /// The number of standard errors by which a constraint is kept.
-    ///
-    /// A sample that lacks its rare large values has both a low mean and a low variance. So a chance is judged by the
-    /// variance at its limit (the score test), and any other mean is corrected for its skewness (Hall 1992).
     pub fn assurance_of(&self, context: &Context, term: usize) -> f64 {
-        let (room, count) = (0.0 - self.terms[term], self.residuals[term].len() as f64);
+        self.assurance_below(context, term, 0.0)
+    }
+
+    /// A sample that lacks its rare large values has both a low mean and a low variance. So rare events are judged by
+    /// their variance at the bound, and any other mean is corrected for its skewness (Hall 1992).
+    pub fn assurance_below(&self, context: &Context, term: usize, bound: f64) -> f64 {
+        let (room, count) = (bound - self.terms[term], self.residuals[term].len() as f64);
         let error = self.standard_error(term);
         if count < 2.0 {
             return f64::MIN;
-        } else if let Some(chance) = self.chance(context, term) {
-            return room / (chance * (1.0 - chance) / count).sqrt();
+        } else if let Some(events) = self.events(context, term, bound) {
+            return events.assurance();
         } else if error == 0.0 {
             return f64::MAX.copysign(room);
         }
@@ -139,11 +148,12 @@ impl Summary {
     pub fn risk_with_margin(&self, context: &Context, errors: f64, count: f64, doubt: f64) -> f64 {
         let margin = |term: usize| {
             let (own, variance) = (self.residuals[term].len() as f64, variance(self.residuals[term].iter().copied()));
-            match self.chance(context, term) {
+            match self.events(context, term, 0.0).filter(|_| term > 0) {
                 // An event that has not come yet still has a variance.
-                Some(chance) => {
-                    (errors * (chance * (1.0 - chance) / count).sqrt()).min(WIDEST_MARGIN * chance)
-                        + doubt * ((variance + 1.0 / (own + 1.0)) / own).sqrt()
+                Some(Events { allowed, .. }) => {
+                    let lump = context.lumps.size(term);
+                    lump * (errors * (allowed * (1.0 - allowed) / count).sqrt()).min(WIDEST_MARGIN * allowed)
+                        + doubt * ((variance + lump * lump / (own + 1.0)) / own).sqrt()
                 }
                 None => errors * (variance / count).sqrt() + student(doubt, own) * (variance / own).sqrt(),
             }

@@ -15,12 +15,14 @@ use crate::goal::Goal;
 use crate::history::{History, Snapshot};
 use crate::leaders::Leaders;
 use crate::ledger::Ledger;
+use crate::lumps::Lumps;
 use crate::moves::find_allowed;
 use crate::points::Points;
 use crate::population::{self, Generations};
 use crate::random::Random;
 use crate::round::Round;
-use crate::space::{Space, Variable};
+use crate::space::{Condition, Space, Variable};
+use crate::target::{Check, Target};
 
 #[derive(Clone, Serialize, Deserialize)]
 pub enum Solver {
@@ -42,6 +44,9 @@ pub struct Setup {
     /// Replications for the ending, if not the usual share.
     pub confirmation: Option<usize>,
     pub seed: u64,
+    pub conditions: Vec<Condition>,
+    pub warm_start: Vec<Vec<f64>>,
+    pub target: Option<Target>,
 }
 
 #[derive(Debug, Error)]
@@ -60,6 +65,8 @@ enum Stage {
     Auto(Box<Auto>),
     Population(Box<Generations>),
     External(Box<External>),
+    /// The method waits in `stopped`.
+    Checking(Box<Check>),
     Ending(Box<Ending>),
     Done(Option<Box<Ending>>),
 }
@@ -70,6 +77,7 @@ impl Stage {
             Self::Auto(auto) => Some(auto.as_mut()),
             Self::Population(generations) => Some(generations.as_mut()),
             Self::External(external) => Some(external.as_mut()),
+            Self::Checking(check) => Some(check.as_mut()),
             Self::Ending(ending) => Some(ending.as_mut()),
             Self::Fresh | Self::Resumed | Self::Done(_) => None,
         }
@@ -98,6 +106,8 @@ pub struct Shared {
     #[serde(default)]
     pub ledger: Ledger,
     #[serde(default)]
+    lumps: Lumps,
+    #[serde(default)]
     extra_reserve: Option<usize>,
     #[serde(skip)]
     pub workers: usize,
@@ -115,6 +125,7 @@ impl Shared {
             unused_number: 0,
             reserve: 0,
             ledger: Ledger::default(),
+            lumps: Lumps::default(),
             extra_reserve: None,
             workers: 1,
         }
@@ -129,6 +140,7 @@ impl Shared {
             random: &mut self.random,
             leaders: &mut self.leaders,
             ledger: &self.ledger,
+            lumps: &self.lumps,
             extra_reserve: self.extra_reserve.as_mut(),
             anchor: self.anchor.as_deref(),
             remaining,
@@ -161,6 +173,8 @@ pub struct Search {
     #[serde(default)]
     pub judge: Failures,
     pub stop: Option<Stop>,
+    #[serde(default)]
+    target: Option<Target>,
 }
 
 impl Search {
@@ -176,10 +190,13 @@ impl Search {
             budget,
             confirmation,
             seed,
+            conditions,
+            warm_start,
+            target,
         } = setup;
         let mut space = Space::new(&variables, start.as_deref());
-        space.equalities = equalities;
-        let shared = Shared::new(Task { space, start, deterministic, common_numbers, has_rules }, seed);
+        (space.equalities, space.conditions) = (equalities, conditions);
+        let shared = Shared::new(Task { space, start, deterministic, common_numbers, has_rules, warm_start }, seed);
         Self {
             shared,
             solver,
@@ -194,6 +211,7 @@ impl Search {
             failures: 0,
             judge: Failures::default(),
             stop: None,
+            target,
         }
     }
 
@@ -261,11 +279,38 @@ impl Search {
         if matches!(self.stage, Stage::Fresh | Stage::Resumed) {
             self.begin(formulas);
         }
+        self.mind_target(formulas);
         let remaining = self.remaining();
         let Some(method) = self.stage.method() else { return };
         let stop = method.ask(&mut self.shared.context(formulas, remaining), &mut self.round.plan);
         if let Some(stop) = stop {
             self.finish_stage(formulas, stop);
+        }
+    }
+
+    /// Puts the method aside for a check of its best point, and ends the search or goes on when that is back.
+    fn mind_target(&mut self, formulas: &dyn Formulas) {
+        let (spent, remaining, reserve) = (self.spent(), self.remaining(), self.reserve());
+        let Some(target) = self.target.as_mut().filter(|_| self.stop.is_none()) else { return };
+        let context = self.shared.context(formulas, remaining);
+        match &self.stage {
+            _ if context.task.deterministic => {
+                if context.leaders.best().is_some_and(|best| target.is_met_by(best.score)) {
+                    self.finish_stage(formulas, Stop::Target);
+                }
+            }
+            Stage::Checking(check) if check.passed == Some(true) => {
+                let (winner, budget) = (check.points.row(0), reserve.min(4 * check.count));
+                let ending = Box::new(Ending::confirming(&context, winner, budget));
+                self.stage = if budget == 0 { Stage::Done(Some(ending)) } else { Stage::Ending(ending) };
+                self.stop = Some(Stop::Target);
+            }
+            Stage::Checking(_) => self.give_up_check(),
+            _ => {
+                if let Some(check) = target.check(&context, spent) {
+                    self.stopped = Some(std::mem::replace(&mut self.stage, Stage::Checking(Box::new(check))));
+                }
+            }
         }
     }
 
@@ -292,6 +337,7 @@ impl Search {
     fn finish_stage(&mut self, formulas: &dyn Formulas, stop: Stop) {
         self.drop_plan();
         self.stop.get_or_insert(stop);
+        self.give_up_check();
         let budget = self.reserve().min(self.remaining());
         self.stage = match std::mem::replace(&mut self.stage, Stage::Fresh) {
             Stage::Ending(ending) => Stage::Done(Some(ending)),
@@ -306,6 +352,12 @@ impl Search {
                 }
             }
         };
+    }
+
+    fn give_up_check(&mut self) {
+        if matches!(self.stage, Stage::Checking(_)) {
+            self.stage = self.stopped.take().unwrap_or(Stage::Fresh);
+        }
     }
 
     fn drop_plan(&mut self) {
@@ -346,6 +398,9 @@ impl Search {
         } else if !all_finite(values) {
             let context = self.shared.context(formulas, 0);
             self.failures += values.chunks_exact(outputs).filter(|row| context.has_failed(row)).count();
+        }
+        if outputs > 0 && (self.shared.goal.terms.len() > 1 || self.target.is_some()) {
+            self.shared.lumps.note(&self.shared.goal, values);
         }
         self.spending[self.ending().map_or(0, |ending| 1 + usize::from(ending.is_measuring()))] += rows;
         if !self.round.is_mending() {
@@ -419,6 +474,7 @@ impl Search {
     pub fn start_over(&mut self, formulas: &dyn Formulas) {
         if self.stop.is_none() {
             self.drop_plan();
+            self.give_up_check();
             match &mut self.stage {
                 Stage::External(external) => external.give_up_round(),
                 stage => *stage = Stage::Fresh,
@@ -434,7 +490,7 @@ impl Search {
     pub fn extend(&mut self, budget: usize) {
         let (before, extra_reserve) = (self.budget, self.shared.extra_reserve);
         self.budget = budget;
-        if self.stop.is_none() {
+        if matches!(self.stop, None | Some(Stop::Target)) {
             return;
         }
         self.shared.extra_reserve = extra_reserve.map(|_| 0);
@@ -552,6 +608,9 @@ pub mod tests {
                 budget,
                 confirmation: None,
                 seed,
+                conditions: Vec::new(),
+                warm_start: Vec::new(),
+                target: None,
             });
             search.aim(Goal { outputs: 1, terms: vec![Limit { measure: Measure::Output(0), sign: 1.0, bound: 0.0 }] });
             search

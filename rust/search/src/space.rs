@@ -1,5 +1,6 @@
 //! The variables as solvers see them: a point is a row of numbers.
 
+use std::borrow::Cow;
 use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
@@ -47,6 +48,15 @@ pub struct Block {
     pub axes: Range<usize>,
 }
 
+/// The axes from `from` on are idle, and have their `resting` codes, unless the code at `axis` is one of `codes`.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Condition {
+    pub axis: usize,
+    pub codes: Vec<f64>,
+    pub from: usize,
+    pub resting: Vec<f64>,
+}
+
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Space {
     pub blocks: Vec<Block>,
@@ -60,6 +70,8 @@ pub struct Space {
     first: Vec<f64>,
     #[serde(default)]
     pub equalities: Vec<Equality>,
+    #[serde(default)]
+    pub conditions: Vec<Condition>,
 }
 
 const LARGEST_REAL: f64 = 1e100;
@@ -161,6 +173,23 @@ impl Space {
         if !self.equalities.is_empty() {
             equalities::restore(self, &self.equalities, point);
         }
+    }
+
+    fn unmet(&self, point: &[f64]) -> impl Iterator<Item = &Condition> {
+        self.conditions.iter().filter(|each| !each.codes.contains(&point[each.axis]))
+    }
+
+    pub fn is_idle(&self, axis: usize, point: &[f64]) -> bool {
+        self.unmet(point).any(|each| (each.from..each.from + each.resting.len()).contains(&axis))
+    }
+
+    /// With its idle axes at rest, so that points which are one setting are equal.
+    pub fn settled<'a>(&self, point: &'a [f64]) -> Cow<'a, [f64]> {
+        let mut settled = Cow::Borrowed(point);
+        for each in self.unmet(point) {
+            settled.to_mut()[each.from..][..each.resting.len()].copy_from_slice(&each.resting);
+        }
+        settled
     }
 
     /// The value at `fraction` of the way through the box, for an axis that is not part of an arrangement.

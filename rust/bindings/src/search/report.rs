@@ -45,6 +45,7 @@ pub fn report<'py>(py: Python<'py>, search: &Search) -> PyResult<Bound<'py, PyDi
     report.set_item("closer", ending.and_then(|ending| ending.closer.as_ref()))?;
     report.set_item("closer_rows", rows(ending.map_or(&[], |ending| &ending.closer_rows)))?;
     report.set_item("shown", ending.map_or(&[][..], |ending| &ending.shown))?;
+    report.set_item("needed", ending.map_or(&[][..], |ending| &ending.needed))?;
     Ok(report)
 }
 

@@ -74,6 +74,7 @@ impl Cache {
 
     /// Plans what a point lacks of the first `count` replications of the series, if the budget has room for it.
     pub fn want(&mut self, context: &Context, plan: &mut Plan, point: &[f64], count: usize) -> Option<Key> {
+        let point = &*context.space.settled(point);
         let key = self.key(point);
         let entry = self.entries.entry(key).or_default();
         let missing = count.saturating_sub(entry.asked);

@@ -232,6 +232,7 @@ impl Auto {
         let start_is_useful = context.leaders.start.as_ref().is_some_and(|start| start.score.is_valid())
             && !self.left_plateau
             && self.rounds == 1
+            && context.task.warm_start.is_empty()
             && context.leaders.earlier_answer.is_none();
         match (origin, best) {
             (Origin::Start, _) if start_is_useful => first_point(context),

@@ -15,13 +15,15 @@ const BANDS: i32 = 3;
 pub fn finalists(context: &Context, budget: usize, screens: bool) -> Vec<Vec<f64>> {
     let mut finalists: Vec<Vec<f64>> = Vec::new();
     let room = (budget / REPLICATIONS_EACH).clamp(2, if screens { MOST_LEADERS_UNDER_LIMITS } else { MOST_LEADERS });
-    for point in context.leaders.all().map(|candidate| &candidate.point) {
-        if !finalists.contains(point) && finalists.len() < room {
-            finalists.push(point.clone());
+    for point in context.leaders.all().map(|candidate| context.space.settled(&candidate.point).into_owned()) {
+        if !finalists.contains(&point) && finalists.len() < room {
+            finalists.push(point);
         }
     }
     let others = if screens { safer_and_bolder(context) } else { Vec::new() };
-    for point in context.leaders.earlier_answer.iter().cloned().chain(others) {
+    let warm_start = context.task.warm_start.first().filter(|point| context.allows(point));
+    for point in context.leaders.earlier_answer.iter().chain(warm_start).chain(&others) {
+        let point = context.space.settled(point).into_owned();
         if !finalists.contains(&point) {
             finalists.push(point);
         }

@@ -49,9 +49,12 @@ pub struct Ending {
     /// The ladder's replications that speak for the winner, until the winner's own are back.
     #[serde(default)]
     evidence: Vec<f64>,
-    /// For each limit, whether those and the winner's together show it to be kept. Empty without a ladder.
+    /// For each limit, whether those and the winner's together show it to be kept.
     #[serde(default)]
     pub shown: Vec<bool>,
+    /// For each limit on rare events that is not shown to be kept, the replications that would show it.
+    #[serde(default)]
+    pub needed: Vec<Option<f64>>,
     budget: usize,
 }
 
@@ -61,8 +64,17 @@ impl Ending {
         let finalists = finalists::finalists(context, budget, screens);
         let share =
             if screens { ((SCREENING_SHARE * budget as f64) as usize).max(2 * finalists.len()) } else { budget / 2 };
+        Self::among(context, &finalists, share, budget)
+    }
+
+    /// An ending that only measures a point, which has been chosen already.
+    pub fn confirming(context: &Context, winner: &[f64], budget: usize) -> Self {
+        Self::among(context, &[context.space.settled(winner).into_owned()], 0, budget)
+    }
+
+    fn among(context: &Context, finalists: &[Vec<f64>], share: usize, budget: usize) -> Self {
         Self {
-            race: Race::new(&finalists, context.leaders.favoured, share, context.unused_number),
+            race: Race::new(finalists, context.leaders.favoured, share, context.unused_number),
             ladder: None,
             measured: Points::default(),
             closer: None,
@@ -71,6 +83,7 @@ impl Ending {
             closer_rows: Vec::new(),
             evidence: Vec::new(),
             shown: Vec::new(),
+            needed: Vec::new(),
             budget,
         }
     }
@@ -132,13 +145,15 @@ impl Ending {
     /// The ladder chose the winner for its evidence, which so flatters it. [`SHOWN`] allows for that.
     fn judge_limits(&mut self, context: &Context) {
         let mut rows = std::mem::take(&mut self.evidence);
-        if !rows.is_empty() {
-            rows.extend(
-                self.winner_rows.chunks_exact(context.goal.outputs).filter(|row| !context.has_failed(row)).flatten(),
-            );
-            let pooled = Summary::new(context, &rows);
-            self.shown = context.goal.constraints().map(|term| pooled.assurance_of(context, term) >= SHOWN).collect();
-        }
+        let has_evidence = !rows.is_empty();
+        rows.extend(
+            self.winner_rows.chunks_exact(context.goal.outputs).filter(|row| !context.has_failed(row)).flatten(),
+        );
+        let pooled = Summary::new(context, &rows);
+        let is_shown = |term: usize| pooled.assurance_of(context, term) >= SHOWN;
+        let needed = |term: usize| pooled.events(context, term, 0.0).filter(|_| !is_shown(term))?.needed(SHOWN);
+        self.needed = context.goal.constraints().map(needed).collect();
+        self.shown = context.goal.constraints().map(|term| has_evidence && is_shown(term)).collect();
     }
 }
 

@@ -49,7 +49,7 @@ impl Nursery<'_> {
         let surface = self.surfaces.get(&key_of(&self.members[parent].point));
         let surface = surface.filter(|_| context.random.chance(SCREENED_CHANCE));
         let fresh = (0..TRIES).filter_map(|_| {
-            Some(self.varied(context, parent, &parents))
+            Some(context.space.settled(&self.varied(context, parent, &parents)).into_owned())
                 .filter(|x| !known.contains_key(&key_of(x)) && context.allows(x))
         });
         let brood: Vec<Vec<f64>> = fresh.take(if surface.is_some() { SCREENED_FROM } else { 1 }).collect();
@@ -100,6 +100,7 @@ pub fn stranger(context: &mut Context, known: &KeyMap<usize>) -> Option<Vec<f64>
     let mut point = vec![0.0; context.space.width()];
     (0..TRIES).find_map(|_| {
         draw_allowed(context, &mut point);
+        point = context.space.settled(&point).into_owned();
         (!known.contains_key(&key_of(&point)) && context.allows(&point)).then(|| point.clone())
     })
 }

@@ -19,7 +19,7 @@ use crate::goal::Goal;
 use crate::moves::find_allowed;
 use crate::points::{KeyMap, Points, key_of};
 use crate::search::{Batch, SearchError, Shared};
-use crate::space::{Space, Variable};
+use crate::space::{Condition, Space, Variable};
 use breeding::{Nursery, stranger};
 use member::Member;
 use standing::Standing;
@@ -50,6 +50,7 @@ pub struct Setup {
     pub common_numbers: bool,
     pub has_rules: bool,
     pub equalities: Vec<Equality>,
+    pub conditions: Vec<Condition>,
     /// How many of the goal's first terms are objectives: two or three. The others are limits.
     pub objectives: usize,
     /// The most points that the front may have.
@@ -86,7 +87,7 @@ impl FrontSearch {
     pub fn new(setup: Setup) -> Self {
         let Setup { start, deterministic, common_numbers, has_rules, budget, .. } = setup;
         let mut space = Space::new(&setup.variables, start.as_deref());
-        space.equalities = setup.equalities;
+        (space.equalities, space.conditions) = (setup.equalities, setup.conditions);
         let (objectives, most) = (setup.objectives.clamp(2, 3), setup.points.max(1));
         let archive = Archive {
             objectives,
@@ -98,7 +99,10 @@ impl FrontSearch {
             surfaces: KeyMap::default(),
             correlations: Vec::new(),
         };
-        let shared = Shared::new(Task { space, start, deterministic, common_numbers, has_rules }, setup.seed);
+        let shared = Shared::new(
+            Task { space, start, deterministic, common_numbers, has_rules, warm_start: Vec::new() },
+            setup.seed,
+        );
         Self { shared, archive, budget, spent: 0, points: Points::default(), plan: Plan::default(), asked: Vec::new() }
     }
 
@@ -201,7 +205,11 @@ impl Archive {
     /// Every point of a space that has at most `affordable`, or else the start and random ones, `count` in all.
     fn open(&mut self, context: &mut Context, count: usize, affordable: usize) {
         if context.space.size() <= affordable.min(MOST_AT_ONCE) as f64 {
-            return context.space.every_point().filter(|x| context.allows(x)).for_each(|x| self.admit(x));
+            return context
+                .space
+                .every_point()
+                .filter(|x| context.space.settled(x) == *x && context.allows(x))
+                .for_each(|x| self.admit(x));
         }
         let given = context.task.start.as_deref().filter(|start| context.allows(start)).or(context.anchor);
         given.into_iter().take(count).for_each(|point| self.admit(point.to_vec()));

@@ -181,6 +181,8 @@ impl Generations {
             let point = context.space.nearest(self.members.points.get(row).into_owned());
             self.members.points.set(row, &point);
         }
+        let warm_start = context.task.warm_start.iter().filter(|point| self.bred == 0 && context.allows(point));
+        (1..self.members.active).zip(warm_start).for_each(|(row, point)| self.members.points.set(row, point));
         if let Some(start) = context.task.start.as_deref().filter(|start| self.bred == 0 && context.allows(start)) {
             self.members.points.set(0, start);
         } else if let Some(anchor) = context.anchor.filter(|_| self.bred == 0) {

@@ -70,6 +70,7 @@ impl Probe {
         };
         let mut points = vec![first_point(context)];
         points.extend(context.leaders.best().map(|best| best.point.clone()).filter(|best| *best != points[0]));
+        points.extend(context.task.warm_start.iter().filter(|point| context.allows(point)).cloned());
         points.extend((1..count).map(|_| any_point(context)));
         let most = budget / replications;
         let scouting = (most > points.len()).then(|| (Kronecker::new(context), most));
