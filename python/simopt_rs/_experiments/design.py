@@ -25,7 +25,6 @@ from simopt_rs._running.points import PointList, replicate, rows_of
 from simopt_rs._running.runner import check_parameters, model_name
 from simopt_rs._running.slicing import Slicer
 from simopt_rs._running.vectorized import CALL_ROWS, Vectorized
-from simopt_rs._running.warning import warn
 from simopt_rs._statistics.estimates import Measure
 
 Setting = Mapping[str, Any]
@@ -183,13 +182,11 @@ class Design:
 
             count = resolve_workers(workers) if executor is None else adopt(executor, workers)[1]
             self._session = Session(self, runner, Slicer(runner, count, isinstance(self.model, Vectorized), saved))
-            for caution in saved.cautions if saved else ():
-                if caution not in runner.cautions:
-                    runner.cautions += (caution,)
-                    warn(caution)
+            runner.caution(saved.cautions if saved else ())
             try:
-                yield self._session
-                runner.finish()
+                with saved.inputs.recording() if saved else contextlib.nullcontext():
+                    yield self._session
+                    runner.finish()
             finally:
                 if saved:
                     saved.save(runner.cautions)

@@ -102,7 +102,12 @@ def pareto(
     def result(settings: list[dict[str, Any]], samples: list[Sample], confirmation: int) -> Front:
         measures, limits = measures_of(samples, objectives), design.limits()
         found = [
-            Point(problem._advice(x), sample.estimates(measures), sample.checks(limits, design.cautions), sample.keeps(limits))
+            Point(
+                problem._advice(x),
+                sample.estimates(measures),
+                sample.checks(limits, design.cautions),
+                sample.keeps(limits),
+            )
             for x, sample in zip(settings, samples, strict=True)
         ]
         count = len(search.settings())

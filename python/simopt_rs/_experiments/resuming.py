@@ -14,6 +14,7 @@ from simopt_rs._running.interpreted import defaults_of
 from simopt_rs._running.vectorized import CALL_ROWS, Vectorized
 from simopt_rs._search.errors import CheckpointError
 from simopt_rs._search.identity import digest
+from simopt_rs._search.inputs import Inputs, given_values
 
 
 def identity_of(model: Any, fixed: Mapping[str, Any], seed: int) -> dict[str, str]:
@@ -30,7 +31,9 @@ def open_checkpoint(path: PathLike, model: Any, fixed: Mapping[str, Any], seed: 
     addresses = _Addresses()
     address = addresses.of_calls if isinstance(model, Vectorized) else addresses.of_rows
     try:
-        return Checkpoint(path, identity_of(model, fixed, seed), tolerance, address)
+        return Checkpoint(
+            path, identity_of(model, fixed, seed), Inputs(model, given_values(fixed), path), tolerance, address
+        )
     except UnusableError as reason:
         raise CheckpointError(
             f"{path} {reason}. It was left as it is: choose another path, or delete it to start anew."

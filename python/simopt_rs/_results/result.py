@@ -1,7 +1,7 @@
 """The answer of an optimization."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from simopt_rs._results import plots
@@ -111,6 +111,17 @@ class Result(Study):
 
     def _report(self) -> list[Block]:
         return decision_report(self)
+
+    def _in_doubt(self) -> "Result":
+        """The same with no limit on a mean called met, since the intervals may be wrong."""
+
+        def doubted(checks: list[ConstraintCheck]) -> list[ConstraintCheck]:
+            return [
+                replace(each, status="undecided") if each.value and each.status == "met" else each for each in checks
+            ]
+
+        baseline = self.baseline and replace(self.baseline, constraints=doubted(self.baseline.constraints))
+        return replace(self, constraints=doubted(self.constraints), baseline=baseline)
 
     def _cautions(self) -> list[Block]:
         blocks = failure_notes(self.failures, self.replications, self.first_failure)

@@ -14,8 +14,9 @@ import time
 import zlib
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -48,6 +49,16 @@ class _Shelf:
     rows: NDArray[np.int64] = field(default_factory=lambda: np.empty(0, np.int64))
 
 
+class Inputs(Protocol):
+    """What the model reads besides its own code. It grows as the model opens files."""
+
+    def changes(self, saved: Mapping[str, str]) -> str: ...
+
+    def digests(self) -> dict[str, str]: ...
+
+    def recording(self) -> AbstractContextManager[None]: ...
+
+
 class Checkpoint:
     """`identity` has a digest for each part that the replications depend on, under the name that a user knows.
 
@@ -55,10 +66,16 @@ class Checkpoint:
     """
 
     def __init__(
-        self, path: PathLike, identity: Mapping[str, str], tolerance: str, address: Callable[[Batch], Address]
+        self,
+        path: PathLike,
+        identity: Mapping[str, str],
+        inputs: Inputs,
+        tolerance: str,
+        address: Callable[[Batch], Address],
     ) -> None:
         self.cautions: tuple[str, ...] = ()
-        self.engine = ""
+        self.engine, self.inputs = "", inputs
+        self._saved_inputs: dict[str, str] = {}
         self._path, self._identity, self._tolerance, self._address = path, dict(identity), tolerance, address
         self._file = as_path(path).absolute()  # A model may change the working folder.
         self._saved = Outputs((), np.empty((0, 0)))
@@ -100,9 +117,11 @@ class Checkpoint:
     def save(self, cautions: tuple[str, ...]) -> None:
         """A save that fails costs a warning and not the study. The next one tries again."""
         self._last_save = time.monotonic()
-        if not self._pending and cautions == self.cautions:
+        inputs = self.inputs.digests()
+        if not self._pending and cautions == self.cautions and inputs == self._saved_inputs:
             return
-        line = _line(self._record() | {"cautions": cautions, "engine": self.engine, "tolerance": self._tolerance})
+        record = self._record() | {"cautions": cautions, "engine": self.engine, "tolerance": self._tolerance}
+        line = _line(record | ({} if inputs == self._saved_inputs else {"inputs": inputs}))
         try:
             with self._file.open("r+b") as file:
                 if self._is_torn:
@@ -116,7 +135,7 @@ class Checkpoint:
                 self._has_warned = True
                 warn(f"The checkpoint {self._path} could not be saved: {error.strerror}. The study goes on without.")
             return
-        self._pending, self.cautions, self._is_torn = [], cautions, False
+        self._pending, self.cautions, self._saved_inputs, self._is_torn = [], cautions, inputs, False
 
     def _record(self) -> dict[str, Any]:
         keys: dict[str, int] = {}
@@ -142,7 +161,7 @@ class Checkpoint:
         offset = 0
         try:
             records = self._records()
-            self._check(next(records)["identity"])
+            identity = next(records)["identity"]
             for record in records:
                 places, numbers = _unpacked(record["places"], "<u4"), _unpacked(record["numbers"], "<u8")
                 names = tuple(Element(name) if is_element else str(name) for name, is_element in record["names"])
@@ -156,6 +175,8 @@ class Checkpoint:
                 pieces.append(Outputs(names, values, failures))
                 offset += len(numbers)
                 self.cautions, self.engine = tuple(map(str, record["cautions"])), str(record["engine"])
+                self._saved_inputs = record.get("inputs", self._saved_inputs)
+            self._check(identity)
             self._saved = joined(pieces) if pieces else self._saved
         except UnusableError:
             raise
@@ -187,7 +208,11 @@ class Checkpoint:
 
     def _check(self, saved: dict[str, str]) -> None:
         """A part that only one side knows is passed over, so that files of earlier releases still open."""
-        if changed := [part for part, digest in self._identity.items() if saved.get(part, digest) != digest]:
+        changed = [part for part, digest in self._identity.items() if saved.get(part, digest) != digest]
+        changes = self.inputs.changes(self._saved_inputs)
+        if changes and (not changed or changed[0] == "model"):
+            raise UnusableError(f"belongs to another study, which differs in its model: {changes}")
+        if changed:
             raise UnusableError(f"belongs to another study, which differs in its {' and '.join(changed)}")
 
     def in_order(self, outputs: Outputs) -> Outputs:

@@ -209,7 +209,7 @@ class ModelRunner:
         else:
             may_draw = draws.may_draw_by_itself(self._model)
         if may_draw and not self.cautions and (caution := premises.same_draws(model_name(self._model), watched)):
-            self._caution([caution])
+            self.caution([caution])
 
     def _run_unless_declined(self, batch: Batch, deadline: float, done: list[Outputs]) -> bool:
         """The pieces that the native engine has finished stand, so that nothing is printed or logged twice."""
@@ -218,7 +218,7 @@ class ModelRunner:
             for piece in pieces:
                 outputs, start, first = piece.outputs, first, first + len(piece.outputs.values)
                 if outputs.cautions:
-                    self._caution(outputs.cautions)
+                    self.caution(outputs.cautions)
                 if outputs.failures:
                     outputs = self._reported(rows_of(batch, start, first), outputs, deadline)
                 if self._simulation and self._early.wanted:
@@ -238,7 +238,7 @@ class ModelRunner:
         self._names = self._names or outputs.names
         return aligned(outputs, self._names)
 
-    def _caution(self, cautions: Iterable[str]) -> None:
+    def caution(self, cautions: Iterable[str]) -> None:
         for caution in cautions:
             if caution not in self.cautions:
                 self.cautions += (caution,)
@@ -279,10 +279,10 @@ class ModelRunner:
         with contextlib.suppress(OutOfTime):
             if self._simulation and runs_python(self._place.runner):
                 if self._early.differs(rerun, self._rows, time.perf_counter() - self._began):
-                    self._caution([_NOT_REPEATED.format(name=model_name(self._model))])
+                    self.caution([_NOT_REPEATED.format(name=model_name(self._model))])
             if self._premises and not self.cautions:
                 echoes = self._model._outputs_naming if self._simulation else lambda name: (name,)
-                self._caution(self._premises.idle_variables(self._scope, echoes, rerun, self._rows, self._simulation))
+                self.caution(self._premises.idle_variables(self._scope, echoes, rerun, self._rows, self._simulation))
 
     def _rerun(self, row: Batch, deadline: float) -> Outputs:
         if self._simulation:

@@ -8,6 +8,7 @@ from simopt_rs import _core
 from simopt_rs._errors import InputError
 from simopt_rs._files.text import PathLike, as_path, write_atomically
 from simopt_rs._search.errors import CheckpointError
+from simopt_rs._search.inputs import Inputs
 
 MAGIC = b"simopt_rs checkpoint "
 VERSION = 3
@@ -22,7 +23,9 @@ def write(path: PathLike, identity: dict[str, str], budget: int, notes: dict[str
     write_atomically(path, b"%s%d\n%s\n%s" % (MAGIC, VERSION, hashlib.sha256(body).hexdigest().encode(), body))
 
 
-def read(path: PathLike, identity: dict[str, str], budget: int) -> tuple[dict[str, Any], _core.SearchSession]:
+def read(
+    path: PathLike, identity: dict[str, str], budget: int, inputs: Inputs | None = None
+) -> tuple[dict[str, Any], _core.SearchSession]:
     """A search that was saved with a smaller budget is given the new one."""
     with as_path(path).open("rb") as file:
         version = _check_version(path, file.readline(64))
@@ -30,7 +33,7 @@ def read(path: PathLike, identity: dict[str, str], budget: int) -> tuple[dict[st
     if hashlib.sha256(body).hexdigest().encode() != digest:
         raise _refusal(path, "is damaged: its contents do not match their checksum")
     header, _, state = body.partition(b"\n")
-    notes, same_budget = _checked_notes(path, header, identity)
+    notes, same_budget = _checked_notes(path, header, identity, inputs)
     try:
         session = _core.SearchSession.load(state, version)
     except InputError as error:
@@ -61,15 +64,21 @@ def _check_version(path: PathLike, line: bytes) -> int:
     return int(version)
 
 
-def _checked_notes(path: PathLike, line: bytes, identity: dict[str, str]) -> tuple[dict[str, Any], bool]:
+def _checked_notes(
+    path: PathLike, line: bytes, identity: dict[str, str], inputs: Inputs | None = None
+) -> tuple[dict[str, Any], bool]:
     """The notes of a search that is the same in all but perhaps its budget, and whether that is the same too."""
     try:
         header = json.loads(line)
         different = [part for part in identity if part not in OPTIONS and header["identity"][part] != identity[part]]
         different += [part for part in OPTIONS if header["identity"].get(part) != identity.get(part)]
         notes = dict(header["notes"])
+        changes = inputs.changes(notes.get("inputs", {})) if inputs else ""
     except (ValueError, KeyError, TypeError) as error:
         raise _refusal(path, "is damaged: its header cannot be read") from error
+    if changes and set(different) <= {"model", "budget"}:
+        advice = "To begin from what it found, give its result as warm_start"
+        raise _refusal(path, f"belongs to another search, which differs in its model: {changes}. {advice}")
     if different not in ([], ["budget"]):
         raise _refusal(path, f"belongs to another search, which differs in its {' and '.join(different)}")
     return notes, not different

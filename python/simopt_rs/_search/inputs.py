@@ -16,6 +16,7 @@ import numpy as np
 
 from simopt_rs._files import opening
 from simopt_rs._files.text import PathLike, as_path
+from simopt_rs._problem import Problem
 from simopt_rs._search import identity
 from simopt_rs.modeling import Model
 from simopt_rs.modeling._origins import is_users_file
@@ -28,7 +29,7 @@ _NO_DATA = (
     os.path.join(tempfile.gettempdir(), "simopt-rs-"),
 )
 """Where the system, the libraries and we keep files of our own."""
-_DEEPEST = 12
+_DEEPEST, _MOST_NAMED = 12, 5
 _ADDRESS = re.compile(r" at 0x[0-9a-fA-F]+")
 
 
@@ -43,23 +44,27 @@ class Inputs:
         self._files: dict[str, str] = {}
         self._written: set[str] = set()
 
-    def changes(self, saved: Mapping[str, str]) -> list[str]:
-        """The names of those that differ from what a checkpoint holds. Its files are remembered."""
+    def changes(self, saved: Mapping[str, str]) -> str:
+        """Which of them differ from what a checkpoint holds, in words. Its files are remembered."""
         self._files |= {name: digest for name, digest in saved.items() if name.startswith(_FILE)}
         folder = os.path.dirname(self._checkpoint)
         now = self._in_memory | {name: _of_file(os.path.join(folder, name.removeprefix(_FILE))) for name in self._files}
-        return [name for name, digest in saved.items() if now.get(name, digest) != digest]
+        changed = [name for name, digest in saved.items() if now.get(name, digest) != digest]
+        more = [f"{len(changed) - _MOST_NAMED} more"] if len(changed) > _MOST_NAMED else []
+        return f"{' and '.join(changed[:_MOST_NAMED] + more)} changed" if changed else ""
 
     def digests(self) -> dict[str, str]:
         return self._in_memory | {name: digest for name, digest in self._files.items() if name not in self._written}
 
-    def settle(self) -> None:
-        """Forget what the study itself has changed, such as a cache or a count of calls."""
-        now = self._read_memory()
-        self._in_memory = {name: digest for name, digest in self._in_memory.items() if now.get(name) == digest}
-
-    def recording(self) -> contextlib.AbstractContextManager[None]:
-        return opening.listening(self._opened)
+    @contextlib.contextmanager
+    def recording(self) -> Iterator[None]:
+        """Around a study. What the study itself changes, such as a cache or a count of calls, is no input."""
+        try:
+            with opening.listening(self._opened):
+                yield
+        finally:
+            now = self._read_memory()
+            self._in_memory = {name: digest for name, digest in self._in_memory.items() if now.get(name) == digest}
 
     def _opened(self, path: str, writes: bool) -> None:
         is_other = path.startswith(_NO_DATA) or path.endswith((".py", ".pyc")) or not is_users_file(path)
@@ -105,6 +110,17 @@ class Inputs:
                 yield from (
                     (f"the model's {name}", _content(value)) for name, value in _data(attributes_of(owner).items())
                 )
+
+
+def given_values(fixed: Mapping[str, Any], problem: Problem | None = None) -> dict[str, Any]:
+    """The objects besides the model that a search's trials rest on."""
+    values = {f"the value given for {name}": value for name, value in fixed.items()}
+    if problem:
+        values |= {"the options": problem._options(), "the objective": problem.objective}
+        values["the constraints"] = [
+            each.subject for each in (*problem._constraints_on("means"), *problem._constraints_on("variables"))
+        ]
+    return values
 
 
 def _is_ours(module: str | None) -> bool:

@@ -23,6 +23,7 @@ from simopt_rs._search import checkpoint, identity
 from simopt_rs._search.base import MAX_BUDGET, Driver, Solver
 from simopt_rs._search.contenders import contender_columns
 from simopt_rs._search.formulas import Formulas
+from simopt_rs._search.inputs import Inputs
 from simopt_rs._search.outcome import Outcome, trial_columns
 from simopt_rs._search.registry import resolve_solver, solver_name
 from simopt_rs._search.trials import Told, Trials, as_outputs
@@ -93,6 +94,9 @@ class Search:
         self._engine = "external"
         self._first_failure = ""
         self._first_exception: BaseException | None = None
+        self._cautions: tuple[str, ...] = ()
+        self._inputs: Inputs | None = None
+        """Only `optimize` runs the model, and so knows what it reads."""
         self._began = time.perf_counter()
 
     def _described_target(self) -> dict[str, float] | None:
@@ -182,8 +186,10 @@ class Search:
             seed=self.seed,
             engine=self._engine,
             seconds=time.perf_counter() - self._began,
+            cautions=list(self._cautions),
             **self._assumptions,
         )
+        result = result._in_doubt() if self._cautions else result
         return replace(
             result, contenders=TrialTable(functools.partial(contender_columns, result, self.problem, self._formulas))
         )
@@ -197,12 +203,15 @@ class Search:
             "engine": self._engine,
             "first_failure": self._first_failure,
             "seconds": time.perf_counter() - self._began,
+            "cautions": self._cautions,
+            "inputs": self._inputs.digests() if self._inputs else {},
         }
         checkpoint.write(path, self._identity(), self.budget, notes, self._session.save())
 
     def resume(self, path: PathLike) -> None:
         """Go on from a checkpoint of this search, whose budget may have been smaller. Any other is refused."""
-        notes, session = checkpoint.read(path, self._identity(), self.budget)
+        notes, session = checkpoint.read(path, self._identity(), self.budget, self._inputs)
+        self._cautions = tuple(notes.get("cautions", ()))
         self._session, self._asked, self._driver = session, 0, self._new_driver()
         self._formulas.learn(tuple(notes["outputs"]))
         self._engine, self._first_failure = notes["engine"], notes["first_failure"]

@@ -19,6 +19,7 @@ from simopt_rs._running.vectorized import Vectorized
 from simopt_rs._running.warning import warn
 from simopt_rs._search.base import MAX_BUDGET, Solver
 from simopt_rs._search.closed_form import ClosedFormModel
+from simopt_rs._search.inputs import Inputs, given_values
 from simopt_rs._search.overrun import result_so_far
 from simopt_rs._search.pacing import Forecast, Pacer, Saver
 from simopt_rs._search.search import USUAL_BUDGET, Search
@@ -85,6 +86,8 @@ def optimize(
     )
     if problem.model is None:
         raise InputError("This problem has no model. Give it one, or run its replications yourself with so.Search.")
+    if checkpoint is not None:
+        search._inputs = Inputs(problem.model, given_values(problem.fixed, problem), checkpoint)
     saver = Saver(search, checkpoint)
     runner = open_runner(
         problem.model,
@@ -99,6 +102,8 @@ def optimize(
         values=problem._options(),
         scope=Scope(problem),
     )
+    runner.caution(search._cautions)
+    recording = search._inputs.recording() if search._inputs else contextlib.nullcontext()
     if executor is None:
         search._session.use_workers(resolve_workers(workers))
     # A vectorized call's rows share a generator, so its batches must not be cut by the clock.
@@ -106,7 +111,7 @@ def optimize(
     pacer = Pacer(search, saver, time_limit, cuts=cuts, replans=replans)
     forecast = Forecast(pacer) if is_unplanned else None
     try:
-        with contextlib.closing(runner), Progress(search.budget, progress, problem.name) as display:
+        with recording, contextlib.closing(runner), Progress(search.budget, progress, problem.name) as display:
             advance = _advancer(search, runner, pacer, stays_in_rust=executor is None)
             while not search.done:
                 advance()
@@ -117,6 +122,7 @@ def optimize(
                 if display.visible:
                     display.update(search.replications, search.best_value)
             runner.finish(pacer.deadline(1))
+            search._cautions = runner.cautions
     except OutOfTime as late:
         saver.stop()
         search._engine = runner.engine
@@ -137,7 +143,7 @@ def _advancer(search: Search, runner: ModelRunner, pacer: Pacer, stays_in_rust: 
     def ask_and_tell() -> None:
         if trials := search.ask(pacer.piece):
             outputs = runner.run(trials, pacer.deadline(len(trials)))
-            search._engine = runner.engine
+            search._engine, search._cautions = runner.engine, runner.cautions
             search.tell(outputs)
 
     model, formulas = search.problem.model, search._formulas
