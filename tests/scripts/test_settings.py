@@ -277,3 +277,32 @@ def test_a_file_that_is_not_read_is_an_error(write, engine):
 def test_calls_that_the_trial_does_not_reach_are_judged_by_their_source(write):
     text = "N = 0\ndef f(n=1): return n\nx = [f(), f(2)] if N else [0, 0]"
     assert once(so.script(write(text), "x"), "native", **{"N": 1, "f.n": 5})["value"].tolist() == [5, 2]
+
+
+FACTORY = "from dataclasses import *\n@dataclass\nclass P:\n    a: list = field(default_factory=lambda: [1, 2])\n"
+
+
+@on_both_engines
+@pytest.mark.parametrize(
+    ("text", "call", "x", "expected"),
+    [
+        (FACTORY, "P().a.append(1) or len(P().a)", {"P.a": [3, 4]}, 2),
+        (FACTORY, "sum(P().a)", {"P.a.1": 9}, 10),
+        ("def g(a):\n    a.append(1)\n    return len(a)", "g([0]) + g([0])", {"g.a": [3, 4]}, 6),
+        ("from numpy import array\ndef f():\n    a = array([1, 1])\n    return a * 4", "f()[0]", {"f.a": [2, 2]}, 8),
+        ("import pandas as pd\nS = pd.Series({'a': 1, 'b': 1})", "(S * 4)['a']", {"S": [2, 2]}, 8),
+        ("D = {'a': 1, 'a': 2}", "D['a']", {"D.a": 5}, 5),
+    ],
+)
+def test_a_value_acts_as_if_it_had_been_typed_there(write, engine, text, call, x, expected):
+    assert once(so.script(write(text), call=call), engine, **x) == {"value": expected}
+
+
+@pytest.mark.parametrize("kind", ["parameter", "attribute", "dataclass"])
+def test_a_value_that_is_set_again_is_warned_of(write, kind):
+    path = write(
+        CLASSES[kind]
+        + "class Other: ...\ndef run(p):\n    other = Other()\n    other.n = 2\n    p.n = 3\n    return p.n"
+    )
+    with pytest.warns(UserWarning, match=f"P.n is set again, to 3, on line {path.read_text().count(chr(10))} of"):
+        once(so.script(path, call="run(P())"), "auto", **{"P.n": 5})

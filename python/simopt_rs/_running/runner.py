@@ -74,7 +74,8 @@ def open_runner(
     if hasattr(model, "open_runner"):  # A closed form neither hangs nor dies.
         timeout = None
     if isinstance(model, Simulation) and on_error == "raise" and executor is None and timeout is None:
-        model._check_values(({**fixed, **x} for x in scope.extremes()), [*fixed, *names])
+        for message in model._check_values(({**fixed, **x} for x in scope.extremes()), [*fixed, *names]):
+            warn(message)
     options = RunOptions(list(values), workers, executor, on_error == "raise", timeout)
     return ModelRunner(model, fixed, names, seed, engine, options, scope)
 

@@ -207,13 +207,14 @@ class ConfiguredModel(Model):
     def _defaults(self, names: Collection[str] = ()) -> dict[str, Any]:
         return {name: default for name, default in self._fields.items() if default is not _configuration.REQUIRED}
 
-    def _check_values(self, settings: Iterable[Mapping[str, Any]], names: Collection[str]) -> None:
+    def _check_values(self, settings: Iterable[Mapping[str, Any]], names: Collection[str]) -> list[str]:
         for x in settings:
             given = {name: _own_copy(value) for name, value in x.items()}
             try:
                 _configuration.build(self._layout, given | ({self._seed_field: 1} if self._seed_field else {}), "")
             except Exception as error:
                 raise rejected(x, error) from error
+        return []
 
 
 class ModelReplicator:

@@ -42,9 +42,9 @@ class Simulation(ABC):
     def _defaults(self, names: Collection[str] = ()) -> dict[str, Any]:
         """The values of the parameters if they are not given one. Those among `names` are spelt as they are there."""
 
-    def _check_values(self, settings: Iterable[Mapping[str, Any]], names: Collection[str]) -> None:
-        """Refuse a setting that the model's own validation rejects. Each has a value for all the `names`."""
-        return None
+    def _check_values(self, settings: Iterable[Mapping[str, Any]], names: Collection[str]) -> list[str]:
+        """Refuse a setting that the model's own validation rejects, and give any warnings. Each has all the `names`."""
+        return []
 
     def _warnings(self, fixed: Mapping[str, Any]) -> Iterable[str]:
         """What a study should say first, of state that its replications cannot be kept apart from."""

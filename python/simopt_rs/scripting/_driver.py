@@ -28,15 +28,24 @@ def make_replicate(body: Any, outputs: Any, given: dict[str, Any]) -> Callable[.
 
 def _own(value: Any) -> Any:
     """What one replication does to a value that it was given must not reach the next."""
+    return _copied(value, values.fresh)
+
+
+def anew(value: Any) -> Any:
+    """Where the script would have made a new list or dict each time, so does a setting."""
+    return _copied(value, lambda other: other) if isinstance(value, (list, dict)) else value
+
+
+def _copied(value: Any, other: Callable[[Any], Any]) -> Any:
     if value is None or isinstance(value, (int, float, str)):
         return value
     if type(value) is list:
-        return [_own(item) for item in value]
+        return [_copied(item, other) for item in value]
     if type(value) is tuple:
-        return tuple([_own(item) for item in value])
+        return tuple([_copied(item, other) for item in value])
     if type(value) is dict:
-        return {key: _own(item) for key, item in value.items()}
-    return values.fresh(value)
+        return {key: _copied(item, other) for key, item in value.items()}
+    return other(value)
 
 
 def exited(stop: SystemExit) -> None:
@@ -102,7 +111,7 @@ def add(outputs: dict[str, Any], name: str, prefix: str, value: Any, keeps_vecto
 
 def names() -> dict[str, Any]:
     """What the rewritten modules of one replication share."""
-    compiled = (local, check, keep, kept_value, as_tuple, returned, add, exited)
-    in_cpython = (values.as_array, values.as_member, values.passing, outside.check_all_used)
+    compiled = (local, check, keep, kept_value, anew, as_tuple, returned, add, exited)
+    in_cpython = (values.as_array, values.as_series, values.as_member, values.passing, outside.check_all_used)
     functions = {f"_so_{each.__name__}": each for each in (*compiled, *in_cpython)}
     return {GIVEN: {}, "_so_locals": [], "_so_kept": {}, **functions}

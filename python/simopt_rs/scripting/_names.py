@@ -26,6 +26,10 @@ def all_statements(body: Iterable[ast.AST]) -> Iterator[ast.AST]:
                 yield from all_statements(inner)
 
 
+def is_generator(function: ast.FunctionDef | ast.Module) -> bool:
+    return any(isinstance(each, ast.Yield | ast.YieldFrom) for each in nodes_in_scope(function.body))
+
+
 def names_bound_by(node: ast.AST) -> list[str]:
     match node:
         case ast.Name(name, ast.Store() | ast.Del()):

@@ -194,7 +194,7 @@ class Planner:
         followed = self.constants_behind(given)
         for key, setting in settings.by_key.items():
             if asks_trial:
-                is_own = setting.kind not in ("local", "literal") and not self.is_state(setting) and self.is_source(key)
+                is_own = not setting.is_incidental and not self.is_state(setting) and self.is_source(key)
                 is_own = is_own and self.trial.seen[key].is_early and setting.name not in followed
             else:
                 is_own = setting.is_in_namespace and is_literal(setting.written)
@@ -244,6 +244,8 @@ def _shown(value: Any) -> Any:
 def _conversion(today: Any) -> str:
     if isinstance(today, np.ndarray):
         return f"_so_as_array({{}}, {today.dtype.name!r})"
+    if type(today).__name__ == "Series":
+        return "_so_as_series({}, _so_old)"
     if isinstance(today, enum.Enum):
         return "_so_as_member({}, _so_old)"
     return "_so_as_tuple({})" if type(today) is tuple else "{}"

@@ -51,7 +51,8 @@ def prepare(
         places = settings.places(use.key) if use.key in settings.by_key else []
         if name in variables:
             for place in [*places, *(settings.by_key[key] for key in use.also)]:
-                place.replace(given[use.key], use)
+                is_once = place.kind in ("constant", "class attribute")
+                place.replace(given[use.key] if is_once else f"_so_anew({given[use.key]})", use)
             if places and places[0].is_in_namespace and places[0].kind != "field" and _may_hide_writes(recipe):
                 checks.append(f"_so_check({name!r}, {use.key}, {GIVEN})")
         elif use.key not in given:

@@ -119,9 +119,9 @@ class Script(Simulation):
         """Whether the source tells all about a study of those settings."""
         return not (self._recipe.call or self._recipe.args) and all(map(self._planner.is_written_out, names))
 
-    def _check_values(self, settings: Iterable[Mapping[str, Any]], names: Collection[str]) -> None:
-        if names and not self._is_plain(names):
-            _validation.check(self._plan(names), self._planner, settings)
+    def _check_values(self, settings: Iterable[Mapping[str, Any]], names: Collection[str]) -> list[str]:
+        is_needed = names and not self._is_plain(names)
+        return _validation.check(self._plan(names), self._planner, settings, names) if is_needed else []
 
     def _defaults(self, names: Collection[str] = ()) -> dict[str, Any]:
         return self._planner.defaults({name: self._use(name) for name in names}, not self._is_plain(names))

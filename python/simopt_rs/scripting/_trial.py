@@ -24,7 +24,6 @@ from simopt_rs._alarm import Alarm, OutOfTime
 from simopt_rs.modeling._declined import Declined
 from simopt_rs.modeling._limits import Place
 from simopt_rs.modeling._patching import patched
-from simopt_rs.scripting import _names
 from simopt_rs.scripting._program import Plan
 from simopt_rs.scripting._python import ScriptReplicator
 from simopt_rs.scripting._settings.kinds import Receiver, is_literal
@@ -143,7 +142,7 @@ class Trial(ScriptReplicator):
     def _rewrite(self, settings: Settings, trees: dict[str, ast.Module]) -> None:
         for key, setting in settings.by_key.items() if self._watches else ():
             # A process works out locals at every event, and they are no inputs.
-            if setting.kind != "local" or is_literal(setting.written) or _may_be_array(setting.written):
+            if setting.kind != "local of a process" or is_literal(setting.written):
                 setting.watch(key)
 
     def _shared(self) -> dict[str, Any]:
@@ -179,10 +178,6 @@ class Trial(ScriptReplicator):
             return cls
 
         return decorate
-
-
-def _may_be_array(node: ast.expr | None) -> bool:
-    return node is not None and not {"np", "numpy"}.isdisjoint(_names.mentioned([node]))
 
 
 def _within(seconds: float, work: Callable[[], Any]) -> Any:

@@ -114,7 +114,7 @@ class CallGraph:
         running = [body for body in usable if body in self._running]
         # An installed simulator hides where the environment runs.
         found = running or [body for body in usable if with_imported and _RUNNING.search(body.callee)]
-        return [body for body in found if not _is_generator(body.node)]
+        return [body for body in found if not _names.is_generator(body.node)]
 
     def likely_calls(self, module: str) -> list[str]:
         """The likeliest first. Those that need an argument which could not be guessed come last."""
@@ -212,7 +212,3 @@ def _required(function: ast.FunctionDef, is_method: bool) -> list[tuple[ast.arg,
     listed = [*given.posonlyargs, *given.args]
     named = [(each, False) for each, default in zip(given.kwonlyargs, given.kw_defaults, strict=True) if not default]
     return [*((each, True) for each in listed[is_method and not is_static : len(listed) - len(given.defaults)]), *named]
-
-
-def _is_generator(node: ast.FunctionDef | ast.Module) -> bool:
-    return any(isinstance(each, ast.Yield | ast.YieldFrom) for each in _names.nodes_in_scope(node.body))

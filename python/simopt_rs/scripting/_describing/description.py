@@ -167,7 +167,7 @@ def _settings(planner: Planner) -> Iterator[tuple[tuple[bool, int], str, str]]:
             continue
         if setting.is_in_namespace and is_written and not (seen and seen.was_passed) and setting.written:
             text = ast.unparse(setting.written)
-        elif not seen or (setting.kind in ("constant", "local") and not is_written):
+        elif not seen or ((setting.kind == "constant" or setting.is_incidental) and not is_written):
             continue
         else:
             try:
@@ -178,7 +178,7 @@ def _settings(planner: Planner) -> Iterator[tuple[tuple[bool, int], str, str]]:
             continue
         is_own = is_written or (setting.written is not None and bool(planner.constants_behind([key])))
         is_own = is_own and bool(seen and seen.is_early and not seen.others or setting.is_in_namespace and not seen)
-        if setting.kind in ("local", "literal"):
+        if setting.is_incidental:
             is_element = (
                 setting.name.rpartition(".")[2].isdigit() and setting.name.rpartition(".")[0] in settings.by_key
             )

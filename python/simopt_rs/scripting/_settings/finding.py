@@ -191,9 +191,10 @@ class Finder:
             if isinstance(node, ast.Global | ast.Nonlocal)
             for each in node.names
         }
+        is_process = _names.is_generator(function)
         for local, nodes in _names.bindings(function.body).items():
             if local not in outer and (module, name + local) not in self.found:
-                self._add_name(module, name + local, nodes, [], plain, "local")
+                self._add_name(module, name + local, nodes, [], plain, "local of a process" if is_process else "local")
 
     def _add_inner(self, setting: Setting) -> None:
         """A constructor's setting may have the name of an attribute of its class, which keeps it."""
@@ -281,7 +282,7 @@ class Finder:
             return self._add_part(module, name, Slot(node, "body"))
         if isinstance(node, ast.Dict):
             keys = (key.value if isinstance(key, ast.Constant) else key and _names.dotted(key) for key in node.keys)
-            parts = [(key, Slot(node.values, at)) for at, key in enumerate(keys) if key not in (None, "")]
+            parts = list({key: Slot(node.values, at) for at, key in enumerate(keys) if key not in (None, "")}.items())
         elif isinstance(node, ast.List | ast.Tuple):
             parts = [(at, Slot(node.elts, at)) for at in range(len(node.elts))]
         elif isinstance(node, ast.Call) and _names.callee(node) not in _NO_SETTINGS:
@@ -293,11 +294,8 @@ class Finder:
 
     def _add_part(self, module: str, name: str, slot: Slot) -> None:
         node = slot.get()
-        if is_literal(node):
-            place = module, name
-            if place in self.found:  # The body of a lambda that is itself a setting.
-                return
-            self.found[place] = Setting(module=module, name=name, line=node.lineno, written=node, slot=slot)
+        if is_literal(node):  # The body of a lambda has the lambda's name, which may be taken.
+            self._add(Setting(module=module, name=name, line=node.lineno, written=node, slot=slot))
         self._add_parts(module, name, node)
 
     def _arguments(self, call: ast.Call) -> Iterator[tuple[object, Slot]]:

@@ -101,6 +101,11 @@ class Setting:
         return self.kind in ("constant", "class attribute", "field")
 
     @property
+    def is_incidental(self) -> bool:
+        """Whether its author hardly thought of it as a parameter."""
+        return self.kind in ("local", "local of a process", "literal")
+
+    @property
     def is_of_instances(self) -> bool:
         """Whether its name is that of a class, though each instance has its own."""
         return self.kind in ("attribute", "field", "constructor parameter")

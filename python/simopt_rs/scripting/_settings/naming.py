@@ -69,7 +69,7 @@ class Settings:
     def likeliest(self) -> list[str]:
         def rank(key: str) -> tuple[bool, bool]:
             setting = self.by_key[key]
-            return setting.kind in ("local", "literal"), not (is_literal(setting.written) or is_passed(setting))
+            return setting.is_incidental, not (is_literal(setting.written) or is_passed(setting))
 
         return sorted(self.by_key, key=rank)
 

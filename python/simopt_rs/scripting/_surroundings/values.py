@@ -42,6 +42,14 @@ def as_array(value: Any, dtype: str) -> Any:
     return array.astype(dtype) if np.can_cast(array.dtype, dtype, "same_kind") and dtype[0] == "f" else array
 
 
+def as_series(value: Any, old: Any) -> Any:
+    """It keeps the labels, if there is an item for each."""
+    if not isinstance(value, list | tuple) or not hasattr(old, "iloc"):
+        return value
+    index = old.index if len(old) == len(value) else None
+    return type(old)(as_array(value, str(old.dtype)) if old.dtype.kind == "f" else value, index=index, name=old.name)
+
+
 def as_member(value: Any, old: Any) -> Any:
     """Nobody outside a replication can hold a member of the script's own enum, so it is given by name or value."""
     if not isinstance(old, enum.Enum):
