@@ -54,7 +54,7 @@ CHANGES = {
 def test_a_change_is_refused_by_its_name(module, imported, study, kind, name):
     assert study(kind(module.miss), workers=1) == study(kind(module.miss), workers=1)
     CHANGES[name](module, imported)
-    with pytest.raises(so.CheckpointError, match=f"differs in its model: {name} changed"):
+    with pytest.raises(so.CheckpointError, match=f"differs in its model. What changed is {name}\\."):
         study(kind(module.miss), workers=1)
 
 
@@ -68,10 +68,10 @@ def test_a_scripts_files_are_known_wherever_it_runs(module, study, how, tmp_path
     monkeypatch.chdir(shutil.copytree(Path.cwd(), tmp_path_factory.mktemp("moved"), dirs_exist_ok=True))
     assert study(so.script("day.py", "x"), **how) == first
     Path("data.txt").write_text("8")
-    with pytest.raises(so.CheckpointError, match="the file data.txt changed"):
+    with pytest.raises(so.CheckpointError, match="is the file data.txt"):
         study(so.script("day.py", "x"), **how)
     Path("helper.py").write_text("X = 1")
-    with pytest.raises(so.CheckpointError, match="the module helper.py and the file data.txt changed"):
+    with pytest.raises(so.CheckpointError, match="the module helper.py and the file data.txt"):
         study(so.script("day.py", "x"), **how)
 
 

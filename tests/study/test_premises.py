@@ -154,7 +154,7 @@ def test_a_variable_that_is_set_again_is_said_to_change_nothing(script, engine, 
 
 
 def test_an_idle_variable_of_a_plain_function_is_found():
-    with pytest.warns(UserWarning, match="b changed no output: with the values 'x' and 'y'"):
+    with pytest.warns(UserWarning, match="b changed no output: with the values 'x', 'y'"):
         so.sweep(lambda rng, a, b: a + rng.normal(), {"a": [1, 2], "b": ["x", "y"]}, 20, workers=1)
 
 
@@ -188,3 +188,9 @@ def test_a_distribution_that_is_given_draws_alike_on_any_workers(script, engine,
         x = {"gap": scipy.stats.expon()}
         one, two = (so.simulate(model, x, 24, engine=engine, workers=each)["value"] for each in (1, 2))
         assert (one == two).all() and len(set(one)) == 24
+
+
+def test_a_variable_whose_ends_are_equally_good_is_no_alarm(script):
+    model = script("A = B = 0\nx = (A - 3) ** 2 + B**2 + random.random()")
+    problem = so.Problem(model, {"A": so.Integer(1, 5), "B": so.Real(-1, 1)}, minimize="value")
+    assert not so.optimize(problem, budget=200, workers=1).cautions

@@ -4,14 +4,22 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from simopt_rs._problem.problem import Problem
 from simopt_rs._problem.variables import Variable
 
+_GOLDEN = 0.381966
+
 
 def _ends(variable: Variable) -> list[Any]:
-    """Both ends of a range, each of the options, or else any one value."""
+    """Both ends of a range and a point between, each of the options, or else any one value."""
     if extents := variable.extents():
-        return [variable.decode(list(codes)) for codes in zip(*extents, strict=True)]
+        low, high = np.transpose(extents)
+        # Off the centre, and another share for each element, since a model may be symmetric.
+        inner = low + (high - low) * ((_GOLDEN * np.arange(1, len(low) + 1)) % 1)
+        inner = inner if variable.block()["kind"] == "Real" else np.rint(inner)
+        return [variable.decode(codes.tolist()) for codes in (low, inner, high)]
     if options := getattr(variable, "options", None):
         return [variable.decode([code] * variable.width) for code in range(len(options))]
     items = list(getattr(variable, "items", ()))

@@ -211,7 +211,7 @@ class Checkpoint:
         changed = [part for part, digest in self._identity.items() if saved.get(part, digest) != digest]
         changes = self.inputs.changes(self._saved_inputs)
         if changes and (not changed or changed[0] == "model"):
-            raise UnusableError(f"belongs to another study, which differs in its model: {changes}")
+            raise UnusableError(f"belongs to another study, which differs in its model. {changes}")
         if changed:
             raise UnusableError(f"belongs to another study, which differs in its {' and '.join(changed)}")
 

@@ -13,6 +13,7 @@ import numpy as np
 from simopt_rs._alarm import GLANCE, OutOfTime
 from simopt_rs._batch import Batch, Outputs, Runner
 from simopt_rs._errors import ReplicationTimeoutError, WorkerDiedError
+from simopt_rs._files import opening
 from simopt_rs._running.placement import Piece, RunOptions
 from simopt_rs._running.points import detached, rows_of
 from simopt_rs._running.shipping import Sender
@@ -67,7 +68,9 @@ class Dispatcher:
 
     def pieces(self, batch: Batch, deadline: float, unseen: bool = False) -> Generator[Piece, None, None]:
         def start(chunk: Batch) -> tuple[Batch, Future[Any]]:
-            return chunk, self._executor.submit(self._task, self._sender.shared.dumps((detached(chunk), unseen)))
+            return chunk, self._executor.submit(
+                self._task, self._sender.shared.dumps((detached(chunk), unseen, opening.is_heard()))
+            )
 
         pending: deque[tuple[Batch, Future[Any]]] = deque()
         sent = 0

@@ -23,7 +23,7 @@ _MOST_NUMBERS = 200
 _MOST_SUMMED = 4096
 _FEWEST_PAIRS, _MOST_PAIRS = 8, 64
 """A variable is idle if it changes nothing in so many replications. A rare effect needs many to show."""
-_MOST_OPTIONS = 4
+_MOST_VALUES = 4
 _SHARE_OF_STUDY = 0.1
 """What the check of the variables may add to a study's replications, beyond the fewest pairs."""
 _ALIKE = (
@@ -112,13 +112,15 @@ class Premises:
                 values.setdefault(name, {})[key] = value
         if not set(self.names) - {output for name in values for output in echoes(name)}:
             return
-        self._reruns = max(int(_SHARE_OF_STUDY * study_rows), 2 * _FEWEST_PAIRS + 2 * min(len(values), _FEWEST_PAIRS))
+        self._reruns = max(
+            int(_SHARE_OF_STUDY * study_rows), _MOST_VALUES * _FEWEST_PAIRS + 2 * min(len(values), _FEWEST_PAIRS)
+        )
         for name, found in values.items():
             if len(found) < 2 or name in scope.conditional:
                 continue
-            options = list(found.values())
-            are_numbers = all(isinstance(each, int | float) for each in options)
-            tried = [min(options), max(options)] if are_numbers else options[:_MOST_OPTIONS]
+            tried = list(found.values())
+            if len(tried) > _MOST_VALUES and all(isinstance(each, int | float) for each in tried):
+                tried = [min(tried), sorted(tried)[len(tried) // 3], max(tried)]
             is_echo = np.array([each in echoes(name) for each in self.names])
             if self._has_shown_effect(name, is_echo):
                 continue
@@ -129,12 +131,15 @@ class Premises:
             step = max(len(bases) // _FEWEST_PAIRS, 1)
             bases = [(bases[number * step % len(bases)][0], number) for number in range(_MOST_PAIRS)]
             if (count := self._unchanged(name, tried, bases, is_echo, scope, rerun)) >= _FEWEST_PAIRS:
-                others, shown = " but those that name it" * bool(is_echo.any()), " and ".join(map(reprlib.repr, tried))
+                others, shown = " but those that name it" * bool(is_echo.any()), ", ".join(map(reprlib.repr, tried))
                 yield _IDLE.format(variable=name, others=others, values=shown, count=count)
 
     def _has_shown_effect(self, name: str, is_echo: NDArray[np.bool_]) -> bool:
         """Whether two settings that differ in it alone, and had the same replications, had other outputs."""
         firsts: dict[object, bytes] = {}
+        for (_, number), (x, row) in self._rows.items():
+            if firsts.setdefault((_key({**x, name: 0}), number, "row"), found := row[~is_echo].tobytes()) != found:
+                return True
         for at, sums in enumerate(self._sums[1] if self._sums else ()):
             assert self._sums
             key = _key({**self._sums[0].point(at), name: 0}), int(sums[0])
@@ -155,11 +160,14 @@ class Premises:
         compared: list[list[Row]] = []
         for x, number in bases:
             settings = [{**x, name: value} for value in values]
-            rows = [self._row(each, number, rerun) for each in settings if all(map(scope.admits, settings))]
-            if len(found := [row for row in rows if row is not None]) == len(values):
-                if any(not _are_same(found[0][~is_echo], row[~is_echo]) for row in found[1:]):
+            found: list[Row] = []
+            for each in settings if all(map(scope.admits, settings)) else ():
+                if (row := self._row(each, number, rerun)) is None:
+                    break
+                if np.isnan(row).all() or (found and not _are_same(found[0][~is_echo], row[~is_echo])):
                     return 0
-                compared.append(found)
+                found.append(row)
+            compared += [found] * (len(found) == len(values))
         # An output that names the variable and is random too, such as a cost with a penalty, shows its effect.
         if len({(rows[-1] - rows[0])[is_echo].round(9).tobytes() for rows in compared}) != 1:
             return 0
@@ -178,7 +186,7 @@ class Premises:
         except Exception:
             outputs = None
         if outputs is None or outputs.failures or set(outputs.names) != set(self.names):
-            return np.full(len(self.names), float(self._reruns))  # A value that makes it fail has an effect.
+            return np.full(len(self.names), np.nan)  # A value that makes it fail has an effect.
         row: Row = outputs.values[0, [outputs.names.index(each) for each in self.names]]
         self._rows[_key(x), number] = x, row
         return row

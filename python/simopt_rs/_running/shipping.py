@@ -32,7 +32,6 @@ class Parcel:
 
     content: bytes = field(repr=False)
     token: str = field(default_factory=lambda: uuid.uuid4().hex)
-    reports_files: bool = field(default_factory=opening.is_heard)
 
 
 @dataclass
@@ -92,11 +91,9 @@ def run_parcel(parcel: Parcel, chunk: bytes, capture: bool = False) -> bytes:
     `capture` sends prints and warnings back too, which takes a process that runs nothing else.
     """
     runner, shared = receive(parcel)
-    batch, unseen = shared.loads(chunk)
+    batch, unseen, reports_files = shared.loads(chunk)
     reply = _Reply()
-    files = (
-        opening.listening(lambda *file: reply.opened.add(file)) if parcel.reports_files else contextlib.nullcontext()
-    )
+    files = opening.listening(lambda *file: reply.opened.add(file)) if reports_files else contextlib.nullcontext()
     with _captured(reply) if capture else contextlib.nullcontext(), files, shared.as_at_home():
         began = time.perf_counter()
         try:

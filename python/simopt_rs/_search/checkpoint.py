@@ -78,7 +78,7 @@ def _checked_notes(
         raise _refusal(path, "is damaged: its header cannot be read") from error
     if changes and set(different) <= {"model", "budget"}:
         advice = "To begin from what it found, give its result as warm_start"
-        raise _refusal(path, f"belongs to another search, which differs in its model: {changes}. {advice}")
+        raise _refusal(path, f"belongs to another search, which differs in its model. {changes}. {advice}")
     if different not in ([], ["budget"]):
         raise _refusal(path, f"belongs to another search, which differs in its {' and '.join(different)}")
     return notes, not different

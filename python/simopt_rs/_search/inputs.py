@@ -51,7 +51,7 @@ class Inputs:
         now = self._in_memory | {name: _of_file(os.path.join(folder, name.removeprefix(_FILE))) for name in self._files}
         changed = [name for name, digest in saved.items() if now.get(name, digest) != digest]
         more = [f"{len(changed) - _MOST_NAMED} more"] if len(changed) > _MOST_NAMED else []
-        return f"{' and '.join(changed[:_MOST_NAMED] + more)} changed" if changed else ""
+        return f"What changed is {' and '.join(changed[:_MOST_NAMED] + more)}" if changed else ""
 
     def digests(self) -> dict[str, str]:
         return self._in_memory | {name: digest for name, digest in self._files.items() if name not in self._written}

@@ -107,7 +107,7 @@ def _reach_of(sources: tuple[Source, ...], is_given_numpy: bool) -> _Reach:
         may_draw=is_open or not packages <= _WITHOUT_DRAWS,
         may_use_numpy=may_use_numpy,
         may_write_from_c=not are_plain or mentions(*_OTHER_WRITERS),
-        has_finalizers=mentions("__del__", "finalize"),
+        has_finalizers=mentions("__del__", "weakref"),
     )
 
 
@@ -122,6 +122,7 @@ class StudySurroundings:
         self._with_options, self._has_objects = with_options, not all(map(_is_data, fixed.values()))
         texts = [recipe.call or "", *recipe.outputs.values()]
         self._reach = _reach_of(tuple(recipe.sources.values()), any("np" in text or "pd" in text for text in texts))
+        self._has_garbage = False
         self._batch: _Batch | None = None
         self._loaded_in: tuple[int, bool] | None = None
 
@@ -172,7 +173,17 @@ class StudySurroundings:
             own.append((self, "_batch", _Batch(loan, files, sys.path, sys.stdout, sys.stderr, os.getcwd())))
             with patched([*PATCHES, *own]), own_logging(), without_drawing(self.with_stand_ins), libraries:
                 with opening.listening(overlay.refuse_escape):
-                    yield
+                    try:
+                        yield
+                    finally:
+                        self._collect(files)
+
+    def _collect(self, files: overlay.Overlay) -> None:
+        """A finalizer may write a file, so it must not wait for a collection after the batch."""
+        if self._has_garbage:
+            self._has_garbage = False
+            with overlay.activated(files):
+                gc.collect()
 
     @contextlib.contextmanager
     def replication(self, parameters: Mapping[str, Any], number: int, is_native: bool = False) -> Iterator[None]:
@@ -192,8 +203,7 @@ class StudySurroundings:
             with contextlib.nullcontext() if self.with_stand_ins else own_logging(), overlay.activated(batch.files):
                 yield
                 lifetime.end()
-                if self._reach.has_finalizers and not is_native:
-                    gc.collect()
+                self._has_garbage |= self._reach.has_finalizers and not is_native
         finally:
             sys.stdout, sys.stderr = batch.stdout, batch.stderr
             os.chdir(batch.folder)
