@@ -11,12 +11,15 @@ from collections import Counter
 from collections.abc import Callable
 from typing import NamedTuple
 
+import simpy
+
 import corners
 import libraries
 import networks
 import objects
 import programs
 import simopt_rs as so
+import views
 from engines import define, once, transcript
 from simopt_rs._running.points import PointList, replicate
 from simopt_rs.modeling._failures import EngineFault
@@ -37,8 +40,9 @@ def _call(model):
 KINDS = {
     "expressions": Kind(lambda source: programs.expressions_model(programs.expression(source)), _call, 0.4),
     "corners": Kind(corners.corners_model, _call, 0.38, corners.HEADER),
-    "numpy": Kind(libraries.numpy_model, _call, 0.095, libraries.HEADER),
+    "numpy": Kind(libraries.numpy_model, _call, 0.09, libraries.HEADER),
     "frames": Kind(libraries.frames_model, _call, 0.005, libraries.HEADER),
+    "views": Kind(views.views_model, lambda model: model(simpy.Environment()), 0.005, views.HEADER),
     "statements": Kind(programs.statements_model, _call, 0.05),
     "objects": Kind(objects.objects_model, _call, 0.04),
     "networks": Kind(networks.network_model, lambda model: once(model, "simpy"), 0.03),

@@ -16,6 +16,7 @@ from engines import define, once, transcript
         ("corners", 1500, 0.7),
         ("numpy", 300, 0.88),
         ("frames", 120, 0.95),
+        ("views", 250, 1),
         ("statements", 250, 0.85),
         ("objects", 300, 0.95),
         ("networks", 300, 0.98),

@@ -183,6 +183,8 @@ class Library:
             (".".join(cls.__module__.split(".")[:2]), cls.__name__)
         ):
             return found
+        if any(base.__name__ in ("NDFrame", "NDFrameIndexerBase") for base in cls.__mro__):
+            return "pandas"
         if cls.__module__.startswith("scipy.stats.") and hasattr(cls, "rvs"):
             return "distribution"
         if issubclass(cls, np.generic) and (kind := np.dtype(cls).kind) in "iuU":

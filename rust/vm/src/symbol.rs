@@ -30,7 +30,7 @@ symbols! {
     args setter send write
     // Kept by the compiler and the interpreter for themselves
     __places__ __plain__ __member_list__ __member_names__ __virtual__ __resource__ __resource_class__ __read_only__ __refusal__ __str_text__ __repr_text__
-    __format_text__ _fields
+    __format_text__ __kept__ _fields
     // Collections
     append appendleft extend extendleft insert pop popleft remove clear copy index count reverse sort rotate maxlen
     get keys values items setdefault update popitem most_common fromkeys
@@ -52,5 +52,5 @@ symbols! {
     random uniform integers exponential normal standard_normal lognormal triangular gamma beta weibull poisson binomial
     geometric choice permutation shuffle low high endpoint scale loc sigma left mode right lam n p gauss_next getrandbits
     // What the runtime has quicker ways for
-    rand randint random_sample standard_exponential rvs
+    rand randint random_sample standard_exponential rvs inplace
 }

@@ -9,7 +9,7 @@ from typing import Any
 from simopt_rs.modeling._compiler.image import UNBOUND, Image, Operand, Refusal
 from simopt_rs.modeling._compiler.library import Builtin
 from simopt_rs.modeling._compiler.outside import PLACES, ForeignVariable, NativeVariable
-from simopt_rs.modeling._compiler.scopes import Scope, Scopes, Variable, parameters_of
+from simopt_rs.modeling._compiler.scopes import ITERABLE, Scope, Scopes, Variable, parameters_of
 
 
 class Label:
@@ -41,8 +41,10 @@ class Emitter:
         self.unit, self.image, self.scope = unit, unit.image, scope
         self.line: int = getattr(scope.node, "lineno", 1)
         self.handler: Handler | None = None
+        self.held: tuple[Operand, ...] = ()
+        """The registers whose values Python keeps until the blocks around this place end, read again or not."""
         self.has_cleanup = False
-        self.ops: list[tuple[str, tuple[Any, ...], int, Handler | None]] = []
+        self.ops: list[tuple[str, tuple[Any, ...], int, Handler | None, tuple[Operand, ...]]] = []
         self.checked: dict[Operand, None] = {}
         """The registers that are tested for a value, and so must start without one."""
         self.parameters = [scope.variables[scope.mangled(name)] for name in parameters_of(scope.node)]
@@ -55,7 +57,7 @@ class Emitter:
         self.next_register = self.register_count = len(variables)
 
     def emit(self, name: str, *arguments: Any) -> None:
-        self.ops.append((name, arguments, self.line, self.handler))
+        self.ops.append((name, arguments, self.line, self.handler, self.held))
 
     def result(self, into: Operand | None, name: str, *arguments: Any) -> Operand:
         """Emit an instruction that has a result. It writes it last, so `into` may be among its arguments."""
@@ -192,13 +194,14 @@ class Emitter:
     def finish(self, name: str) -> int:
         """Add the function to the program, and return the number of its code."""
         image, start, number = self.image, len(self.image.ops), len(self.image.codes)
-        prologue = [("Move", (home, self.constant(UNBOUND)), self.ops[0][2], None) for home in self.checked]
+        prologue = [("Move", (home, self.constant(UNBOUND)), self.ops[0][2], None, ()) for home in self.checked]
         body = start + len(prologue)
-        for op, arguments, line, handler in [*prologue, *self.ops]:
+        for op, arguments, line, handler, held in [*prologue, *self.ops]:
             fields = [body + each.position if type(each) is Label else each for each in arguments]
             image.ops.append({op: fields})
             image.lines.append((number, line))
             image.handlers.append(handler and (body + handler[0].position, handler[1]))
+            image.held.append(held)
         given: ast.arguments = getattr(self.scope.node, "args", None) or ast.arguments(
             [], [ast.arg("")] * len(self.parameters), None, [], [], None, []
         )
@@ -223,6 +226,11 @@ class Emitter:
             "cells": len(self.cells),
             "is_generator": self.scope.is_generator,
             "has_cleanup": self.has_cleanup,
+            "variables": [
+                home
+                for variable, home in self.registers.items()
+                if variable.name != ITERABLE and not (variable.scope.is_inline and variable not in self.cells)
+            ],
         }
         image.codes.append(code)
         return number

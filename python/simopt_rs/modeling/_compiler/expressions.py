@@ -138,8 +138,11 @@ class Expressions(Emitter, ABC):
         self.emit("Iterate", state, source)
         self.emit("Jump", bottom)
         self.place(top)
-        self.assign(target, item)
-        body(bottom)
+        with self.restoring(held=(*self.held, state)):
+            self.assign(target, item)
+            own = self.scope.variables.values() if self.scope.is_inline else ()
+            self.held += tuple(self.registers[each] for each in own if each in self.bound and each in self.registers)
+            body(bottom)
         self.place(bottom)
         self.line, self.bound = line, before
         self.emit("Next", item, state, top)

@@ -28,6 +28,7 @@ class Image(ABC):
         self.ops: list[dict[str, Any]] = []
         self.lines: list[tuple[int, int]] = []
         self.handlers: list[tuple[int, Operand] | None] = []
+        self.held: list[tuple[Operand, ...]] = []
         self.operands: list[Operand] = []
         self.sites: list[dict[str, list[int]]] = []
         self.codes: list[dict[str, Any]] = []

@@ -183,6 +183,15 @@ def is_foreign(value: Any, in_script: bool) -> bool:
     return package in _SELF_CONTAINED or isinstance(value, bytes | complex | types.EllipsisType)
 
 
+def is_of_pandas(value: Any) -> bool:
+    """Such objects may tell how long others live: pandas copies on write only while a view is alive."""
+    names = (
+        value.__name__ if isinstance(value, ModuleType) else getattr(value, "__module__", ""),
+        type(value).__module__,
+    )
+    return any(isinstance(name, str) and name.partition(".")[0] == "pandas" for name in names)
+
+
 def _is_written_in_c(cls: type) -> bool:
     """A class statement gives a class none of these."""
     wrappers = (types.WrapperDescriptorType, types.MethodDescriptorType, types.BuiltinFunctionType)

@@ -73,6 +73,8 @@ class Linker(Image):
             name: getattr(self, name)
             for name in ("ops", "lines", "handlers", "operands", "sites", "codes", "constants")
         }
+        if any(map(library.is_of_pandas, self._originals.values())):
+            parts |= {"held": self.held, "clears_with": self.add_constant({"Datum": "Unbound"})}
         settings = {
             "symbols": list(self.symbols),
             "known": known,

@@ -254,7 +254,7 @@ class Statements(Calls):
 
     def _finally(self, body: Callable[[], None], cleanup: Callable[[], None]) -> None:
         def failed(exception: Operand) -> None:
-            with self.restoring(caught=exception):
+            with self.restoring(caught=exception, held=(*self.held, exception)):
                 cleanup()
             self._raise(exception)
 
@@ -277,7 +277,7 @@ class Statements(Calls):
         self.place(handler[0])
         for clause in node.handlers:
             other, self.bound = Label(), before
-            with self.restoring(caught=handler[1], line=clause.lineno):
+            with self.restoring(caught=handler[1], held=(*self.held, handler[1]), line=clause.lineno):
                 if clause.type:
                     self.emit("JumpIf", self.result(None, "Matches", handler[1], self.value(clause.type)), False, other)
                 ends.append(self._handle(clause, handler[1]))

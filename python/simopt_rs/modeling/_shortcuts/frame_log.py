@@ -15,6 +15,7 @@ import numpy as np
 import pandas as pd
 
 from simopt_rs.modeling._declined import Declined
+from simopt_rs.modeling._shortcuts.sharing import copies_on_write
 
 _EXACT = 2**53
 """Integers below this survive the floats that pandas may pass a row through."""
@@ -71,7 +72,9 @@ class FrameLog:
         self._frame, self._index = frame, frame.index
         self._columns = {name: position for position, name in enumerate(frame.columns.tolist())}
         self._types = [_name(frame._mgr.blocks[block].dtype) for block in frame._mgr.blknos]
-        self._is_shared = [_is_copied_on_write(frame._mgr.blocks[block]) for block in frame._mgr.blknos]
+        self._is_shared = [
+            copies_on_write() and frame._mgr.blocks[block].refs.has_reference() for block in frame._mgr.blknos
+        ]
         """pandas copies such a column before it writes, in ways that leave the blocks otherwise than a trial does."""
         self._trials = _trials.setdefault(_form(frame), {})
         self._labels = _INTEGERS if frame.index.dtype == np.int64 else (str,)
@@ -104,6 +107,11 @@ class FrameLog:
     @property
     def has_saved_nothing(self) -> bool:
         return self._count < 2 and not self._new_rows
+
+    @property
+    def may_be_shared(self) -> bool:
+        """A frame that has grown has data of its own."""
+        return not self._new_rows and any(self._is_shared)
 
     def shares_memory_with(self, other: "FrameLog") -> bool:
         ours, theirs = ([each.values for each in log._frame._mgr.blocks] for log in (self, other))
@@ -193,11 +201,6 @@ class FrameLog:
         if type(index) is pd.RangeIndex:
             return pd.RangeIndex(index.start, index.stop + len(self._new_rows), name=index.name)
         return pd.Index(np.concatenate([index.to_numpy(), np.fromiter(self._new_rows, np.int64)]), name=index.name)
-
-
-def _is_copied_on_write(block: Any) -> bool:
-    """Before pandas 3, only on request."""
-    return (not pd.__version__.startswith("2.") or pd.options.mode.copy_on_write is True) and block.refs.has_reference()
 
 
 def _is_plain_block(block: Any) -> bool:

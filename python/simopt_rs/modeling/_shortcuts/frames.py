@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from simopt_rs.modeling._shortcuts import sharing
 from simopt_rs.modeling._shortcuts.frame_log import FrameLog, Write
 
 _DIRECT_WRITES = 16
@@ -54,6 +55,14 @@ class Frames:
             self.flush()
         self._logs[id(frame)] = log
         return None if log.add(write) else NotImplemented
+
+    def is_shared(self, target: Any, column: str | None) -> bool:
+        owner = sharing.owner_of(target)
+        log = self._logs.get(id(owner))
+        return (log is None or log.may_be_shared) and sharing.is_shared(owner, column)
+
+    def writes_to_shared(self, call: tuple[Any, str | None, list[str], int], targets: list[Any]) -> bool:
+        return sharing.may_write(*call) and any(self.is_shared(target, None) for target in targets)
 
     def before_call(self, function: Any) -> bool:
         """Comes before any other operation. `function` is given if the arguments hold no frame. Says if writes wait."""

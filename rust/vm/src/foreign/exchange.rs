@@ -154,6 +154,7 @@ impl Vm<'_> {
 
     pub fn new_foreign(&mut self, foreign: Foreign) -> Value {
         self.heap.debt += foreign.bytes;
+        self.lifetimes.can_show |= foreign.copies_on_write;
         Value::new(Tag::Foreign, self.heap.foreign.insert(foreign))
     }
 
@@ -170,11 +171,19 @@ impl Vm<'_> {
         self.lent.extend(values);
     }
 
-    /// An exception of a constant class, with what `str` and `repr` make of it.
-    pub fn foreign_exception(&mut self, slot: u32, args: &[Value], [text, repr]: [&str; 2]) -> Option<Error> {
+    /// An exception of a constant class, with what `str` and `repr` make of it. It keeps `original`, whose
+    /// traceback keeps other objects.
+    pub fn foreign_exception(
+        &mut self,
+        slot: u32,
+        original: Value,
+        args: &[Value],
+        [text, repr]: [&str; 2],
+    ) -> Option<Error> {
         let class = Some(self.constant(slot)).filter(|class| class.tag == Tag::Class)?.index();
         let exception = (self.heap.classes[class].kind == ClassKind::Exception).then(|| self.heap.instance(class))?;
         self.set_exception_args(exception, args);
+        self.heap.set_field(exception, sym::__kept__, original);
         for (name, text) in [(sym::__str_text__, text), (sym::__repr_text__, repr)] {
             let text = self.heap.text(text);
             self.heap.set_field(exception, name, text);

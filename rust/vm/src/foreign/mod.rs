@@ -31,6 +31,8 @@ pub struct Foreign {
     pub bytes: usize,
     /// Whether it would become something else when read from a class, as a function does.
     pub binds: bool,
+    /// Whether what a write to it does can depend on which other objects are alive.
+    pub copies_on_write: bool,
 }
 
 #[derive(Clone, Copy)]
@@ -47,6 +49,9 @@ pub trait Runtime: Send {
 
     /// The result is unbound where a named operation finds nothing.
     fn apply(&mut self, vm: &mut Vm<'_>, operation: Operation, args: Args<'_>) -> Res;
+
+    /// Whether the operation may write to data that an object which copies on write shares with another.
+    fn writes_to_shared(&mut self, vm: &mut Vm<'_>, operation: Operation, args: Args<'_>) -> Res;
 
     /// Checks that the copies which a library has kept are still true.
     fn check_copies(&mut self, vm: &mut Vm<'_>) -> Res;

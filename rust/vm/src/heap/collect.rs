@@ -1,4 +1,4 @@
-//! The collector. It runs only in `tick`, and not while a built-in holds values that it could not find.
+//! The collector. It runs only between instructions or in `tick`, and not while a built-in holds values that it could not find.
 
 use simopt_engine::{Reference, Twister};
 
@@ -104,7 +104,8 @@ impl Vm<'_> {
         if self.collector.live > limit { Err(Fault::Memory.into()) } else { Ok(()) }
     }
 
-    fn collect(&mut self) {
+    /// Returns the bytes that are still in use.
+    pub(crate) fn collect(&mut self) -> usize {
         self.heap.slabs().into_iter().chain(self.sim.slabs()).for_each(|slab| slab.unmark());
         let mut pending = std::mem::take(&mut self.collector.pending);
         let mut bytes = self.find_roots(&mut pending);
@@ -132,6 +133,7 @@ impl Vm<'_> {
         }
         bytes += self.heap.slabs().into_iter().chain(self.sim.slabs()).map(|slab| slab.live_bytes()).sum::<usize>();
         self.collector.live = bytes + self.sim.scheduled() * 20 + self.notices.printed.len() + self.streams.bytes();
+        bytes
     }
 
     fn find_roots(&mut self, pending: &mut Vec<Value>) -> usize {

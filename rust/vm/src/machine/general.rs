@@ -16,6 +16,9 @@ impl Vm<'_> {
     #[inline(never)]
     pub(super) fn general(&mut self, op: Op, frame: u32) -> Res<u32> {
         self.tick()?;
+        if self.lifetimes.can_show {
+            self.free_before_write(op, frame)?;
+        }
         let (program, base) = (self.program, self.frames[frame].base);
         macro_rules! at {
             ($operand:expr) => {

@@ -8,6 +8,7 @@ mod frame;
 mod general;
 mod inline_cache;
 mod interpret;
+mod lifetimes;
 mod load;
 mod lower;
 #[cfg(test)]
@@ -23,6 +24,7 @@ use cursor::Steps;
 use frame::Frames;
 use inline_cache::InlineCaches;
 use interpret::{Running, STACK_ROOM};
+use lifetimes::Lifetimes;
 use simopt_engine::{Number, Sim, Twister};
 
 use crate::error::Res;
@@ -46,6 +48,7 @@ pub struct Vm<'p> {
     pub(crate) heap: Heap,
     pub(crate) sim: Sim<Value>,
     pub(crate) collector: Collector,
+    pub(crate) lifetimes: Lifetimes,
     pub(crate) streams: Streams,
     /// The attributes that the model has added to the environment, to events and to resources.
     pub(crate) attachments: HashMap<Value, Vec<(Symbol, Value)>>,
@@ -106,6 +109,7 @@ impl<'p> Vm<'p> {
             heap: Heap::default(),
             sim: Sim::new(program.instant_limit),
             collector: Collector::default(),
+            lifetimes: Lifetimes::default(),
             streams: Streams::default(),
             attachments: HashMap::new(),
             twister: None,
@@ -184,6 +188,7 @@ impl<'p> Vm<'p> {
         }
         self.sim.restart();
         self.collector.restart();
+        self.lifetimes.extra_bytes = 0;
         self.streams.restart(seed, replication);
         self.frames.clear(self.program.constants.len());
         self.variables.iter().for_each(|&(slot, initial)| self.memory[slot as usize] = initial);

@@ -18,6 +18,10 @@ impl Runtime for NoRuntime {
         unsupported!("a library call")
     }
 
+    fn writes_to_shared(&mut self, _: &mut Vm<'_>, _: Operation, _: Args<'_>) -> Res {
+        Ok(false.into())
+    }
+
     fn check_copies(&mut self, _: &mut Vm<'_>) -> Res {
         Ok(Value::NONE)
     }

@@ -19,15 +19,16 @@ impl Vm<'_> {
         let mut caught = self.catch(error);
         loop {
             let state = &mut self.frames[frame];
-            let (pc, caller, generator) = (state.pc.saturating_sub(1), state.caller, state.generator);
+            let (base, pc, caller, generator) = (state.base, state.pc.saturating_sub(1), state.caller, state.generator);
             match caught {
                 Ok(exception) => {
                     let handler = self.program.handlers[pc as usize];
                     if let Some((target, register)) = handler {
                         state.pc = target;
-                        self.memory[address(register, state.base)] = exception;
+                        self.memory[address(register, base)] = exception;
                     }
                     self.note_place(exception, pc);
+                    self.keep_with_exception(exception, (base, pc), handler.map(|handler| handler.0));
                     if handler.is_some() {
                         return Ok(frame);
                     }

@@ -166,21 +166,33 @@ impl Program {
     }
 }
 
-/// A set of the first registers. Later ones, and shared slots, always count as needed.
+/// A set of the registers in a window. The others, and shared slots, always count as needed.
 type Registers = u128;
 
-fn bit(operand: Operand) -> Registers {
-    operand.checked_sub(FIRST_REGISTER).and_then(|register| Registers::checked_shl(1, register)).unwrap_or(0)
+fn bit(operand: Operand, first: Operand) -> Registers {
+    operand.checked_sub(first).and_then(|register| Registers::checked_shl(1, register)).unwrap_or(0)
 }
 
 pub struct Liveness {
+    /// Where the window starts.
+    first: Operand,
     /// For each instruction, the registers whose values from before it may be read after it.
     needed_after: Vec<Registers>,
 }
 
 impl Liveness {
+    /// Of the first registers.
     pub fn of(program: &Program) -> Self {
-        let count = program.ops.len();
+        Self::in_window(program, FIRST_REGISTER)
+    }
+
+    pub fn of_all_registers(program: &Program) -> Vec<Self> {
+        let most = program.codes.iter().map(|code| code.registers).max().unwrap_or(0);
+        (0..most).step_by(Registers::BITS as usize).map(|at| Self::in_window(program, FIRST_REGISTER + at)).collect()
+    }
+
+    fn in_window(program: &Program, first: Operand) -> Self {
+        let (count, bit) = (program.ops.len(), |operand| bit(operand, first));
         let (mut reads, mut writes) = (vec![0; count], vec![0; count]);
         for (pc, &op) in program.ops.iter().enumerate() {
             program.visit_slots(op, |operand, how| match how {
@@ -188,6 +200,9 @@ impl Liveness {
                 Use::Write => writes[pc] |= bit(operand),
                 _ => {}
             });
+        }
+        for (read, held) in reads.iter_mut().zip(&program.held) {
+            held.all().for_each(|operand| *read |= bit(operand));
         }
         let (mut needed_after, mut has_changed) = (vec![0; count], true);
         while std::mem::take(&mut has_changed) {
@@ -200,11 +215,11 @@ impl Liveness {
                 has_changed |= std::mem::replace(&mut needed_after[pc], needed) != needed;
             }
         }
-        Self { needed_after }
+        Self { first, needed_after }
     }
 
     /// Whether nothing after the instruction reads what the operand held before it.
     pub fn ends_at(&self, pc: usize, operand: Operand) -> bool {
-        bit(operand) & !self.needed_after[pc] != 0
+        bit(operand, self.first) & !self.needed_after[pc] != 0
     }
 }

@@ -9,6 +9,7 @@ use crate::symbol::{KNOWN_SYMBOLS, Symbol, sym};
 
 impl Program {
     pub fn improve(&mut self) {
+        self.hold_variables();
         self.bind_calls();
         self.inline_calls();
         // Otherwise a test of truth can run the model's code, and none may be left out.

@@ -255,7 +255,7 @@ impl Inliner<'_> {
             }
             entry.retarget(|target| first_label + target);
             entry.callers.insert(0, site.line);
-            draft.entries.push(Entry { handler: site.handler, ..entry });
+            draft.entries.push(Entry { handler: site.handler, held: entry.held.inlined(&site.held, rename), ..entry });
         }
     }
 

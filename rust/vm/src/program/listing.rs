@@ -1,6 +1,6 @@
 //! One function's instructions in a form that can be rearranged.
 
-use super::{Line, Op, Operand, Program, Target};
+use super::{Held, Line, Op, Operand, Program, Target};
 
 /// An instruction with all that the program keeps about it. Targets count from the function's start.
 #[derive(Clone)]
@@ -9,6 +9,7 @@ pub struct Entry {
     pub line: Line,
     pub callers: Vec<Line>,
     pub handler: Option<(Target, Operand)>,
+    pub held: Held,
 }
 
 impl Entry {
@@ -33,7 +34,8 @@ impl Program {
         let end = self.codes.get(code + 1).map_or(self.ops.len(), |next| next.start as usize);
         let entry = |pc: usize| {
             let callers = self.callers.get(pc).cloned().unwrap_or_default();
-            let mut entry = Entry { op: self.ops[pc], line: self.lines[pc], callers, handler: self.handlers[pc] };
+            let held = self.held.get(pc).cloned().unwrap_or_default();
+            let mut entry = Entry { op: self.ops[pc], line: self.lines[pc], callers, handler: self.handlers[pc], held };
             entry.retarget(|target| target - start);
             entry
         };
@@ -42,7 +44,7 @@ impl Program {
 
     /// Replaces the instructions of all codes.
     pub(super) fn assemble(&mut self, listings: Vec<Vec<Entry>>) {
-        (self.ops, self.lines, self.callers, self.handlers) = Default::default();
+        (self.ops, self.lines, self.callers, self.handlers, self.held) = Default::default();
         for (code, listing) in self.codes.iter_mut().zip(listings) {
             code.start = self.ops.len() as Target;
             for mut entry in listing {
@@ -51,6 +53,7 @@ impl Program {
                 self.lines.push(entry.line);
                 self.callers.push(entry.callers);
                 self.handlers.push(entry.handler);
+                self.held.extend(self.clears_with.map(|_| entry.held));
             }
         }
     }
@@ -70,16 +73,21 @@ pub fn tidy(listing: &mut Vec<Entry>) {
     }
 }
 
-/// Afterwards no `Jump` is a target. A cycle has a `Loop` or a `Next` in it, so each chain ends.
+/// Afterwards only a `Delegate` has a `Jump` for its target: its frame waits there, and the instruction before that
+/// says which handler is in force. A cycle has a `Loop` or a `Next` in it, so each chain ends.
 fn skip_jumps(listing: &mut [Entry]) {
     let ops: Vec<Op> = listing.iter().map(|entry| entry.op).collect();
     for entry in listing {
+        let op = entry.op;
         entry.retarget(|mut target| {
             while let Op::Jump { target: further } = ops[target as usize] {
                 target = further;
             }
             target
         });
+        if let Op::Delegate { .. } = op {
+            entry.op = op;
+        }
     }
 }
 

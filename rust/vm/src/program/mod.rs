@@ -2,6 +2,7 @@
 
 mod bind;
 mod flow;
+mod held;
 mod improve;
 mod inline;
 mod listing;
@@ -10,6 +11,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 pub use flow::Liveness;
+use held::Held;
 use serde::Deserialize;
 
 use crate::error::KnownClass;
@@ -211,12 +213,20 @@ pub struct Code {
     pub is_generator: bool,
     /// Whether it yields inside `with` or `try ... finally`.
     pub has_cleanup: bool,
+    /// The registers whose values Python keeps until the call ends.
+    #[serde(default)]
+    pub variables: Vec<Operand>,
 }
 
 impl Code {
     #[inline(always)]
     pub fn first_cell(&self) -> usize {
         self.parameters.len() + usize::from(self.star_args) + usize::from(self.star_kwargs)
+    }
+
+    /// How many of the first registers the call itself fills.
+    pub fn given_registers(&self) -> usize {
+        self.first_cell() + self.cells
     }
 
     /// How many cells and defaults a function with this code keeps.
@@ -304,6 +314,10 @@ pub struct Program {
     #[serde(skip)]
     pub(crate) callers: Vec<Vec<Line>>,
     pub(crate) handlers: Vec<Option<(Target, Operand)>>,
+    /// Present when a library may tell how long objects live: an unbound constant, and what each instruction holds.
+    pub(crate) clears_with: Option<Operand>,
+    #[serde(default)]
+    pub(crate) held: Vec<Held>,
     pub(crate) operands: Vec<Operand>,
     pub(crate) sites: Vec<Site>,
     pub(crate) codes: Vec<Code>,

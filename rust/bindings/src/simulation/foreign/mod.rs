@@ -215,7 +215,8 @@ impl CPython {
         let slot = self.library.slots.get(&exception.get_type().as_ptr().addr()).copied();
         if let Some(slot) = slot.filter(|_| is_genuine && error.is_instance_of::<PyException>(py)) {
             let args = self.import(vm, &exception.getattr("args")?, None, 0)?;
-            if let Some(raised) = vm.foreign_exception(slot, &vm.contents(args), [&text, &repr]) {
+            let original = self.adopt(vm, &error.clone_ref(py).into_value(py).into_bound(py))?;
+            if let Some(raised) = vm.foreign_exception(slot, original, &vm.contents(args), [&text, &repr]) {
                 return Ok(raised);
             }
         }
@@ -257,6 +258,13 @@ impl Runtime for CPython {
             return Err(Fault::NeedsRuntime.into());
         }
         self.attached(vm, |own, py, vm| own.call(py, vm, operation, args))
+    }
+
+    fn writes_to_shared(&mut self, vm: &mut Vm<'_>, operation: Operation, args: Args<'_>) -> Res {
+        if !self.library.is_open.load(Ordering::Relaxed) {
+            return Err(Fault::NeedsRuntime.into());
+        }
+        self.attached(vm, |own, py, vm| Ok(own.is_shared_write(py, vm, operation, args)?.into()))
     }
 
     fn check_copies(&mut self, vm: &mut Vm<'_>) -> Res {

@@ -76,6 +76,34 @@ impl CPython {
         Ok(Some(result).filter(|result| !result.is(py.NotImplemented())))
     }
 
+    /// A named operation writes to its first operand, at the key that may follow.
+    pub(super) fn is_shared_write(
+        &mut self,
+        py: Python<'_>,
+        vm: &Vm<'_>,
+        operation: Operation,
+        args: Args<'_>,
+    ) -> Attempt<bool> {
+        let frames = self.helper(py).getattr(intern!(py, "frames"))?;
+        let object = |value: &Value| match vm.view(*value) {
+            View::Foreign(foreign) if foreign.copies_on_write => Handle::of(vm, *value).map(|it| it.object.bind(py)),
+            _ => None,
+        };
+        let Operation::Call(callee, method) = operation else {
+            let column = match args.values.get(1).and_then(|&key| vm.sequence(key).filter(|_| key.tag == Tag::Tuple)) {
+                Some(&[_, column]) if let View::Str(column) = vm.view(column) => Some(column),
+                _ => None,
+            };
+            return Ok(frames
+                .call_method1(intern!(py, "is_shared"), (object(&args.values[0]), column))?
+                .is_truthy()?);
+        };
+        let targets: Vec<_> = [callee].iter().chain(args.values).filter_map(object).collect();
+        let keywords: Vec<_> = args.names.iter().map(|&name| self.name(py, vm, name)).collect();
+        let call = (self.export(py, vm, callee, 0)?, method.map(|name| vm.name_of(name)), keywords, args.values.len());
+        Ok(frames.call_method1(intern!(py, "writes_to_shared"), (call, targets))?.is_truthy()?)
+    }
+
     /// Carries out the writes to frames that have been put off, unless the operation cannot come upon a frame.
     pub(super) fn settle_frames(
         &mut self,

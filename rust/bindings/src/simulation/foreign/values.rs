@@ -1,9 +1,9 @@
 //! Values on their way to CPython and back.
 
 use numpy::{PyArrayDescrMethods, PyUntypedArray, PyUntypedArrayMethods};
-use pyo3::IntoPyObjectExt;
 use pyo3::prelude::*;
 use pyo3::types::{PyBool, PyDict, PyFloat, PyInt, PyList, PyString, PyTuple};
+use pyo3::{IntoPyObjectExt, intern};
 use simopt_vm::{Collection, Foreign, KNOWN_SYMBOLS, Symbol, Tag, Value, View, Vm};
 
 use super::copies::references;
@@ -33,6 +33,8 @@ pub enum Category {
     Distribution,
     /// A frame of pandas, or its `at` or `loc`.
     Frame,
+    /// A series, or another frame or indexer of pandas'.
+    Pandas,
     Method,
 }
 
@@ -180,6 +182,7 @@ impl CPython {
             "legacy generator" => Category::Generator { is_legacy: true },
             "distribution" => Category::Distribution,
             "frame" => Category::Frame,
+            "pandas" => Category::Pandas,
             "method" => Category::Method,
             "bool" => Category::Bool,
             "str" => Category::Str,
@@ -216,6 +219,10 @@ impl CPython {
             return Ok(vm.new_scalar(number));
         }
         let method = if category == Category::Method { self.bound_method(object)? } else { None };
+        let of_owner = match category {
+            Category::Method => self.category(&object.getattr(intern!(object.py(), "__self__"))?)?,
+            _ => category,
+        };
         let array = plain.is_none().then(|| object.cast::<PyUntypedArray>().ok()).flatten();
         Ok(vm.new_foreign(Foreign {
             handle: Some(Box::new(Handle { object: object.clone().unbind(), category, method })),
@@ -227,6 +234,7 @@ impl CPython {
                 _ => USUAL_BYTES,
             },
             binds: category == Category::Descriptor,
+            copies_on_write: matches!(of_owner, Category::Frame | Category::Pandas),
         }))
     }
 }

@@ -1,0 +1,51 @@
+"""Whether pandas would copy before a write, because another of its objects shares the data.
+
+That object may be one that CPython has freed. rust/vm/src/machine/lifetimes.rs then sees that it is freed here too.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+_WRITERS = {"update", "isetitem", "insert", "pop", "shuffle", "put", "at", "setitem", "delitem", "setattr"}
+_WRITERS |= {f"i{name}" for name in "add sub mul truediv floordiv mod pow and or xor".split()}
+_KNOWN_PACKAGES = ("pandas", "numpy", "scipy", "builtins", "operator", "_operator", "math", "statistics")
+"""Their functions and methods change an argument only if they have one of those names, or are told to by a keyword."""
+
+
+def copies_on_write() -> bool:
+    """Before pandas 3, only on request."""
+    return not pd.__version__.startswith("2.") or pd.options.mode.copy_on_write is True
+
+
+def may_write(callee: Any, method: str | None, keywords: Sequence[str], count: int) -> bool:
+    """Whether a call with `count` arguments may change one of them, or the method's owner."""
+    if "inplace" in keywords or "out" in keywords:
+        return True
+    if isinstance(callee, np.ufunc) and method is None:
+        return count - len(keywords) > callee.nin
+    module = getattr(type(callee) if method else callee, "__module__", None) or type(callee).__module__
+    name = method or getattr(callee, "__name__", "")
+    return name.strip("_") in _WRITERS or module.partition(".")[0] not in _KNOWN_PACKAGES
+
+
+def owner_of(target: Any) -> Any:
+    """The frame or the series behind a bound method or an indexer."""
+    while not isinstance(target, pd.DataFrame | pd.Series):
+        target = target.__self__ if hasattr(target, "__self__") else target.obj
+    return target
+
+
+def is_shared(owner: Any, column: str | None) -> bool:
+    """Of one column if that is known, or else of any."""
+    if not copies_on_write():
+        return False
+    blocks = owner._mgr.blocks
+    if not any(block.refs.has_reference() for block in blocks):
+        return False
+    if column is not None and owner.ndim == 2 and type(owner.columns) is pd.Index and column in owner.columns:
+        if type(position := owner.columns.get_loc(column)) is int:
+            return bool(blocks[owner._mgr.blknos[position]].refs.has_reference())
+    return True
