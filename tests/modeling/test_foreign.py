@@ -12,6 +12,7 @@ import simopt_rs as so
 from differential import run_once
 from engines import define, once, transcript
 from simopt_rs._running.points import PointList, replicate
+from simopt_rs.modeling._shortcuts import sharing
 
 PREAMBLE = """import bisect, collections, copy, datetime, decimal, heapq, itertools, json, logging, math, statistics
 import enum, operator, queue, numpy as np, pandas as pd, scipy.stats, simpy
@@ -65,6 +66,12 @@ def model_of(body):
         "try: queue.Queue().get_nowait()\nexcept queue.Empty as error: print(repr(error))",
         "q = queue.Queue(1); q.put(1)\ntry: q.put(2, block=False)\nexcept queue.Full: print(q.empty())",
         "class Day(enum.StrEnum): MONDAY = 'monday'\nprint('on' in Day.MONDAY)",
+        "l = [1]; both = copy.deepcopy([collections.OrderedDict(a=l), l]); both[1].append(2); print(both)",
+        "x = np.float32(0.1); print(math.isclose(x, 0.1, rel_tol=1e-8), math.dist([x], [0.7]))",
+        "print(repr(math.isclose(np.float64(1), 1)), math.isclose(decimal.Decimal(1), 1))",
+        "print(pd.DataFrame({'k': k, 'v': [k]} for k in range(3)), pd.concat(FRAME * k for k in (1, 2)))",
+        "d = pd.DataFrame({'a': [0.5]}); read = np.frompyfunc(d.a.values.item, 1, 1)\n"
+        "for k in range(3): d.at[0, 'a'] = k + 1.0; print(read(0))",
         "total = 0\nfor k in range(3000): total += len(np.zeros(5000)) + len(str(np.int64(k)))\nprint(total)",
     ],
 )
@@ -87,11 +94,91 @@ def test_libraries_work_from_native_code(body):
         ("queue.Queue().get()", "waiting for an item"),
         ("np.pi = 3", "numpy.pi"),
         ("eval('1')", "eval"),
+        ("d = {'a': 1}; rest = itertools.zip_longest(d.values()); d['a'] = 2; list(rest)", "keeps"),
+        ("o = collections.OrderedDict(); o.update((k, len(o)) for k in range(3))", "goes on to use"),
+        ("row = [0]; np.fromiter((row.insert(0, row.pop() + 1) or row for _ in 'ab'), (int, 1))", "goes on to use"),
+        ("a = np.zeros(1); np.fromiter((a.fill(k) or a for k in range(3)), (float, 1))", "goes on to use"),
+        ("operator.contains([np.nan], np.nan)", "NaN"),
+        ("o = collections.OrderedDict(); o[np.nan] = 1", "NaN"),
+        ("env.run(env.timeout(np.int64(3))); np.full(2, 200, np.uint8) * env.now", "narrow"),
+        ("env.run(env.timeout(np.float64(0.1))); env.now + FRAME[['a']].astype('float32')", "narrow"),
+        ("env.timeout(np.uint8(200))", "wrap around"),
+        ("b = bytearray(2); memoryview(b)[0]\ntry: b.append(1)\nexcept BufferError: pass", "BufferError"),
+        ("a = np.zeros(2); a[:1].sum()\ntry: a.resize(3)\nexcept ValueError: pass", "resize"),
+        ("args = 1\ntry: FRAME.query('a > @args')\nexcept pd.errors.UndefinedVariableError: pass", "args"),
     ],
 )
 def test_what_a_copy_could_get_wrong_is_declined(body, reason):
     with pytest.raises(so.UnsupportedError, match=reason):
         once(model_of(body), "native")
+
+
+def script_of(folder, text):
+    (folder / "main.py").write_text(f"import pickle, sqlite3, weakref, numpy as np, pandas as pd\n{text}\n")
+    return so.script(folder / "main.py", outputs={"found": "found"})
+
+
+BEDS = "beds = pd.DataFrame({'free': [1, 1, 1]})\n"
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        (BEDS + "free = beds['free'].values\nbeds.loc[0, 'free'] = 0\nfound = float(free.sum())", 2),
+        (
+            BEDS + "found = 0.0\nfor row, free in enumerate(beds['free']):\n"
+            "    found += free\n    beds.loc[min(row + 1, 2), 'free'] = 7",
+            15,
+        ),
+        ("t = (1, len('a'))\nfound = float(pickle.dumps([t, t]) != pickle.dumps([t, (1, len('a'))]))", 1),
+        ("found = float(np.True_ + np.True_) + 2 * ((np.ones(1) > 0)[0] is np.True_) + 4 * (np.True_ is True)", 3),
+    ],
+)
+def test_a_script_gives_pythons_number(tmp_path, text, expected):
+    script = script_of(tmp_path, text)
+    assert once(script, "native") == once(script, "simpy") == {"found": expected}
+
+
+@pytest.mark.parametrize(
+    ("text", "reason"),
+    [
+        ("found = float(weakref.ref(np.zeros(1))() is None)", "weakref"),
+        ("found = float(len(weakref.WeakSet([pd.Timestamp(0)])) == 0)", "weakref"),
+        ("self = 2\nfound = float(len(pd.DataFrame({'a': [1, 3]}).query('a > @self')))", "self"),
+        (
+            "base = sqlite3.connect(':memory:')\nbase.execute('create table t as values (1), (2)')\n"
+            "base.execute('select * from t').fetchone()\n"
+            "try: found = float(bool(base.execute('drop table t')))\nexcept sqlite3.OperationalError: found = 0.0",
+            "locked",
+        ),
+    ],
+)
+def test_a_script_that_could_see_our_objects_or_frames_is_declined(tmp_path, text, reason):
+    script = script_of(tmp_path, text)
+    assert once(script, "simpy") == {"found": 1}
+    with pytest.raises(so.UnsupportedError, match=reason):
+        once(script, "native")
+
+
+@pytest.mark.skipif(not sharing.copies_on_write(), reason="This pandas always writes in place.")
+@pytest.mark.parametrize(
+    ("body", "reason"),
+    [
+        ("def key(k): d.a.sum(); d.at[0, 'a'] = k; return k\nsorted([1, 2], key=key)", "a built-in calls"),
+        ("many = [0] * 2_000_000\nfor k in range(99): d.at[0, 'a'] = d.a.sum()", "many objects"),
+    ],
+)
+def test_a_write_to_shared_data_is_declined_where_freeing_first_is_unsafe_or_slow(body, reason):
+    with pytest.raises(so.UnsupportedError, match=reason):
+        once(model_of(f"d = pd.DataFrame({{'a': [1]}})\n{body}"), "native")
+
+
+def test_a_view_dies_in_a_function_with_hundreds_of_registers():
+    crowd = ", ".join(f"len(d) + {k}" for k in range(150))
+    model = model_of(
+        f"d = pd.DataFrame({{'a': [1, 2]}}); raw = d.a.values\nprint([{crowd}, len(d.a)])\nd.at[0, 'a'] = 5; print(raw)"
+    )
+    assert transcript(lambda: once(model, "native"))[-1] == "[5 2]"
 
 
 def test_logs_and_warnings_point_at_the_models_line(caplog):

@@ -56,6 +56,31 @@ def test_each_test_of_truth_runs_the_models_own_method():
     assert_same_transcript(model)
 
 
+def test_a_yield_from_at_the_end_of_a_try_block_keeps_its_handler():
+    @so.model
+    def model(env):
+        def work():
+            yield env.timeout(5)
+
+        def machine():
+            try:
+                try:
+                    yield from work()
+                except simpy.Interrupt:
+                    print("inner")
+                print("goes on")
+            except simpy.Interrupt:
+                print("outer")
+
+        process = env.process(machine())
+        env.run(until=1)
+        process.interrupt()
+        env.run()
+        return 0
+
+    assert_same_transcript(model)
+
+
 BOUNDS, SHELF = (1, 2.5), [7]
 
 

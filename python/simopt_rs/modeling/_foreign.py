@@ -45,8 +45,16 @@ def _get_attribute(source: object, name: str) -> object:
     return getattr(source, name, _NOTHING)
 
 
+def _is_narrow(value: Any) -> bool:
+    """Whether an array, a scalar or an object of pandas' holds numbers that are neither `int64` nor `float64`."""
+    found = getattr(value, "dtype", None)
+    types = [found] if found is not None else getattr(value, "dtypes", ())
+    return any(each.kind == "u" or (each.kind in "if" and getattr(each, "itemsize", 8) < 8) for each in types)
+
+
 _OPERATIONS: dict[str, Callable[..., Any]] = {
     **{each.__name__: each for each in (len, iter, reversed, str, repr, format, dict, isinstance)},
+    "is_narrow": _is_narrow,
     "getattr": _get_attribute,
     "setattr": _set_attribute,
     "next": lambda iterator: next(iterator, _NOTHING),
@@ -75,9 +83,6 @@ _BUILDERS: dict[str, Callable[[list[Any]], Any]] = {
     "Set": set,
     "Counter": lambda contents: collections.Counter(_mapping(contents)),
     "Defaultdict": lambda contents: collections.defaultdict(_MissingFactory(), _mapping(contents)),
-    "Keys": lambda contents: _mapping(contents).keys(),
-    "Values": lambda contents: _mapping(contents).values(),
-    "Items": lambda contents: _mapping(contents).items(),
     "Array": read_only,
     "Range": lambda contents: range(*contents),
     "Slice": lambda contents: slice(*contents),
@@ -107,7 +112,11 @@ _CATEGORIES_BY_NAME = {
 _NEWEST_NUMPY = "2.6.0.dev0"
 """Only versions before this are known to use their samplers as rust/bindings does."""
 
-_CALL = (lambda function, args, keywords: function(*args, **keywords)).__code__
+_CALL = (lambda function, args, keywords: function(*args, **keywords)).__code__.replace(co_varnames=(".0", ".1", ".2"))
+"""No formula, such as that of `DataFrame.query`, can name these variables."""
+_OUR_FAULTS = ("read-only", "cannot resize", "is locked")
+"""From errors about an array that only we keep from change, and about a view or a cursor that CPython has freed."""
+_CONTAINERS = ("collections", "operator", "itertools", "heapq", "bisect")
 
 
 @functools.cache
@@ -174,6 +183,17 @@ class Library:
         owner = type(getattr(function, "__self__", None))
         is_generator = any(base.__module__.startswith(("numpy.random", "random")) for base in owner.__mro__)
         return is_generator and getattr(function, "__name__", "") in _MOVERS
+
+    def finds_by_identity(self, subject: object) -> bool:
+        """Whether an operand or a callee is, or works on, a container that takes an object to equal itself."""
+        owner = subject.__self__ if isinstance(subject, MethodType | BuiltinMethodType) else subject
+        module = owner.__name__ if isinstance(owner, ModuleType) else getattr(owner, "__module__", None)
+        is_built_in = isinstance(owner, list | tuple | dict | set | frozenset | collections.deque)
+        return is_built_in or str(module).lstrip("_") in _CONTAINERS
+
+    def may_be_ours(self, error: BaseException) -> bool:
+        """Whether an error may not arise in CPython. A `NameError` is from a look at the model's variables."""
+        return isinstance(error, BufferError | NameError) or any(text in str(error) for text in _OUR_FAULTS)
 
     def category(self, cls: type) -> str:
         """One of the `Category`s in rust/bindings, or else why the interpreter cannot work with such objects."""

@@ -70,7 +70,8 @@ _NEVER_FOREIGN = frozenset(
     "simpy random gc inspect threading thread multiprocessing concurrent asyncio signal atexit traceback importlib "
     "runpy pdb unittest tkinter simopt_rs builtins.eval builtins.exec builtins.globals builtins.locals builtins.vars "
     "builtins.dir builtins.id builtins.breakpoint builtins.__import__ builtins.delattr sys._getframe sys.exc_info "
-    "sys.exception sys.setrecursionlimit sys.settrace sys.getsizeof contextlib.redirect_stdout".split()
+    "sys.exception sys.setrecursionlimit sys.settrace sys.getsizeof contextlib.redirect_stdout "
+    "weakref weakrefset sys.getrefcount".split()
 )
 """These would look at the interpreter's frames or objects, or share state with it, and find CPython's instead."""
 _WITHOUT_EFFECT = frozenset(

@@ -183,7 +183,8 @@ class Linker(Image):
 
     def _scalar(self, value: Any) -> Any:
         kind = type(value)
-        if kind is np.float64 or kind is np.int64 or kind is np.bool_:
+        # A script can only have come by NumPy's `True_` and `False_` themselves, which stay foreign.
+        if kind is np.float64 or kind is np.int64 or (kind is np.bool_ and not self.rules.is_script):
             self._has_numpy_numbers = True
             return self._scalar(value.item())
         if kind is float:

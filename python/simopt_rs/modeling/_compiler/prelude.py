@@ -296,11 +296,16 @@ def asdict(record: Any) -> dict[str, Any]:
     return fields
 
 
+def _real(number: Any) -> float:
+    """The `float` that the math module takes a number for. `float()` would take a text as well."""
+    return math.copysign(number, number)
+
+
 @stands_for("math.isclose")
 def isclose(a: float, b: float, *, rel_tol: float = 1e-9, abs_tol: float = 0.0) -> bool:
+    a, b, rel_tol, abs_tol = _real(a), _real(b), _real(rel_tol), _real(abs_tol)
     if rel_tol < 0 or abs_tol < 0:
         raise ValueError("tolerances must be non-negative")
-    a, b = a + 0.0, b + 0.0
     if a == b or math.isinf(a) or math.isinf(b):
         return a == b
     return abs(a - b) <= rel_tol * max(abs(a), abs(b)) or abs(a - b) <= abs_tol
@@ -308,7 +313,7 @@ def isclose(a: float, b: float, *, rel_tol: float = 1e-9, abs_tol: float = 0.0) 
 
 @stands_for("math.dist")
 def dist(p: Iterable[float], q: Iterable[float], /) -> float:
-    return math.hypot(*[(a + 0.0) - (b + 0.0) for a, b in zip(p, q, strict=True)])
+    return math.hypot(*[_real(a) - _real(b) for a, b in zip(p, q, strict=True)])
 
 
 @stands_for("statistics.fmean")

@@ -67,7 +67,8 @@ class Frames:
     def before_call(self, function: Any) -> bool:
         """Comes before any other operation. `function` is given if the arguments hold no frame. Says if writes wait."""
         module = getattr(function, "__module__", None) or type(getattr(function, "__self__", None)).__module__
-        if not (isinstance(function, np.ufunc) or module.startswith(_WITHOUT_FRAMES)):
+        is_numpys = isinstance(function, np.ufunc) and vars(np).get(function.__name__) is function
+        if not (is_numpys or module.startswith(_WITHOUT_FRAMES)):
             self.flush()
         return bool(self._logs)
 

@@ -4,11 +4,13 @@ That object may be one that CPython has freed. rust/vm/src/machine/lifetimes.rs 
 """
 
 from collections.abc import Sequence
+from types import BuiltinMethodType, MethodType
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+_OWNERS, _METHODS = (pd.DataFrame, pd.Series), (MethodType, BuiltinMethodType)
 _WRITERS = {"update", "isetitem", "insert", "pop", "shuffle", "put", "at", "setitem", "delitem", "setattr"}
 _WRITERS |= {f"i{name}" for name in "add sub mul truediv floordiv mod pow and or xor".split()}
 _KNOWN_PACKAGES = ("pandas", "numpy", "scipy", "builtins", "operator", "_operator", "math", "statistics")
@@ -33,9 +35,9 @@ def may_write(callee: Any, method: str | None, keywords: Sequence[str], count: i
 
 def owner_of(target: Any) -> Any:
     """The frame or the series behind a bound method or an indexer."""
-    while not isinstance(target, pd.DataFrame | pd.Series):
-        target = target.__self__ if hasattr(target, "__self__") else target.obj
-    return target
+    if type(target) in _METHODS:
+        target = target.__self__
+    return target if isinstance(target, _OWNERS) else target.obj
 
 
 def is_shared(owner: Any, column: str | None) -> bool:

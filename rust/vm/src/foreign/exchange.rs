@@ -8,9 +8,6 @@ use crate::program::ClassKind;
 use crate::symbol::sym;
 use crate::value::{Tag, Value};
 
-/// An iterator that is longer than this may well have no end.
-const LONGEST_ITERATOR: usize = 1 << 22;
-
 /// The kinds of values that cross as copies of their contents. A mapping's are its keys and values in turn.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Collection {
@@ -22,9 +19,6 @@ pub enum Collection {
     Counter,
     /// Its factory stays behind.
     Defaultdict,
-    Keys,
-    Values,
-    Items,
     Array,
     Range,
     Slice,
@@ -45,6 +39,8 @@ pub enum View<'v> {
     /// A constant that the runtime has the original of.
     Original(u32),
     Collection(Collection),
+    /// What a method of this dict gives: its `keys`, `values` or `items`.
+    Part(Value, &'static str),
     /// An object that a library can move about, as `shuffle` does, but not look into.
     Sealed,
     Other,
@@ -79,9 +75,9 @@ impl Vm<'_> {
                 Missing::Zero => Collection::Counter,
                 Missing::Make(_) => Collection::Defaultdict,
             },
-            (Tag::Keys, _) => Collection::Keys,
-            (Tag::Values, _) => Collection::Values,
-            (Tag::Items, _) => Collection::Items,
+            (Tag::Keys, _) => return View::Part(Value::new(Tag::Dict, index), "keys"),
+            (Tag::Values, _) => return View::Part(Value::new(Tag::Dict, index), "values"),
+            (Tag::Items, _) => return View::Part(Value::new(Tag::Dict, index), "items"),
             (_, Object::Range { .. }) => Collection::Range,
             (_, Object::Slice(_)) => Collection::Slice,
             (_, Object::Cursor { source, position: 0, .. }) if source.tag == Tag::Tuple => Collection::Iterator,
@@ -104,9 +100,7 @@ impl Vm<'_> {
     pub fn contents(&self, value: Value) -> Vec<Value> {
         let index = value.index();
         match (value.tag, self.heap.object_of(value)) {
-            (Tag::Dict | Tag::Keys | Tag::Values | Tag::Items, _) => {
-                self.heap.dicts[index].iter().flat_map(|entry| [entry.key, entry.value]).collect()
-            }
+            (Tag::Dict, _) => self.heap.dicts[index].iter().flat_map(|entry| [entry.key, entry.value]).collect(),
             (Tag::Set, _) => self.heap.sets[index].iter().map(|slot| slot.key).collect(),
             (_, Object::Range { start, stop, step }) => vec![start.into(), stop.into(), step.into()],
             (_, Object::Slice(inner) | Object::Cursor { source: inner, .. }) => self.contents(inner),
@@ -118,22 +112,6 @@ impl Vm<'_> {
     pub fn sequence(&self, value: Value) -> Option<&[Value]> {
         matches!(self.view(value), View::Collection(Collection::List | Collection::Tuple))
             .then(|| &self.heap.seqs[value.index()][..])
-    }
-
-    /// For an iterator, a new one over the items that it had left. Any other value stays as it is.
-    pub(super) fn drained(&mut self, value: Value) -> Res {
-        if !self.is_iterator(value) {
-            return Ok(value);
-        }
-        let items = self.heap.seq(Tag::Tuple, []);
-        self.for_each(value, |vm, item| {
-            vm.heap.push(items, item);
-            if vm.heap.seqs[items.index()].len() > LONGEST_ITERATOR {
-                return unsupported!("handing a library an iterator of more than {LONGEST_ITERATOR} items");
-            }
-            Ok(())
-        })?;
-        self.iterate(items)
     }
 
     pub fn new_text(&mut self, text: &str) -> Value {

@@ -2,6 +2,7 @@
 //!
 //! This file hands operations on them to a [`Runtime`]. `exchange` lets that read and make the interpreter's values.
 
+mod drain;
 mod exchange;
 mod kind;
 mod scalar;
@@ -33,6 +34,8 @@ pub struct Foreign {
     pub binds: bool,
     /// Whether what a write to it does can depend on which other objects are alive.
     pub copies_on_write: bool,
+    /// Whether it is a container that can change, as those that cannot be hashed are.
+    pub is_mutable: bool,
 }
 
 #[derive(Clone, Copy)]
@@ -80,6 +83,7 @@ impl Vm<'_> {
 
     pub(crate) fn restart_runtime(&mut self) {
         self.lent.clear();
+        self.handed_over.clear();
         self.release_foreign();
         self.runtime.iter_mut().for_each(|runtime| runtime.restart());
     }
@@ -90,6 +94,7 @@ impl Vm<'_> {
     }
 
     fn apply(&mut self, operation: Operation, args: Args<'_>) -> Res {
+        self.check_not_handed_over(operation, args)?;
         // The library may print as well.
         if self.program.inexact_text.is_some() && !self.notices.printed.is_empty() {
             let printed = self.heap.text(&std::mem::take(&mut self.notices.printed));
@@ -126,12 +131,12 @@ impl Vm<'_> {
         if self.ignores(callee, method) {
             return Ok(Value::STAND_IN);
         }
+        let operation = Operation::Call(callee, method);
         if !args.values.iter().any(|&value| self.is_iterator(value)) {
-            return self.apply(Operation::Call(callee, method), args);
+            return self.apply(operation, args);
         }
-        // The runtime cannot call back, so an iterator is run to its end first.
-        let drained: Res<Vec<_>> = self.holding(|vm| args.values.iter().map(|&value| vm.drained(value)).collect());
-        self.apply(Operation::Call(callee, method), Args { values: &drained?, ..args })
+        let values = &self.drained(operation, args)?;
+        self.apply(operation, Args { values, ..args })
     }
 
     /// Gives the runtime a pure operation that was declined, unless that may have used up an iterator.

@@ -105,6 +105,7 @@ impl Builtin {
     pub(crate) fn quick_binary(self, a: Value, b: Value, heap: &Heap) -> Option<Value> {
         let beats = match self {
             Self::SameClass => return Some((heap.class_of(a) == heap.class_of(b)).into()),
+            Self::Copysign => return Some(a.as_float()?.copysign(b.as_float()?).into()),
             Self::Min => compare_numbers(b, a, Comparison::Lt)?,
             Self::Max => compare_numbers(b, a, Comparison::Gt)?,
             _ => return None,

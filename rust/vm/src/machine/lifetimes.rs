@@ -42,7 +42,7 @@ impl Vm<'_> {
         }
         if self.collector.holds > 0 {
             return unsupported!(
-                "a write to data that pandas shares, in a special method or in a function that a built-in calls"
+                "a write to data that pandas shares, in a special method, a callback or a function that a built-in calls"
             );
         }
         self.clear_dead_registers();
@@ -89,7 +89,12 @@ impl Vm<'_> {
         let (mut values, mut names): (Values, _) = (operands.iter().map(|&operand| at(operand)).collect(), names);
         if let Op::CallSpread { .. } = op {
             // Any keyword may be among those in the dicts.
-            values = values.iter().flat_map(|&part| self.contents(part)).chain([Value::NONE]).collect();
+            values = values
+                .iter()
+                .filter(|part| matches!(part.tag, Tag::List | Tag::Dict))
+                .flat_map(|&part| self.contents(part))
+                .chain([Value::NONE])
+                .collect();
             names = &[sym::inplace];
         }
         let can_share = |value: &Value| value.tag == Tag::Foreign && self.heap.foreign[value.index()].copies_on_write;

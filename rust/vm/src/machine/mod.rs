@@ -16,7 +16,7 @@ mod tests;
 mod unwind;
 
 use std::cell::Cell;
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 pub use call::Args;
 pub(crate) use cursor::Exit;
@@ -62,6 +62,8 @@ pub struct Vm<'p> {
     pub(crate) originals: HashMap<Value, u32>,
     /// Values that the runtime remembers, and so must not be collected.
     pub(crate) lent: Vec<Value>,
+    /// The addresses of the objects that a library would already have, while an iterator is run for it.
+    pub(crate) handed_over: HashSet<usize>,
     /// Where the clocks of the earlier environments stopped.
     pub(crate) stopped_clocks: Vec<Number>,
     pub(crate) has_made_environment: bool,
@@ -118,6 +120,7 @@ impl<'p> Vm<'p> {
             runtime: Some(runtime),
             originals: HashMap::new(),
             lent: Vec::new(),
+            handed_over: HashSet::new(),
             stopped_clocks: Vec::new(),
             has_made_environment: false,
             real_time: None,

@@ -41,6 +41,7 @@ impl Vm<'_> {
             return unsupported!("repeating NumPy's string by a number that may be NumPy's");
         }
         if !is_template && [a, b].iter().any(|operand| operand.has_library_operators()) {
+            self.check_promotion(a, b)?;
             return self.foreign(OPERATIONS[operator as usize][usize::from(in_place)], &[a, b]);
         }
         // CPython refuses this for a subclass of int, although `*` works.
@@ -56,6 +57,21 @@ impl Vm<'_> {
             },
             Ok,
         )
+    }
+
+    /// NumPy widens a `float32` or a `uint8` for one of its own numbers, and not for one of Python's.
+    fn check_promotion(&mut self, a: Value, b: Value) -> Res<()> {
+        for (number, other) in [(a, b), (b, a)] {
+            if self.has_numpy_numbers.get()
+                && number.as_float().is_some()
+                && other.tag == Tag::Foreign
+                && self.scalar(other).is_none()
+                && self.foreign("is_narrow", &[other])?.bits != 0
+            {
+                return unsupported!("arithmetic of a narrow NumPy type with a number that may be NumPy's"; "Use float64 or int64.");
+            }
+        }
+        Ok(())
     }
 
     /// Tries the special methods of both operands, and then the numbers that enum members stand for.

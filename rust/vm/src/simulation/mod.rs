@@ -37,6 +37,13 @@ impl Vm<'_> {
     #[inline]
     fn number(&self, value: Value) -> Res<Number> {
         match value.as_number().or_else(|| self.heap.plain(value).as_number()) {
+            Some(_)
+                if value.tag == Tag::Foreign
+                    && self.heap.plain(value).tag == Tag::Int
+                    && self.scalar(value).is_none() =>
+            {
+                unsupported!("a time or an amount that is a NumPy integer other than int64, and may wrap around"; "Convert it with int().")
+            }
             Some(number) => {
                 self.has_numpy_numbers.update(|had| had || value.tag == Tag::Foreign);
                 Ok(number)

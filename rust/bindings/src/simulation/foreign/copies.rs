@@ -53,6 +53,12 @@ pub struct Copies {
     originals: FxHashMap<usize, Value>,
     /// Positions in `fresh`, so that an object which occurs twice in a call has one copy.
     positions: FxHashMap<Value, usize>,
+    /// The same for `kept`, so that the library gets the copy that it already has.
+    kept_positions: FxHashMap<Value, usize>,
+    /// Those inside the arguments of the present call. They need no watching, but pickle and YAML see their identity.
+    tuples: FxHashMap<Value, Py<PyAny>>,
+    /// Whether the arguments hold a NaN. Containers find one by its identity, which a copy loses.
+    pub has_nan: bool,
 }
 
 impl Copies {
@@ -64,8 +70,21 @@ impl Copies {
         Ok(())
     }
 
+    pub fn add_tuple(&mut self, native: Value, tuple: &Bound<'_, PyAny>) {
+        self.tuples.insert(native, tuple.clone().unbind());
+    }
+
     pub fn copy_of<'py>(&self, py: Python<'py>, native: Value) -> Option<Bound<'py, PyAny>> {
-        Some(self.fresh[*self.positions.get(&native)?].copy.bind(py).clone())
+        let fresh = self.positions.get(&native).map(|&at| &self.fresh[at].copy);
+        let kept = || self.kept_positions.get(&native).map(|&at| &self.kept[at].0.copy);
+        let found = fresh.or_else(|| kept().filter(|copy| references(copy.bind(py)) > 1));
+        Some(found.or_else(|| self.tuples.get(&native))?.bind(py).clone())
+    }
+
+    /// Comes once the call has returned, so that only the library can still refer to a copy.
+    pub fn drop_arguments(&mut self) {
+        self.tuples.clear();
+        self.has_nan = false;
     }
 
     pub fn original_of(&self, object: &Bound<'_, PyAny>) -> Option<Value> {
@@ -81,6 +100,7 @@ impl Copies {
     }
 
     pub fn abandon_call(&mut self) {
+        self.drop_arguments();
         self.positions.clear();
         self.fresh.drain(..).for_each(|copy| _ = self.originals.remove(&copy.copy.as_ptr().addr()));
     }
@@ -103,6 +123,7 @@ impl Copies {
             self.kept.retain(|(copy, _)| {
                 references(copy.copy.bind(py)) > 1 || self.originals.remove(&copy.copy.as_ptr().addr()).is_none()
             });
+            self.kept_positions = self.kept.iter().enumerate().map(|(at, (copy, _))| (copy.native, at)).collect();
         }
         match () {
             () if is_stale(self) => decline(KEPT),
@@ -137,6 +158,7 @@ impl CPython {
                 _ if is_kept => {
                     let held = vm.contents(copy.native);
                     vm.lend(held.iter().copied().chain([copy.native]));
+                    self.copies.kept_positions.insert(copy.native, self.copies.kept.len());
                     self.copies.kept.push((copy, held));
                     continue;
                 }

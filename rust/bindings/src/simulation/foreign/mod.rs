@@ -161,6 +161,7 @@ impl CPython {
         };
         // A copy counts as kept by the library if anything still refers to it.
         drop((positional, named));
+        self.copies.drop_arguments();
         let value = match result.is(&self.library.nothing) {
             true => Value::UNBOUND,
             false => self.import(vm, &result, Some(1), 0)?,
@@ -184,18 +185,27 @@ impl CPython {
         {
             return Ok(vm.cannot_cross(sealed)?);
         }
-        Ok(self.call_from_line(vm, callee, positional, named)?)
+        if self.copies.has_nan {
+            let subject = if let Operation::Named(_) = operation { positional.get_item(0)? } else { callee.clone() };
+            if self.helper(py).call_method1("finds_by_identity", (subject,))?.is_truthy()? {
+                return decline("handing NaN to one of Python's containers that a library made");
+            }
+        }
+        // A text may be a formula, whose names the library looks for among its caller's variables.
+        let has_text = matches!(operation, Operation::Call(..))
+            && (named.is_some() || positional.iter().any(|it| it.is_exact_instance_of::<PyString>()));
+        Ok(self.call_from_line(vm, callee, (positional, named), has_text)?)
     }
 
     fn call_from_line<'py>(
         &mut self,
         vm: &Vm<'_>,
         callee: Bound<'py, PyAny>,
-        positional: &Bound<'py, PyTuple>,
-        named: Option<&Bound<'py, PyDict>>,
+        (positional, named): (&Bound<'py, PyTuple>, Option<&Bound<'py, PyDict>>),
+        needs_frame: bool,
     ) -> PyResult<Bound<'py, PyAny>> {
         let py = callee.py();
-        match self.library.shows_lines {
+        match self.library.shows_lines || needs_frame {
             true => self.caller(py, vm)?.call1((callee, positional, named.cloned().unwrap_or_else(|| PyDict::new(py)))),
             false => callee.call(positional, named),
         }
@@ -209,9 +219,10 @@ impl CPython {
         }
         let exception = error.value(py);
         let (text, repr) = (exception.str()?.to_string(), exception.repr()?.to_string());
-        // A copy that the library has changed, or an array that only the interpreter keeps from change, may be the cause.
-        let is_genuine =
-            self.copies.are_unchanged(py) && self.copies.first_sealed().is_none() && !text.contains("read-only");
+        // A copy that the library has changed may be the cause.
+        let is_genuine = self.copies.are_unchanged(py)
+            && self.copies.first_sealed().is_none()
+            && !self.helper(py).call_method1("may_be_ours", (exception,))?.is_truthy()?;
         let slot = self.library.slots.get(&exception.get_type().as_ptr().addr()).copied();
         if let Some(slot) = slot.filter(|_| is_genuine && error.is_instance_of::<PyException>(py)) {
             let args = self.import(vm, &exception.getattr("args")?, None, 0)?;

@@ -66,7 +66,7 @@ impl CPython {
             Operation::Named(name @ ("getattr" | "len" | "getitem" | "setitem")) if is_of_frame() => {
                 self.has_logged_writes = true;
                 let callee = self.helper(py).getattr(intern!(py, "frames"))?.getattr(name)?;
-                self.call_from_line(vm, callee, positional, None)?
+                self.call_from_line(vm, callee, (positional, None), false)?
             }
             _ if let Some((owner, Category::Distribution, sym::rvs)) = method(py, vm, operation) => {
                 self.helper(py).call_method1(intern!(py, "rvs"), (owner, positional, named))?

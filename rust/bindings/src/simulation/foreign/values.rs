@@ -67,7 +67,10 @@ impl CPython {
             View::None => return Ok(py.None().into_bound(py)),
             View::Bool(truth) => return Ok(truth.into_bound_py_any(py)?),
             View::Int(number) => return Ok(number.into_bound_py_any(py)?),
-            View::Float(number) => return Ok(number.into_bound_py_any(py)?),
+            View::Float(number) => {
+                self.copies.has_nan |= number.is_nan();
+                return Ok(number.into_bound_py_any(py)?);
+            }
             View::Str(text) => return Ok(text.into_bound_py_any(py)?),
             View::StandIn => return Ok(self.library.stand_in.bind(py).clone()),
             View::Original(slot) if let Some(original) = self.library.constants.get(&slot) => {
@@ -91,13 +94,21 @@ impl CPython {
                 self.copies.add(value, None, &token)?;
                 return Ok(token);
             }
+            // The library may keep the dict, through an iterator, and not the part.
+            View::Part(dict, name) => return Ok(self.export(py, vm, dict, depth)?.call_method0(name)?),
             View::Collection(kind) if depth < DEEPEST => kind,
             _ => return Ok(vm.cannot_cross(value)?),
         };
         let items = vm.contents(value).into_iter().map(|item| self.export(py, vm, item, depth + 1));
         let items = items.collect::<Attempt<Vec<_>>>()?;
         let copy = match kind {
-            Collection::Tuple => return Ok(PyTuple::new(py, items)?.into_any()),
+            Collection::Tuple => {
+                let tuple = PyTuple::new(py, items)?.into_any();
+                if depth > 0 {
+                    self.copies.add_tuple(value, &tuple);
+                }
+                return Ok(tuple);
+            }
             Collection::List => PyList::new(py, items)?.into_any(),
             Collection::Dict => {
                 let dict = PyDict::new(py);
@@ -233,6 +244,7 @@ impl CPython {
                 _ if plain.is_some() => 0,
                 _ => USUAL_BYTES,
             },
+            is_mutable: plain.is_none() && object.get_type().getattr(intern!(object.py(), "__hash__"))?.is_none(),
             binds: category == Category::Descriptor,
             copies_on_write: matches!(of_owner, Category::Frame | Category::Pandas),
         }))

@@ -138,7 +138,7 @@ pub fn plan(op: Op, program: &Program, names: &Names) -> Plan {
         ),
         Op::Builtin2 { to, builtin, a, b } => one_for_each!(
             builtin,
-            Builtin::{Min Max SameClass},
+            Builtin::{Min Max SameClass Copysign},
             numbers::builtin2,
             |action| plain_binary(action, to, a, b),
             general
