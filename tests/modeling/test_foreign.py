@@ -165,6 +165,10 @@ def test_a_script_that_could_see_our_objects_or_frames_is_declined(tmp_path, tex
     ("body", "reason"),
     [
         ("def key(k): d.a.sum(); d.at[0, 'a'] = k; return k\nsorted([1, 2], key=key)", "a built-in calls"),
+        (
+            "def job(): yield env.timeout(1, d.a); yield env.timeout(1); d.at[0, 'a'] = 2\nenv.run(env.process(job()))",
+            "past",
+        ),
         ("many = [0] * 2_000_000\nfor k in range(99): d.at[0, 'a'] = d.a.sum()", "many objects"),
     ],
 )

@@ -1,7 +1,7 @@
 """Generates programs in which a view of a frame dies, or stays alive, before a write that pandas 3 may copy for."""
 
 HEADER = """
-import functools, operator, numpy as np, pandas as pd
+import collections, operator, numpy as np, pandas as pd
 class Box:
     def __init__(self, item): self.item = item
     def peek(self, frame):
@@ -93,6 +93,8 @@ _PLACES = [
     "env.process(process(env, frame, {truth}))\nenv.run(env.now + 0.5)\n{write}\nenv.run()",
     "env.process(delegating(env, frame, {truth}))\nenv.run(env.now + 0.5)\n{write}\nenv.run()",
     "env.run(env.process(process(env, frame, True)))\n{write}",
+    "kept = collections.OrderedDict(a=[[{view}]])\nkept = kept if {truth} else None\n{write}\nkept = None",
+    "box = Box(frame.update)\nlen({view})\nbox.item(pd.DataFrame({{'a': [77]}}))",
     "method = {view}.sum\n{write}\nmethod = None",
     "series = pd.Series([1, 2]); raw = series.values; len(series[:1]); series[0] = 7; print(raw)",
     "series = pd.Series([1, 2]); raw = series.values; len(series[:1]); series += 1; print(raw)",

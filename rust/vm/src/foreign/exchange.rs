@@ -149,6 +149,11 @@ impl Vm<'_> {
         self.lent.extend(values);
     }
 
+    /// Keeps only these, and says whether that is fewer than before.
+    pub fn lend_only(&mut self, values: Vec<Value>) -> bool {
+        values.len() < std::mem::replace(&mut self.lent, values).len()
+    }
+
     /// An exception of a constant class, with what `str` and `repr` make of it. It keeps `original`, whose
     /// traceback keeps other objects.
     pub fn foreign_exception(

@@ -56,6 +56,9 @@ pub trait Runtime: Send {
     /// Whether the operation may write to data that an object which copies on write shares with another.
     fn writes_to_shared(&mut self, vm: &mut Vm<'_>, operation: Operation, args: Args<'_>) -> Res;
 
+    /// Lets go of the copies that no library keeps any more, and says whether there were any.
+    fn forget_unkept_copies(&mut self, vm: &mut Vm<'_>) -> Res;
+
     /// Checks that the copies which a library has kept are still true.
     fn check_copies(&mut self, vm: &mut Vm<'_>) -> Res;
 

@@ -1,6 +1,6 @@
 //! The collector. It runs only between instructions or in `tick`, and not while a built-in holds values that it could not find.
 
-use simopt_engine::{Reference, Twister};
+use simopt_engine::{Reference, State, Twister};
 
 use super::{Missing, NONE, Object, Progress};
 use crate::Vm;
@@ -25,6 +25,11 @@ pub struct Collector {
     pub pins: Vec<Value>,
     live: usize,
     pending: Vec<Value>,
+}
+
+pub struct Collected {
+    pub live_bytes: usize,
+    pub is_in_doubt: bool,
 }
 
 impl Collector {
@@ -96,7 +101,7 @@ impl Vm<'_> {
         // Near the limit, collections come closer together, but never so close that they take all the time.
         if debt > (4 * live).clamp(LEAST_GARBAGE, CHEAP_GARBAGE).max(live.min((limit - live).max(limit / 8))) {
             if self.collector.holds == 0 {
-                self.collect();
+                self.collect(false);
             } else if live + debt > limit {
                 return Err(Fault::Memory.into());
             }
@@ -104,14 +109,29 @@ impl Vm<'_> {
         if self.collector.live > limit { Err(Fault::Memory.into()) } else { Ok(()) }
     }
 
-    /// Returns the bytes that are still in use.
-    pub(crate) fn collect(&mut self) -> usize {
+    /// The engine may refer to a past event for longer than SimPy does. With `doubts_past_events`, the result says
+    /// whether only such events keep an object that copies on write.
+    pub(crate) fn collect(&mut self, mut doubts_past_events: bool) -> Collected {
         self.heap.slabs().into_iter().chain(self.sim.slabs()).for_each(|slab| slab.unmark());
         let mut pending = std::mem::take(&mut self.collector.pending);
         let mut bytes = self.find_roots(&mut pending);
         let mut unreached = std::mem::take(&mut self.attachments);
         pending.extend(unreached.keys().filter(|owner| owner.tag == Tag::Env));
-        while let Some(value) = pending.pop() {
+        let (mut past_events, mut certain) = (Vec::new(), None);
+        loop {
+            let Some(value) = pending.pop() else {
+                if !std::mem::take(&mut doubts_past_events) {
+                    break;
+                }
+                certain = Some(self.count_copying_on_write());
+                pending.append(&mut past_events);
+                continue;
+            };
+            if doubts_past_events && value.tag == Tag::Event && self.sim.events[value.index()].state == State::Processed
+            {
+                past_events.push(value);
+                continue;
+            }
             bytes += self.mark(value, &mut pending);
             let owner = match value.tag {
                 _ if unreached.is_empty() => continue,
@@ -133,7 +153,11 @@ impl Vm<'_> {
         }
         bytes += self.heap.slabs().into_iter().chain(self.sim.slabs()).map(|slab| slab.live_bytes()).sum::<usize>();
         self.collector.live = bytes + self.sim.scheduled() * 20 + self.notices.printed.len() + self.streams.bytes();
-        bytes
+        Collected { live_bytes: bytes, is_in_doubt: certain.is_some_and(|count| count < self.count_copying_on_write()) }
+    }
+
+    fn count_copying_on_write(&self) -> usize {
+        self.heap.foreign.live().filter(|&index| self.heap.foreign[index].copies_on_write).count()
     }
 
     fn find_roots(&mut self, pending: &mut Vec<Value>) -> usize {

@@ -46,7 +46,19 @@ impl Vm<'_> {
             );
         }
         self.clear_dead_registers();
-        self.lifetimes.extra_bytes += self.collect().saturating_sub(CHEAP_LIVE_BYTES);
+        // A library's object that has just been freed may have kept a copy of a list, and that a view.
+        let is_in_doubt = loop {
+            let collected = self.collect(true);
+            self.lifetimes.extra_bytes += collected.live_bytes.saturating_sub(CHEAP_LIVE_BYTES);
+            if self.lent.is_empty() || self.with_runtime(|runtime, vm| runtime.forget_unkept_copies(vm))?.bits == 0 {
+                break collected.is_in_doubt;
+            }
+        };
+        if is_in_doubt && self.writes_to_shared_data(op, self.frames[frame].base)? {
+            return unsupported!(
+                "a write to data that pandas shares, while only a past event refers to an object of pandas'"
+            );
+        }
         if self.lifetimes.extra_bytes > MOST_EXTRA_BYTES {
             return unsupported!(
                 "many writes to data that pandas shares, in a model with many objects";
@@ -85,6 +97,18 @@ impl Vm<'_> {
                 (Operation::Call(at(callee), name), &site.operands, &site.names)
             }
             _ => return Ok(false),
+        };
+        // An attribute of one of the model's objects may be a library's function or bound method.
+        let operation = match operation {
+            Operation::Call(owner, Some(name)) if !owner.is_foreign() => {
+                let own = if owner.tag == Tag::Instance { self.heap.field(owner, name) } else { Value::UNBOUND };
+                let class = if owner.tag == Tag::Class { owner.index() } else { self.heap.class_of(owner) };
+                Operation::Call(
+                    own.or(self.attached(owner, name).unwrap_or_else(|| self.heap.member(class, name))),
+                    None,
+                )
+            }
+            _ => operation,
         };
         let (mut values, mut names): (Values, _) = (operands.iter().map(|&operand| at(operand)).collect(), names);
         if let Op::CallSpread { .. } = op {

@@ -22,6 +22,10 @@ impl Runtime for NoRuntime {
         Ok(false.into())
     }
 
+    fn forget_unkept_copies(&mut self, _: &mut Vm<'_>) -> Res {
+        Ok(false.into())
+    }
+
     fn check_copies(&mut self, _: &mut Vm<'_>) -> Res {
         Ok(Value::NONE)
     }

@@ -105,6 +105,18 @@ impl Copies {
         self.fresh.drain(..).for_each(|copy| _ = self.originals.remove(&copy.copy.as_ptr().addr()));
     }
 
+    pub fn forget_unkept(&mut self, py: Python<'_>) {
+        self.kept.retain(|(copy, _)| {
+            references(copy.copy.bind(py)) > 1 || self.originals.remove(&copy.copy.as_ptr().addr()).is_none()
+        });
+        self.kept_positions = self.kept.iter().enumerate().map(|(at, (copy, _))| (copy.native, at)).collect();
+    }
+
+    /// The interpreter's values that the kept copies are compared with.
+    pub fn watched(&self) -> Vec<Value> {
+        self.kept.iter().flat_map(|(copy, held)| held.iter().copied().chain([copy.native])).collect()
+    }
+
     /// Comes before each call.
     pub fn check_kept(&mut self, py: Python<'_>, vm: &Vm<'_>) -> Attempt<()> {
         if self.kept.is_empty() {
@@ -120,10 +132,7 @@ impl Copies {
             if let Some(generation) = generation {
                 py.import("gc")?.call_method1("collect", (generation,))?;
             }
-            self.kept.retain(|(copy, _)| {
-                references(copy.copy.bind(py)) > 1 || self.originals.remove(&copy.copy.as_ptr().addr()).is_none()
-            });
-            self.kept_positions = self.kept.iter().enumerate().map(|(at, (copy, _))| (copy.native, at)).collect();
+            self.forget_unkept(py);
         }
         match () {
             () if is_stale(self) => decline(KEPT),

@@ -278,6 +278,11 @@ impl Runtime for CPython {
         self.attached(vm, |own, py, vm| Ok(own.is_shared_write(py, vm, operation, args)?.into()))
     }
 
+    fn forget_unkept_copies(&mut self, vm: &mut Vm<'_>) -> Res {
+        Python::attach(|py| self.copies.forget_unkept(py));
+        Ok(vm.lend_only(self.copies.watched()).into())
+    }
+
     fn check_copies(&mut self, vm: &mut Vm<'_>) -> Res {
         self.attached(vm, |own, py, vm| own.copies.check_kept(py, vm).map(|()| Value::NONE))
     }
