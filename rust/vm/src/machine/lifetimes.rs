@@ -16,10 +16,10 @@ use crate::program::{FIRST_REGISTER, Liveness, Op, Operand};
 use crate::symbol::sym;
 use crate::value::{Tag, Value};
 
-/// Marking this much takes about as long as the calls of pandas around one write, so CPython would be no quicker.
-const CHEAP_LIVE_BYTES: usize = 256 << 10;
-/// What a replication may mark beyond that: a few tenths of a second.
-const MOST_EXTRA_BYTES: usize = 256 << 20;
+/// Marking this much takes some 15 µs, a small part of what pandas takes to make a view and to write.
+const CHEAP_LIVE_BYTES: usize = 64 << 10;
+/// What a replication may mark beyond that: some 15 ms. With more, CPython would be the quicker.
+const MOST_EXTRA_BYTES: usize = 64 << 20;
 
 #[derive(Default)]
 pub struct Lifetimes {
