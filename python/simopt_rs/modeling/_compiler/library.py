@@ -70,7 +70,8 @@ _NEVER_FOREIGN = frozenset(
     "simpy random gc inspect threading thread multiprocessing concurrent asyncio signal atexit traceback importlib "
     "runpy pdb unittest tkinter simopt_rs builtins.eval builtins.exec builtins.globals builtins.locals builtins.vars "
     "builtins.dir builtins.id builtins.breakpoint builtins.__import__ builtins.delattr sys._getframe sys.exc_info "
-    "sys.exception sys.setrecursionlimit sys.settrace sys.getsizeof contextlib.redirect_stdout".split()
+    "sys.exception sys.setrecursionlimit sys.settrace sys.getsizeof contextlib.redirect_stdout "
+    "weakref weakrefset sys.getrefcount".split()
 )
 """These would look at the interpreter's frames or objects, or share state with it, and find CPython's instead."""
 _WITHOUT_EFFECT = frozenset(
@@ -181,6 +182,15 @@ def is_foreign(value: Any, in_script: bool) -> bool:
     if is_definition:
         return package in _WITHOUT_EFFECT and not (isinstance(origin, FunctionType) and is_compiled(origin))
     return package in _SELF_CONTAINED or isinstance(value, bytes | complex | types.EllipsisType)
+
+
+def is_of_pandas(value: Any) -> bool:
+    """Such objects may tell how long others live: pandas copies on write only while a view is alive."""
+    names = (
+        value.__name__ if isinstance(value, ModuleType) else getattr(value, "__module__", ""),
+        type(value).__module__,
+    )
+    return any(isinstance(name, str) and name.partition(".")[0] == "pandas" for name in names)
 
 
 def _is_written_in_c(cls: type) -> bool:

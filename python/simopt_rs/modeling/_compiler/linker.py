@@ -73,6 +73,8 @@ class Linker(Image):
             name: getattr(self, name)
             for name in ("ops", "lines", "handlers", "operands", "sites", "codes", "constants")
         }
+        if any(map(library.is_of_pandas, self._originals.values())):
+            parts |= {"held": self.held, "clears_with": self.add_constant({"Datum": "Unbound"})}
         settings = {
             "symbols": list(self.symbols),
             "known": known,
@@ -181,7 +183,8 @@ class Linker(Image):
 
     def _scalar(self, value: Any) -> Any:
         kind = type(value)
-        if kind is np.float64 or kind is np.int64 or kind is np.bool_:
+        # A script can only have come by NumPy's `True_` and `False_` themselves, which stay foreign.
+        if kind is np.float64 or kind is np.int64 or (kind is np.bool_ and not self.rules.is_script):
             self._has_numpy_numbers = True
             return self._scalar(value.item())
         if kind is float:

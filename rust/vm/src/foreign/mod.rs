@@ -2,6 +2,7 @@
 //!
 //! This file hands operations on them to a [`Runtime`]. `exchange` lets that read and make the interpreter's values.
 
+mod drain;
 mod exchange;
 mod kind;
 mod scalar;
@@ -31,6 +32,10 @@ pub struct Foreign {
     pub bytes: usize,
     /// Whether it would become something else when read from a class, as a function does.
     pub binds: bool,
+    /// Whether what a write to it does can depend on which other objects are alive.
+    pub copies_on_write: bool,
+    /// Whether it is a container that can change, as those that cannot be hashed are.
+    pub is_mutable: bool,
 }
 
 #[derive(Clone, Copy)]
@@ -47,6 +52,12 @@ pub trait Runtime: Send {
 
     /// The result is unbound where a named operation finds nothing.
     fn apply(&mut self, vm: &mut Vm<'_>, operation: Operation, args: Args<'_>) -> Res;
+
+    /// Whether the operation may write to data that an object which copies on write shares with another.
+    fn writes_to_shared(&mut self, vm: &mut Vm<'_>, operation: Operation, args: Args<'_>) -> Res;
+
+    /// Lets go of the copies that no library keeps any more, and says whether there were any.
+    fn forget_unkept_copies(&mut self, vm: &mut Vm<'_>) -> Res;
 
     /// Checks that the copies which a library has kept are still true.
     fn check_copies(&mut self, vm: &mut Vm<'_>) -> Res;
@@ -75,6 +86,7 @@ impl Vm<'_> {
 
     pub(crate) fn restart_runtime(&mut self) {
         self.lent.clear();
+        self.handed_over.clear();
         self.release_foreign();
         self.runtime.iter_mut().for_each(|runtime| runtime.restart());
     }
@@ -85,6 +97,7 @@ impl Vm<'_> {
     }
 
     fn apply(&mut self, operation: Operation, args: Args<'_>) -> Res {
+        self.check_not_handed_over(operation, args)?;
         // The library may print as well.
         if self.program.inexact_text.is_some() && !self.notices.printed.is_empty() {
             let printed = self.heap.text(&std::mem::take(&mut self.notices.printed));
@@ -121,12 +134,12 @@ impl Vm<'_> {
         if self.ignores(callee, method) {
             return Ok(Value::STAND_IN);
         }
+        let operation = Operation::Call(callee, method);
         if !args.values.iter().any(|&value| self.is_iterator(value)) {
-            return self.apply(Operation::Call(callee, method), args);
+            return self.apply(operation, args);
         }
-        // The runtime cannot call back, so an iterator is run to its end first.
-        let drained: Res<Vec<_>> = self.holding(|vm| args.values.iter().map(|&value| vm.drained(value)).collect());
-        self.apply(Operation::Call(callee, method), Args { values: &drained?, ..args })
+        let values = &self.drained(operation, args)?;
+        self.apply(operation, Args { values, ..args })
     }
 
     /// Gives the runtime a pure operation that was declined, unless that may have used up an iterator.

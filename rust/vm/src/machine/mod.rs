@@ -8,6 +8,7 @@ mod frame;
 mod general;
 mod inline_cache;
 mod interpret;
+mod lifetimes;
 mod load;
 mod lower;
 #[cfg(test)]
@@ -15,7 +16,7 @@ mod tests;
 mod unwind;
 
 use std::cell::Cell;
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 pub use call::Args;
 pub(crate) use cursor::Exit;
@@ -23,6 +24,7 @@ use cursor::Steps;
 use frame::Frames;
 use inline_cache::InlineCaches;
 use interpret::{Running, STACK_ROOM};
+use lifetimes::Lifetimes;
 use simopt_engine::{Number, Sim, Twister};
 
 use crate::error::Res;
@@ -46,6 +48,7 @@ pub struct Vm<'p> {
     pub(crate) heap: Heap,
     pub(crate) sim: Sim<Value>,
     pub(crate) collector: Collector,
+    pub(crate) lifetimes: Lifetimes,
     pub(crate) streams: Streams,
     /// The attributes that the model has added to the environment, to events and to resources.
     pub(crate) attachments: HashMap<Value, Vec<(Symbol, Value)>>,
@@ -59,6 +62,8 @@ pub struct Vm<'p> {
     pub(crate) originals: HashMap<Value, u32>,
     /// Values that the runtime remembers, and so must not be collected.
     pub(crate) lent: Vec<Value>,
+    /// The addresses of the objects that a library would already have, while an iterator is run for it.
+    pub(crate) handed_over: HashSet<usize>,
     /// Where the clocks of the earlier environments stopped.
     pub(crate) stopped_clocks: Vec<Number>,
     pub(crate) has_made_environment: bool,
@@ -106,6 +111,7 @@ impl<'p> Vm<'p> {
             heap: Heap::default(),
             sim: Sim::new(program.instant_limit),
             collector: Collector::default(),
+            lifetimes: Lifetimes::default(),
             streams: Streams::default(),
             attachments: HashMap::new(),
             twister: None,
@@ -114,6 +120,7 @@ impl<'p> Vm<'p> {
             runtime: Some(runtime),
             originals: HashMap::new(),
             lent: Vec::new(),
+            handed_over: HashSet::new(),
             stopped_clocks: Vec::new(),
             has_made_environment: false,
             real_time: None,
@@ -184,6 +191,7 @@ impl<'p> Vm<'p> {
         }
         self.sim.restart();
         self.collector.restart();
+        self.lifetimes.extra_bytes = 0;
         self.streams.restart(seed, replication);
         self.frames.clear(self.program.constants.len());
         self.variables.iter().for_each(|&(slot, initial)| self.memory[slot as usize] = initial);

@@ -1,9 +1,9 @@
 //! Values on their way to CPython and back.
 
 use numpy::{PyArrayDescrMethods, PyUntypedArray, PyUntypedArrayMethods};
-use pyo3::IntoPyObjectExt;
 use pyo3::prelude::*;
 use pyo3::types::{PyBool, PyDict, PyFloat, PyInt, PyList, PyString, PyTuple};
+use pyo3::{IntoPyObjectExt, intern};
 use simopt_vm::{Collection, Foreign, KNOWN_SYMBOLS, Symbol, Tag, Value, View, Vm};
 
 use super::copies::references;
@@ -33,6 +33,8 @@ pub enum Category {
     Distribution,
     /// A frame of pandas, or its `at` or `loc`.
     Frame,
+    /// A series, or another frame or indexer of pandas'.
+    Pandas,
     Method,
 }
 
@@ -65,7 +67,10 @@ impl CPython {
             View::None => return Ok(py.None().into_bound(py)),
             View::Bool(truth) => return Ok(truth.into_bound_py_any(py)?),
             View::Int(number) => return Ok(number.into_bound_py_any(py)?),
-            View::Float(number) => return Ok(number.into_bound_py_any(py)?),
+            View::Float(number) => {
+                self.copies.has_nan |= number.is_nan();
+                return Ok(number.into_bound_py_any(py)?);
+            }
             View::Str(text) => return Ok(text.into_bound_py_any(py)?),
             View::StandIn => return Ok(self.library.stand_in.bind(py).clone()),
             View::Original(slot) if let Some(original) = self.library.constants.get(&slot) => {
@@ -89,13 +94,21 @@ impl CPython {
                 self.copies.add(value, None, &token)?;
                 return Ok(token);
             }
+            // The library may keep the dict, through an iterator, and not the part.
+            View::Part(dict, name) => return Ok(self.export(py, vm, dict, depth)?.call_method0(name)?),
             View::Collection(kind) if depth < DEEPEST => kind,
             _ => return Ok(vm.cannot_cross(value)?),
         };
         let items = vm.contents(value).into_iter().map(|item| self.export(py, vm, item, depth + 1));
         let items = items.collect::<Attempt<Vec<_>>>()?;
         let copy = match kind {
-            Collection::Tuple => return Ok(PyTuple::new(py, items)?.into_any()),
+            Collection::Tuple => {
+                let tuple = PyTuple::new(py, items)?.into_any();
+                if depth > 0 {
+                    self.copies.add_tuple(value, &tuple);
+                }
+                return Ok(tuple);
+            }
             Collection::List => PyList::new(py, items)?.into_any(),
             Collection::Dict => {
                 let dict = PyDict::new(py);
@@ -180,6 +193,7 @@ impl CPython {
             "legacy generator" => Category::Generator { is_legacy: true },
             "distribution" => Category::Distribution,
             "frame" => Category::Frame,
+            "pandas" => Category::Pandas,
             "method" => Category::Method,
             "bool" => Category::Bool,
             "str" => Category::Str,
@@ -216,6 +230,10 @@ impl CPython {
             return Ok(vm.new_scalar(number));
         }
         let method = if category == Category::Method { self.bound_method(object)? } else { None };
+        let of_owner = match category {
+            Category::Method => self.category(&object.getattr(intern!(object.py(), "__self__"))?)?,
+            _ => category,
+        };
         let array = plain.is_none().then(|| object.cast::<PyUntypedArray>().ok()).flatten();
         Ok(vm.new_foreign(Foreign {
             handle: Some(Box::new(Handle { object: object.clone().unbind(), category, method })),
@@ -226,7 +244,9 @@ impl CPython {
                 _ if plain.is_some() => 0,
                 _ => USUAL_BYTES,
             },
+            is_mutable: plain.is_none() && object.get_type().getattr(intern!(object.py(), "__hash__"))?.is_none(),
             binds: category == Category::Descriptor,
+            copies_on_write: matches!(of_owner, Category::Frame | Category::Pandas),
         }))
     }
 }
