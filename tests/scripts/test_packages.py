@@ -186,3 +186,8 @@ def test_an_installed_package_is_silent(write, engine, tmp_path, monkeypatch):
     assert (done.stdout, done.stderr) == ("[6. 6.]\nafter\n", "")
     assert sorted(each.name for each in tmp_path.iterdir()) == ["loud.log", "model", "site-packages"]
     assert (tmp_path / "loud.log").read_text() == "after\n"
+
+
+def test_whole_outputs_keep_a_script_with_numpys_times_native(write):
+    path = write("import numpy as np, simpy\nenv, N = simpy.Environment(), 3\nenv.run(env.timeout(np.ones(1)[0]))")
+    assert once(so.script(path, {"n": "N"}, call="{'a': N, 'b': [N]}"), "native", N=4) == {"a": 4, "n": 4}

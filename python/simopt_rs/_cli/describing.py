@@ -68,7 +68,7 @@ def blocks(found: dict[str, Any], own: int, shows_all: bool) -> list[Block]:
         return [*shown, _lines("It fails under Python:", found["failure"])]
     if found["unfinished"]:
         title, _, place = found["unfinished"].partition("\n")
-        endless = "It may never end. A run needs an `until`, or arrivals that stop. A study can take a --timeout."
+        endless = "It may never end: time must pass, and a run needs an `until` or arrivals that stop."
         shown += [
             _lines(title, textwrap.dedent(place)),
             endless if found["may_be_endless"] else "It was cut short there.",

@@ -1,14 +1,25 @@
 """Takes outputs by name from what a model returns. Both engines run this, so it keeps to the compiled subset."""
 
 from collections import deque
+from numbers import Real
 from types import SimpleNamespace
 from typing import Any
 
 _WITHOUT_NAMES = (str, list, set, frozenset, deque, range)
 
 
+def _so_same_class(value: object, other: object) -> bool:
+    """The compiler has its own function of this name, which tells None from an instance of a model's class."""
+    return True
+
+
+def is_real(value: Any) -> bool:
+    """The native engine cannot always say whether a number is an `int`, nor whether an instance is `Real`."""
+    return isinstance(value, float) or (_so_same_class(value, None) and isinstance(value, Real))
+
+
 def is_number(value: Any) -> bool:
-    if isinstance(value, (int, float)):
+    if is_real(value):
         return True
     if value is None or isinstance(value, _WITHOUT_NAMES) or isinstance(value, (dict, tuple)):
         return False
@@ -21,7 +32,7 @@ def entries(value: Any) -> Any:
     """The pairs of a dict, a Series, a frame of one row, a dataclass or the like. None for anything else."""
     if isinstance(value, dict):
         return value.items()
-    if value is None or isinstance(value, (int, float)) or isinstance(value, _WITHOUT_NAMES) or type(value) is tuple:
+    if value is None or is_real(value) or isinstance(value, _WITHOUT_NAMES) or type(value) is tuple:
         return None
     if hasattr(value, "_asdict"):
         return value._asdict().items()

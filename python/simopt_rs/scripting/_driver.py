@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from simopt_rs._errors import InputError
-from simopt_rs.modeling._returned import by_name, entries, is_number, numbers
+from simopt_rs.modeling._returned import by_name, entries, is_number, is_real, numbers
 from simopt_rs.scripting._surroundings import outside, values
 
 GIVEN = "_so_settings"
@@ -37,7 +37,7 @@ def anew(value: Any) -> Any:
 
 
 def _copied(value: Any, other: Callable[[Any], Any]) -> Any:
-    if value is None or isinstance(value, (int, float, str)):
+    if value is None or isinstance(value, str) or is_real(value):
         return value
     if type(value) is list:
         return [_copied(item, other) for item in value]
@@ -61,7 +61,7 @@ def local(label: str, kept: list[tuple[str, Callable[[], Any]]]) -> Any:
 
 
 def check(name: str, value: Any, given: dict[str, Any]) -> None:
-    if isinstance(given[name], (float, int, str)) and isinstance(value, (float, int, str)) and value != given[name]:
+    if all(isinstance(each, str) or is_real(each) for each in (given[name], value)) and value != given[name]:
         raise InputError(f"{name} cannot be a variable: the script overwrote {given[name]!r} with {value!r}.")
 
 

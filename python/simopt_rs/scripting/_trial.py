@@ -86,6 +86,7 @@ class Trial(ScriptReplicator):
         self.environments: list[simpy.Environment] = []
         self.cut: Cut | None = None
         self._steps = self._restarts = 0
+        self._first_step = 0.0
 
     @property
     def outside(self) -> Outside:
@@ -107,6 +108,10 @@ class Trial(ScriptReplicator):
             self.elapsed = time.perf_counter() - self._began
         return self
 
+    def _cut_at(self) -> float:
+        """A slow set-up leaves the simulation a part of its time, or else there would be nothing to see."""
+        return max(self._began + self.patience, self._first_step + self.patience / 3)
+
     def _places(self, frames: traceback.StackSummary) -> list[Place]:
         files = {source.file for source in self._plan.recipe.sources.values()}
         return [Place(each.name, each.filename, each.lineno or 0) for each in frames if each.filename in files]
@@ -120,8 +125,9 @@ class Trial(ScriptReplicator):
                 if len(self.environments) > self.most_environments:
                     raise _Stop
                 self._pause()
+                self._first_step = self._first_step or time.perf_counter()
             self._steps += 1
-            if self._steps <= self.events and time.perf_counter() - self._began < self.patience:
+            if self._steps <= self.events and time.perf_counter() < self._cut_at():
                 return step(env)
             self._restarts += 1
             caller = sys._getframe(1)

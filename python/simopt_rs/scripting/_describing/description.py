@@ -138,7 +138,7 @@ def _described(script: Script, trial: Inspection, values: Mapping[str, Any]) -> 
         trial.elapsed,
         failure,
         unfinished,
-        bool(cut and (cut.is_endless or cut.now is None)),
+        bool(cut and (cut.is_endless or not cut.now)),
     )
     return found if cut else replace(found, obstacle=_obstacle(script, values, failure is not None))
 
@@ -163,7 +163,7 @@ def _settings(planner: Planner) -> Iterator[tuple[tuple[bool, int], str, str]]:
     defaults = planner.constants_behind(passed)
     for key, setting in settings.by_key.items():
         seen, is_written = trial.seen.get(key), is_literal(setting.written)
-        if planner.is_state(setting):
+        if planner.is_state(setting) or settings.places(key)[0] is not setting:
             continue
         if setting.is_in_namespace and is_written and not (seen and seen.was_passed) and setting.written:
             text = ast.unparse(setting.written)
@@ -214,7 +214,11 @@ def describe_folder(folder: Path, args: str, reseed: bool) -> Description:
         with contextlib.suppress(InputError):
             trees[str(path)] = read("model", path).parse()
     graph, end = CallGraph(trees), time.perf_counter() + _FOR_TRYING
-    ranks = {file: (rank, file.count(os.sep)) for file in trees if (rank := graph.rank(file)) is not None}
+    ranks = {
+        file: (_is_page(trees[file]), rank, file.count(os.sep))
+        for file in trees
+        if (rank := graph.rank(file)) is not None
+    }
     if not (files := sorted(ranks, key=ranks.__getitem__)):
         raise InputError(f"No Python file in {folder} seems to run a SimPy environment. Name the file that does.")
     tried = []
@@ -224,6 +228,12 @@ def describe_folder(folder: Path, args: str, reseed: bool) -> Description:
             break
     found = min(tried, key=lambda each: (each.failure is not None, not (each.outputs or each.candidates)))
     return replace(found, other_files=[file for file in files if os.path.abspath(file) != found.file][:_MOST_CALLS])
+
+
+def _is_page(tree: ast.Module) -> bool:
+    """A web page may simulate too, and the model is seldom there."""
+    imported = (alias.name for node in tree.body if isinstance(node, ast.Import) for alias in node.names)
+    return not {"streamlit", "dash", "gradio"}.isdisjoint(imported)
 
 
 def _python_files(folder: Path) -> list[Path]:
