@@ -297,3 +297,18 @@ def test_run_says_why_a_script_is_not_native(ward):
     ward.write_text("async def later(): ...\n")
     done = subprocess.run([sys.executable, *"-m simopt_rs run --engine native ward.py".split()], capture_output=True)
     assert done.returncode == 1 and done.stderr.startswith(b"error: The native engine cannot run")
+
+
+def test_a_condition_a_warm_start_and_a_target_in_flags_and_study_files(run):
+    Path("rules.py").write_text("RULE, SIZE = 'none', 1\nx = 4 if RULE == 'none' else 1 + abs(SIZE - 7)")
+    flags = '--vary RULE=none,batched --vary "SIZE=1..20 when RULE=batched" --minimize x --budget 300 --json'
+    assert answer(run(f"optimize rules.py {flags} --save first.json"))["x"] == {"RULE": "batched", "SIZE": 7}
+    assert answer(run(f"optimize rules.py {flags.replace('1..20', '1..2')}"))["x"] == {"RULE": "none"}
+    Path("rules.toml").write_text(
+        'model = "rules.py"\nminimize = "x"\nbudget = 300\nwarm_start = "first.json"\ntarget = 1.5\n[variables]\n'
+        'RULE = { type = "choice", options = ["none", "batched"] }\n'
+        'SIZE = { type = "integer", low = 1, high = 2000, when = { RULE = "batched" } }\n'
+    )
+    for line in ("rules.toml", f"rules.py {flags} --warm-start first.json --target 1.5"):
+        result = answer(run(f"optimize {line} --json"))
+        assert result["x"]["SIZE"] == 7 and "target of 1.5" in result["notes"][0]

@@ -149,6 +149,8 @@ def optimize(options: Namespace) -> int:
     problem = searched(target, target.start)
     solver = _solver(target.options.get("solver"), options.solver, pairs(options.option))
     given = chosen(options, target, *RUNNING, "budget", "time_limit", "on_error")
+    more = chosen(options, target, "warm_start", "enough")
+    given |= {"warm_start": so.load(more["warm_start"]) if "warm_start" in more else None, "target": more.get("enough")}
     result = deliver(options, lambda: so.optimize(problem, solver, **given))
     return 0 if result.feasible else FELL_SHORT
 

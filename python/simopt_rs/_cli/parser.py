@@ -36,7 +36,7 @@ exit status:
 
 _TAKING_NAMES = ("--args", "--minimize", "--maximize", "--filter")
 _TAKING_PAIRS = "--set --vary --start --a --b --baseline --range --against --limit --constraint".split()
-_VALUES = "a variable: integers 1..6, reals 0.5..2.0 or choices a,b,c"
+_VALUES = "a variable: integers 1..6, reals 0.5..2.0 or choices a,b,c, and perhaps 'when rule=a'"
 
 
 class _Version(argparse.Action):
@@ -200,6 +200,10 @@ def _add_optimize(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--budget", type=_count, metavar="N", help=f"all the replications (default: {USUAL_BUDGET:,})")
     parser.add_argument("--time-limit", type=float, metavar="SECONDS", help="end the search after this long")
     _pairs(parser, "--start", "the setting to begin from and to compare the answer with")
+    parser.add_argument("--warm-start", metavar="FILE", help="begin with what a saved search or sweep found")
+    parser.add_argument(
+        "--target", dest="enough", type=float, metavar="VALUE", help="stop once the objective is this good"
+    )
     _add_on_error(parser)
 
 

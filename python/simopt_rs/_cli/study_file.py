@@ -83,6 +83,8 @@ class StudyFile(pydantic.BaseModel):
     timeout: float | None = None
     on_error: str | None = None
     checkpoint: str | None = None
+    warm_start: str | None = None
+    target: float | None = None
     points: int | None = None
     sweep: dict[str, Any] = {}
     scenarios: list[dict[str, Any]] = []
@@ -140,6 +142,9 @@ def request_of(study: StudyFile, folder: Path, is_prefix: Callable[[str], bool])
             hint = " Keys like this one go above the first [table]." if name in StudyFile.model_fields else ""
             raise InputError(f"outputs.{name} should be an output's expression in quotation marks.{hint}")
     options = study.model_dump(include=_OPTIONS, exclude_none=True)
+    options |= (
+        {} if study.target is None else {"enough": study.target}
+    )  # To the command, the target is what it studies.
     return Request(
         values={name: _parameter(value, folder) for name, value in parameters.items()},
         variables=variables,
@@ -151,7 +156,7 @@ def request_of(study: StudyFile, folder: Path, is_prefix: Callable[[str], bool])
         call=study.call,
         args=study.args,
         traits=study.model_dump(include=_TRAITS, exclude_none=True),
-        options=options | ({"checkpoint": folder / study.checkpoint} if study.checkpoint else {}),
+        options=options | {key: folder / file for key in ("checkpoint", "warm_start") if (file := getattr(study, key))},
         plans=_plans(study, folder, is_prefix),
     )
 
@@ -211,7 +216,9 @@ def _variable(name: str, table: dict[str, Any]) -> Variable:
             raise unknown_name("type", table["type"], _VARIABLES)
         kind, required, optional = _VARIABLES[table["type"].lower()]
         arguments = {key: value for key, value in table.items() if key != "type"}
-        _check_keys(arguments, required, optional)
+        _check_keys(arguments, required, (*optional, "when"))
+        if isinstance(when := arguments.get("when"), dict):
+            arguments["when"] = _dotted(when, lambda *_: True)
         return kind(**arguments)
     except SimoptError as error:
         raise InputError(f"variables.{name}: {error}") from None

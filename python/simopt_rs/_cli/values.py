@@ -24,7 +24,8 @@ def variables(texts: Iterable[str]) -> dict[str, Variable]:
     found = {}
     for name, value in map(_split, texts):
         try:
-            found[name] = _variable(value)
+            value, _, condition = value.partition(" when ")
+            found[name] = _variable(value, pairs(condition.split(" and ")) if condition else None)
         except SimoptError as error:
             raise InputError(f"--vary {name}: {error}") from None
     return found
@@ -74,11 +75,11 @@ def _split(text: str) -> tuple[str, str]:
     return name.strip(), value
 
 
-def _variable(text: str) -> Variable:
+def _variable(text: str, when: dict[str, Any] | None) -> Variable:
     if "..." not in text and (bounds := _RANGE.fullmatch(text)):
         whole = not any("." in bound or "e" in bound.lower() for bound in bounds.groups())
-        return (Integer if whole else Real)(float(bounds[1]), float(bounds[2]))
-    return Choice(_options(text))
+        return (Integer if whole else Real)(float(bounds[1]), float(bounds[2]), when=when)
+    return Choice(_options(text), when=when)
 
 
 def _options(text: str) -> list[Any]:
