@@ -57,6 +57,7 @@ jobs:
         options: [""]
         include:
           - { os: ubuntu-latest, python: "3.11", options: --oldest }
+          - { os: ubuntu-latest, python: "3.14", options: "" }
     runs-on: ${{ matrix.os }}
     steps:
       - uses: actions/checkout@v4

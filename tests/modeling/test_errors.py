@@ -228,7 +228,7 @@ def test_runaway_growth_ends_in_an_error(body, capsys):
     ],
 )
 def test_endless_recursion_ends_in_an_error(engine, definition):
-    with pytest.raises((RecursionError, so.UnsupportedError), match="recursion|nested"):
+    with pytest.raises((RecursionError, so.UnsupportedError), match="recursion|nested|Stack overflow"):
         once(define(f"{definition}\n@so.model\ndef model(env): return f(0)")["model"], engine)
 
 

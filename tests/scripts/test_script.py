@@ -428,3 +428,9 @@ def test_a_finalizer_that_only_prints_does_not_keep_a_script_from_the_native_eng
     assert so.simulate(so.script(write(text.format("print(self)")), "count"), replications=1).engine == "native"
     with pytest.warns(so.FallbackWarning, match="__del__"):
         assert so.simulate(so.script(write(text.format("seen.append(1)")), "count"), replications=1)["value"][0] == 1
+
+
+@pytest.mark.filterwarnings("ignore:functools.partial will be a method")
+def test_a_partial_in_a_class_binds_as_this_python_binds_it(write):
+    text = "import functools\nclass A:\n    count = functools.partial(lambda *args: len(args), 1)\n"
+    assert_same_outputs(so.script(write(text), "[A().count(), A.count()]"))

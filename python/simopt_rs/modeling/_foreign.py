@@ -127,8 +127,9 @@ def _samplers(names: tuple[str, ...]) -> dict[str, int] | None:
         return None
     try:
         exported = ctypes.CDLL(importlib.import_module("numpy.random._generator").__file__)
-        return {name: ctypes.cast(exported[name], ctypes.c_void_p).value or 0 for name in names}
-    except (OSError, AttributeError):
+        # `ctypes.cast` is a call into C, which `simopt-rs run` would take for the script's own.
+        return {name: ctypes.addressof(ctypes.c_char.in_dll(exported, name)) for name in names}
+    except (OSError, ValueError):
         return None
 
 

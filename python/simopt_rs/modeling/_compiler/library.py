@@ -120,7 +120,7 @@ def translate(value: object, has_plain_numpy: bool = False) -> object:
     """The built-in or the function of the prelude that stands for a value, or else the value."""
     value = bystanders.ORIGINALS.get(id(value), value)
     if type(value) is functools.partial:
-        return prelude.Partial(value.func, *value.args, **value.keywords)
+        return prelude.partial(value.func, *value.args, **value.keywords)
     for module in [module for module in _waiting if module in sys.modules]:
         if is_standard(module) or module not in sys.stdlib_module_names:  # A user's file may have taken the name.
             for name, translation, needs_plain_numpy in _waiting.get(module, ()):

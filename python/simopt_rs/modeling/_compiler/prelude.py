@@ -4,6 +4,7 @@ import collections
 import heapq
 import math
 import numbers
+import sys
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NoReturn, TypeVar
 
@@ -166,7 +167,6 @@ def wraps(wrapped: Any, *more: Any, **others: Any) -> Callable[[Any], Any]:
     return lambda wrapper: update_wrapper(wrapper, wrapped)
 
 
-@stands_for("functools.partial")
 class Partial:
     """Not a closure, which would become a method when stored in a class."""
 
@@ -175,6 +175,14 @@ class Partial:
 
     def __call__(self, /, *args: Any, **keywords: Any) -> Any:
         return self.func(*self.args, *args, **(self.keywords | keywords))
+
+
+def binding_partial(func: Callable[..., Any], /, *args: Any, **keywords: Any) -> Callable[..., Any]:
+    """From Python 3.14 on, a partial does become a method there."""
+    return lambda *more, **others: func(*args, *more, **(keywords | others))
+
+
+partial: Any = stands_for("functools.partial")(Partial if sys.version_info < (3, 14) else binding_partial)
 
 
 def _refused(self: Any) -> Any:

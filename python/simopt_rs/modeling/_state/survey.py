@@ -232,7 +232,8 @@ _SAFE_TO_INDEX = (list, dict, set, collections.deque)
 """An index adds a key to a defaultdict, and gives a view of an array or a frame."""
 _MACHINERY = frozenset(
     "__dict__ __weakref__ __annotations__ __dataclass_fields__ __dataclass_params__ __signature__ __orig_bases__ "
-    "__parameters__ __objclass__ _abc_impl _member_map_ _value2member_map_ _member_names_".split()
+    "__parameters__ __objclass__ _abc_impl _member_map_ _value2member_map_ _member_names_ __annotate_func__ "
+    "__annotations_cache__".split()
 )
 
 
