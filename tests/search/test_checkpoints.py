@@ -290,3 +290,32 @@ def test_ctrl_c_returns_with_the_best_so_far_and_no_worker(study):
     assert caught.value.result.x
     workers = [child for child in set(me.children(recursive=True)) - before if child.status() != "zombie"]
     assert not [child for child in workers if "resource_tracker" not in " ".join(child.cmdline())]
+
+
+@pytest.mark.parametrize("method", stored["METHODS"])
+def test_format_2_goes_on_from_each_method_of_auto_with_its_trials(method):
+    problem, budget, saved_at = stored["METHODS"][method]
+    for raised in (budget, 2 * budget) if budget <= 200 else (budget,):
+        search = so.Search(problem, budget=raised)
+        search.resume(FIXTURES / f"auto-{method}.v2.checkpoint")
+        spent = search.replications
+        result = stored["advance_bowl"](search).result()
+        assert saved_at <= spent < result.replications <= raised and result.confirmed
+        assert sum(result.trials.columns["replications"]) == result.replications
+        assert method != "enumeration" or result.replications <= 121
+        codes = np.array(problem._layout.encode(result.x))
+        assert np.square(codes - np.arange(len(codes))).sum() < 0.5
+
+
+def test_format_2_goes_on_from_the_middle_of_its_ladder():
+    search = so.Search(stored["limited"](), budget=stored["BUDGET"])
+    search.resume(FIXTURES / "limited-ladder.v2.checkpoint")
+    assert sum(2 / (x + 0.1) for x in stored["advance"](search).result().x["x"]) <= 1
+
+
+def test_checkpoints_of_format_3_resume():
+    search = reopened("limited-auto", 3)
+    assert search.replications >= stored["SAVED_AT"]["limited-auto"][1]
+    result = stored["advance"](search).result()
+    assert sum(result.trials.columns["replications"]) == result.replications
+    assert sum(2 / (x + 0.1) for x in result.x["x"]) <= 1 and sum(result.x["x"]) < 12

@@ -100,7 +100,7 @@ def test_numbers_that_json_lacks_survive(results, tmp_path):
     [
         (lambda text: text[:200], "not whole JSON"),
         (lambda text: "[1]", "not a saved result"),
-        (lambda text: text.replace('"version": 2', '"version": 3'), "version 3"),
+        (lambda text: text.replace('"version": 3', '"version": 4'), "version 4"),
         (lambda text: text.replace('"standard_error"', '"error"'), "damaged at value.standard_error"),
     ],
 )

@@ -113,6 +113,10 @@ class Outcome:
             notes.append(f"The target of {self._target:g} was reached, so the search stopped there.")
         elif self._target is not None:
             notes.append(f"The search did not stop early for its target of {self._target:g}.")
+        if self._report["lacks_steps"]:
+            notes.append(
+                "The budget did not reach to every setting one whole step away, so one of those may be better."
+            )
         on_means = [check for check in checks if check.value is not None]
         for check, needed in zip(on_means, self._report["needed"], strict=False):
             if needed and check.status == "undecided":

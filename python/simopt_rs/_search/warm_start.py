@@ -54,6 +54,7 @@ def _nearest(variable: Variable, value: Any) -> Any:
 def _ranked(problem: Problem, earlier: Any) -> list[Setting]:
     if isinstance(earlier, Result):
         return [earlier.x, *(each.x for each in earlier.finalists)]
+    rows: list[Setting]
     if isinstance(earlier, Sweep):
         rows = [({name: value.mean for name, value in each.outputs.items()} | each.x) for each in earlier]
     else:

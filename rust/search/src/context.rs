@@ -146,6 +146,11 @@ impl Context<'_> {
         self.breach(point) == 0.0
     }
 
+    /// Whether a point is allowed, and is the one that stands for all that differ from it in idle axes alone.
+    pub fn is_a_setting(&self, point: &[f64]) -> bool {
+        *self.space.settled(point) == *point && self.allows(point)
+    }
+
     /// Leaves the ending `extra` replications beyond its usual share, from now on.
     pub fn hold_back(&mut self, extra: usize) {
         if let Some(held) = self.extra_reserve.as_deref_mut() {
@@ -155,10 +160,10 @@ impl Context<'_> {
         }
     }
 
-    /// If the ending has been left more than its usual share, it also gets what the method has not spent.
-    pub fn leave_the_rest(&mut self) {
+    /// Gives the ending what the method has not spent, unless it has stopped early and no limit needs more.
+    pub fn leave_the_rest(&mut self, stop: Stop) {
         let held = self.extra_reserve.as_deref().copied().unwrap_or(0);
-        if held > 0 {
+        if held > 0 || stop == Stop::Budget {
             self.hold_back((held + self.remaining).min(crate::ending::MOST_REPLICATIONS));
         }
     }

@@ -23,11 +23,11 @@ pub struct Equality {
 }
 
 impl Equality {
-    fn weight(&self, axis: usize) -> f64 {
+    pub fn weight(&self, axis: usize) -> f64 {
         self.weights.binary_search_by_key(&axis, |term| term.0).map_or(0.0, |at| self.weights[at].1)
     }
 
-    fn missing(&self, point: &[f64]) -> f64 {
+    pub fn missing(&self, point: &[f64]) -> f64 {
         let terms = self.weights.iter().map(|&(axis, weight)| weight * point[axis]);
         let missing = self.total - terms.clone().sum::<f64>();
         if missing.abs() <= TOLERANCE * terms.map(f64::abs).sum::<f64>() { 0.0 } else { missing }

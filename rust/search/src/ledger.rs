@@ -46,6 +46,16 @@ impl Ledger {
         3 * self.counts.len() + self.codes.len() + self.sums.len() >= MOST_NUMBERS
     }
 
+    /// Forgets the older half if the record is full, for a method that must see its latest trials.
+    pub fn make_room(&mut self, outputs: usize) {
+        if self.is_closed() {
+            let (half, width) = (self.counts.len().div_ceil(2), self.codes.len() / self.counts.len());
+            let sound = self.counts.drain(..half).filter(|(_, replications, failures)| failures < replications).count();
+            self.codes.drain(..half * width);
+            self.sums.drain(..sound * outputs);
+        }
+    }
+
     /// `sound` are the rows of the request that did not fail.
     pub fn note<'a>(&mut self, point: &[f64], request: Request, mut sound: impl Iterator<Item = &'a [f64]>) {
         let (from, mut failures) = (self.sums.len(), request.count);

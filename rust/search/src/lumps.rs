@@ -51,14 +51,24 @@ impl Events {
         self.allowed * (1.0 - self.allowed)
     }
 
-    /// The standard errors by which the limit is kept.
+    /// The standard errors by which the limit is kept, with half an event added for continuity.
     pub fn assurance(self) -> f64 {
-        (self.allowed - self.count / self.replications) / (self.variance() / self.replications).sqrt()
+        (self.allowed - (self.count + 0.5) / self.replications) / (self.variance() / self.replications).sqrt()
+    }
+
+    /// Of the count, if the log-odds of an event exceed those at the limit by `excess`. The likeliest has 1.
+    pub fn likelihood(self, excess: f64) -> f64 {
+        let chance = 1.0 / (1.0 + (1.0 / self.allowed - 1.0) * (-excess).exp());
+        let part =
+            |count: f64, chance: f64| if count > 0.0 { count * (chance * self.replications / count).ln() } else { 0.0 };
+        let count = self.count.min(self.replications);
+        (part(count, chance) + part(self.replications - count, 1.0 - chance)).exp()
     }
 
     /// The replications that would show the limit to be kept by so many standard errors, if the rate stayed as it is.
     pub fn needed(self, errors: f64) -> Option<f64> {
-        (self.assurance() > 0.0).then(|| self.replications * (errors / self.assurance()).powi(2))
+        let (room, margin) = (self.allowed - self.count / self.replications, errors * self.variance().sqrt());
+        (room > 0.0).then(|| ((margin + (margin * margin + 2.0 * room).sqrt()) / (2.0 * room)).powi(2))
     }
 }
 
@@ -69,8 +79,9 @@ mod tests {
     #[test]
     fn no_event_in_a_thousand_does_not_show_a_chance_of_a_thousandth() {
         let events = Events { count: 0.0, replications: 1000.0, allowed: 0.001 };
-        assert!((events.assurance() - 1.0).abs() < 0.001);
-        assert_eq!(events.needed(2.0).map(f64::round), Some(3996.0));
+        assert!((events.assurance() - 0.5).abs() < 0.001);
+        let enough = Events { replications: events.needed(2.0).unwrap(), ..events };
+        assert!((enough.assurance() - 2.0).abs() < 1e-9);
     }
 
     #[test]

@@ -133,6 +133,9 @@ pub fn draw_allowed(context: &mut Context, point: &mut [f64]) {
     }
 }
 
+/// The plain attempts before sorted points are tried.
+const PATIENCE: usize = 1000;
+
 /// Looks for a point that keeps the constraints on the variables, and returns the nearest with its breach.
 pub fn find_allowed(context: &mut Context) -> (Vec<f64>, f64) {
     let space = context.space;
@@ -153,6 +156,16 @@ pub fn find_allowed(context: &mut Context) -> (Vec<f64>, f64) {
             let (mut point, power) = (space.drawn(context.random), (2.0 * context.random.normal()).exp());
             for axis in (0..point.len()).filter(|&axis| !space.kinds[axis].is_arrangement()) {
                 point[axis] = space.quantile(axis, context.random.uniform().powf(power));
+            }
+            // Times and thresholds often have to be in order, which a random draw of many hardly ever is.
+            for family in space
+                .families()
+                .iter()
+                .filter(|family| family.kind.is_numeric() && attempt > PATIENCE && attempt % 2 == 0)
+            {
+                point[family.axes.clone()]
+                    .sort_by(|a, b| if attempt % 4 == 0 { a.total_cmp(b) } else { b.total_cmp(a) });
+                family.axes.clone().for_each(|axis| point[axis] = space.snap(axis, point[axis]));
             }
             space.keep_equalities(&mut point);
             point

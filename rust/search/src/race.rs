@@ -149,9 +149,15 @@ impl Method for Race {
             let by_score = summaries[a].score.order(&summaries[b].score);
             if trusted { evidence[a].total_cmp(&evidence[b]).then(by_score) } else { by_score }
         });
+        // The error of a function of means is poorly known from few replications, so its favourite stays to the end.
+        let stays = |place: usize| {
+            self.favoured && self.standing[place] == 0 && !context.goal.is_linear() && summaries[place].score.is_valid()
+        };
+        order.sort_by_key(|&place| !stays(place));
         let beaten = student(BEATEN, self.replications as f64);
-        let alive =
-            |&&place: &&usize| if trusted { evidence[place] < beaten } else { summaries[place].score.is_valid() };
+        let alive = |&&place: &&usize| {
+            if trusted && !stays(place) { evidence[place] < beaten } else { summaries[place].score.is_valid() }
+        };
         let room = 2usize.saturating_pow(self.rounds_left);
         let staying = (1 + order.iter().take_while(alive).count()).min(room);
         let ranked: Vec<usize> = [leader].iter().chain(&order).map(|&place| self.standing[place]).collect();

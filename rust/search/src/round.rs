@@ -8,7 +8,7 @@ use crate::points::Points;
 
 /// A stand-in's replication number lies a multiple of this beyond the one that failed, so that settings that lost the
 /// same number still share one. All stay below 2^31, which any simulator takes as a seed.
-const STAND_IN_STRIDE: u64 = 1 << 28;
+pub const STAND_IN_STRIDE: u64 = 1 << 28;
 
 #[derive(Clone, Default, Serialize, Deserialize)]
 #[serde(default)]

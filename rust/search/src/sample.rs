@@ -98,18 +98,24 @@ impl Summary {
         (variance(differences.clone()) / differences.len().max(1) as f64).sqrt()
     }
 
-    /// The sample as rare events, if its output is 0 or 1 or mostly at its floor, and `bound` allows some.
+    /// The sample as events of the usual size, if `bound` allows some but not all.
+    pub fn as_events(&self, context: &Context, term: usize, bound: f64) -> Option<Events> {
+        let (_, floor) = floor(context.goal.terms[term])?;
+        let (lump, replications) = (context.lumps.size(term), self.residuals[term].len() as f64);
+        let (count, allowed) = (replications * (self.terms[term] - floor) / lump, (bound - floor) / lump);
+        let is_sound = replications > 0.0 && count >= 0.0 && allowed > 0.0 && allowed < 1.0;
+        is_sound.then_some(Events { count, replications, allowed })
+    }
+
+    /// The same, only if its output is 0 or 1, or mostly at its floor.
     pub fn events(&self, context: &Context, term: usize, bound: f64) -> Option<Events> {
         let (_, floor) = floor(context.goal.terms[term])?;
-        let (mean, lump) = (self.terms[term] - floor, context.lumps.size(term));
+        let mean = self.terms[term] - floor;
         let sizes = || self.residuals[term].iter().map(|residual| mean + residual);
         let is_none = |size: &f64| size.abs() <= ROUNDING * (mean.abs() + floor.abs());
-        let replications = sizes().len() as f64;
-        let is_lumpy = 2.0 * sizes().filter(is_none).count() as f64 > replications
+        let is_lumpy = 2 * sizes().filter(is_none).count() > sizes().len()
             || sizes().all(|size| (size * (1.0 - size)).abs() < ROUNDING);
-        let events = Events { count: replications * mean / lump, replications, allowed: (bound - floor) / lump };
-        (is_lumpy && replications > 0.0 && mean >= 0.0 && events.allowed > 0.0 && events.allowed < 1.0)
-            .then_some(events)
+        self.as_events(context, term, bound).filter(|_| is_lumpy)
     }
 
     /// The number of standard errors by which a constraint is kept.

@@ -62,6 +62,8 @@ enum Stage {
     Fresh,
     /// As `Fresh`, for a search whose method's state could not be restored. It goes on from its best point.
     Resumed,
+    /// The batch that such a search had out, which only goes into the ledger.
+    Orphaned(Box<Orphans>),
     Auto(Box<Auto>),
     Population(Box<Generations>),
     External(Box<External>),
@@ -77,11 +79,27 @@ impl Stage {
             Self::Auto(auto) => Some(auto.as_mut()),
             Self::Population(generations) => Some(generations.as_mut()),
             Self::External(external) => Some(external.as_mut()),
+            Self::Orphaned(orphans) => Some(orphans.as_mut()),
             Self::Checking(check) => Some(check.as_mut()),
             Self::Ending(ending) => Some(ending.as_mut()),
             Self::Fresh | Self::Resumed | Self::Done(_) => None,
         }
     }
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+struct Orphans(Points);
+
+impl Method for Orphans {
+    fn ask(&mut self, _context: &mut Context, _plan: &mut Plan) -> Option<Stop> {
+        None
+    }
+
+    fn points(&self) -> &Points {
+        &self.0
+    }
+
+    fn tell(&mut self, _context: &mut Context, _plan: &Plan, _values: &[f64]) {}
 }
 
 /// Replications to run, in order.
@@ -273,8 +291,10 @@ impl Search {
     }
 
     fn make_plan(&mut self, formulas: &dyn Formulas) {
-        if matches!(self.stage, Stage::Resumed) {
-            self.shared.leaders.earlier_answer = self.shared.leaders.best().map(|best| best.point.clone());
+        if matches!(self.stage, Stage::Resumed | Stage::Orphaned(_)) {
+            self.stage = Stage::Resumed;
+            let best = self.shared.leaders.best().map(|best| best.point.clone());
+            self.shared.leaders.earlier_answer = self.shared.leaders.earlier_answer.take().or(best);
         }
         if matches!(self.stage, Stage::Fresh | Stage::Resumed) {
             self.begin(formulas);
@@ -339,6 +359,7 @@ impl Search {
         self.stop.get_or_insert(stop);
         self.give_up_check();
         let budget = self.reserve().min(self.remaining());
+        let takes_steps = matches!(self.solver, Solver::Auto) && self.stop != Some(Stop::Exhausted);
         self.stage = match std::mem::replace(&mut self.stage, Stage::Fresh) {
             Stage::Ending(ending) => Stage::Done(Some(ending)),
             done @ Stage::Done(_) => done,
@@ -348,7 +369,7 @@ impl Search {
                 if budget == 0 || self.shared.leaders.best().is_none() {
                     Stage::Done(None)
                 } else {
-                    Stage::Ending(Box::new(Ending::new(&self.shared.context(formulas, budget), budget)))
+                    Stage::Ending(Box::new(Ending::new(&self.shared.context(formulas, budget), budget, takes_steps)))
                 }
             }
         };
@@ -421,8 +442,9 @@ impl Search {
         let mends = !self.shared.task.deterministic && !self.ending().is_some_and(Ending::is_measuring);
         let sound = outputs > 0 && all_finite(&self.round.values);
         let judges = mends && (!sound || self.judge.has_suspects());
+        let keeps_latest = matches!(self.solver, Solver::Auto);
         let Some(points) = self.stage.method().map(|method| Method::points(&*method)) else { return };
-        if judges || !self.shared.ledger.is_closed() {
+        if judges || keeps_latest || !self.shared.ledger.is_closed() {
             let mut ledger = std::mem::take(&mut self.shared.ledger);
             let context = self.shared.context(formulas, remaining);
             for (request, rows) in self.round.latest() {
@@ -430,6 +452,9 @@ impl Search {
                 let rows = rows.chunks_exact(outputs.max(1)).filter(|row| sound || !context.has_failed(row));
                 if judges {
                     self.judge.note(&point, request.count, request.count - rows.clone().count());
+                }
+                if keeps_latest {
+                    ledger.make_room(outputs);
                 }
                 if !ledger.is_closed() {
                     ledger.note(&point, request, rows);
@@ -562,18 +587,31 @@ pub mod tests {
         Variable::Real { low: vec![Some(-5.0); size], high: vec![Some(5.0); size] }
     }
 
+    /// Drives a method to its end on `model(point, stream)`. No two replications share a stream.
+    pub fn run_method(context: &mut Context, method: &mut dyn Method, model: impl Fn(&[f64], &mut Random) -> Vec<f64>) {
+        let mut plan = Plan::default();
+        while method.ask(context, &mut plan).is_none() {
+            let rows = plan.requests.iter().flat_map(|request| std::iter::repeat_n(request.row, request.count));
+            let values: Vec<f64> = rows.flat_map(|row| model(method.points().row(row), context.random)).collect();
+            context.remaining -= plan.replications;
+            method.tell(context, &plan, &values);
+            plan.clear();
+        }
+    }
+
     /// A search that minimizes its one output, for testing a part in its context.
     pub struct Bench {
         pub variable: Variable,
         pub budget: usize,
         pub deterministic: bool,
         pub common_numbers: bool,
+        pub start: Option<Vec<f64>>,
         pub seed: u64,
     }
 
     impl Default for Bench {
         fn default() -> Self {
-            Self { variable: reals(1), budget: 1000, deterministic: false, common_numbers: false, seed: 0 }
+            Self { variable: reals(1), budget: 1000, deterministic: false, common_numbers: false, start: None, seed: 0 }
         }
     }
 
@@ -583,23 +621,43 @@ pub mod tests {
             test(&mut search.shared.context(&NoFormulas, search.budget))
         }
 
-        /// The best point of a whole search by `auto`.
-        pub fn search(self, model: impl Fn(&[f64]) -> f64) -> Vec<f64> {
+        /// The same, under constraints on the variables.
+        pub fn run_with<T>(self, rules: &dyn Formulas, test: impl FnOnce(&mut Context) -> T) -> T {
+            let mut search = self.set_up();
+            search.shared.task.has_rules = true;
+            test(&mut search.shared.context(rules, search.budget))
+        }
+
+        /// The same, with a second output whose mean is to be at most `bound`.
+        pub fn run_limited<T>(self, bound: f64, test: impl FnOnce(&mut Context) -> T) -> T {
+            let mut search = self.set_up();
+            search.shared.goal.outputs = 2;
+            search.shared.goal.terms.push(Limit { measure: Measure::Output(1), sign: 1.0, bound });
+            test(&mut search.shared.context(&NoFormulas, search.budget))
+        }
+
+        /// The best point of a whole search by `auto`. The model's stream is that of the replication's number.
+        pub fn search(self, model: impl Fn(&[f64], &mut Random) -> f64) -> Vec<f64> {
             let mut search = self.set_up();
             while !search.is_done() {
                 let Batch { points, requests, .. } = search.ask(&NoFormulas, usize::MAX);
-                let rows = |request: &Request| vec![model(points.row(request.row)); request.count];
-                let values: Vec<f64> = requests.iter().flat_map(rows).collect();
+                let rows =
+                    |&Request { row, first, count }| (first..first + count as u64).map(move |number| (row, number));
+                let values: Vec<f64> = requests
+                    .iter()
+                    .flat_map(rows)
+                    .map(|(row, number)| model(points.row(row), &mut Random::new(number)))
+                    .collect();
                 assert!(values.is_empty() || search.tell(&NoFormulas, &values).is_ok());
             }
             search.shared.leaders.best().unwrap().point.clone()
         }
 
         fn set_up(self) -> Search {
-            let Self { variable, budget, deterministic, common_numbers, seed } = self;
+            let Self { variable, budget, deterministic, common_numbers, start, seed } = self;
             let mut search = Search::new(Setup {
                 variables: vec![variable],
-                start: None,
+                start,
                 deterministic,
                 common_numbers,
                 has_rules: false,

@@ -4,7 +4,7 @@ use numpy::{PyArray1, PyArrayMethods};
 use pyo3::IntoPyObjectExt;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
-use simopt_search::{Candidate, Ledger, Search};
+use simopt_search::{Candidate, Ending, Ledger, Search};
 
 /// Iterations, replications and objectives; then for each step a row in a matrix of the points, which often repeat.
 fn history<'py>(py: Python<'py>, search: &Search) -> PyResult<Bound<'py, PyAny>> {
@@ -46,6 +46,7 @@ pub fn report<'py>(py: Python<'py>, search: &Search) -> PyResult<Bound<'py, PyDi
     report.set_item("closer_rows", rows(ending.map_or(&[], |ending| &ending.closer_rows)))?;
     report.set_item("shown", ending.map_or(&[][..], |ending| &ending.shown))?;
     report.set_item("needed", ending.map_or(&[][..], |ending| &ending.needed))?;
+    report.set_item("lacks_steps", ending.is_some_and(Ending::lacks_steps))?;
     Ok(report)
 }
 

@@ -37,6 +37,18 @@ impl Cache {
         Self { noiseless, ..Self::default() }
     }
 
+    /// A deterministic model need not run again what the ledger has.
+    pub fn from_ledger(context: &mut Context) -> Self {
+        let mut cache = Self::new(context.task.deterministic);
+        let entries = context.ledger.entries(context.goal.outputs);
+        for entry in entries.filter(|entry| context.task.deterministic && entry.failures == 0) {
+            let (key, rows) = (cache.key(entry.point), entry.means());
+            context.leaders.offer(key, context.score(&rows), &rows, || entry.point.into());
+            cache.entries.insert(key, Entry { rows, asked: 1 });
+        }
+        cache
+    }
+
     pub fn begin_plan(&mut self) {
         self.points.clear();
         self.keys.clear();
@@ -115,5 +127,27 @@ impl Cache {
 
     pub fn summary(&self, context: &Context, key: Key, count: usize) -> Summary {
         Summary::new(context, self.rows(context, key, count))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::search::tests::Bench;
+
+    #[test]
+    fn a_point_met_again_runs_only_what_it_lacks_until_a_new_series_begins() {
+        Bench { budget: 10, ..Bench::default() }.run(|context| {
+            let (mut cache, mut plan) = (Cache::new(false), Plan::default());
+            let key = cache.want(context, &mut plan, &[1.0], 2).unwrap();
+            assert_eq!(cache.want(context, &mut plan, &[1.0], 3), Some(key));
+            cache.new_series(context);
+            assert_ne!(cache.want(context, &mut plan, &[1.0], 2), Some(key));
+            assert_eq!(cache.want(context, &mut plan, &[2.0], 6), None, "the budget has room for five more");
+            let numbers: Vec<_> = plan.requests.iter().map(|request| (request.first, request.count)).collect();
+            assert_eq!(numbers, [(0, 2), (2, 1), (3, 2)]);
+            cache.receive(context, &plan, &[1.0, 2.0, 6.0, 7.0, 8.0]);
+            assert_eq!((cache.means(context, key, 2), cache.means(context, key, 9)), (vec![1.5], vec![3.0]));
+        });
     }
 }

@@ -4,7 +4,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::linear::{Matrix, TINY, Vector, eigen, product, row_norms, with_eigenvalues};
+use super::linear::{Matrix, TINY, Vector, eigen, with_eigenvalues};
 use crate::random::Random;
 
 /// Beyond this many dimensions only the variances are learnt (Ros and Hansen 2008).
@@ -153,17 +153,6 @@ impl Cma {
         Self { mean, sigma, scales, shape, step_path, shape_path, rates, bounds, grain, generation: 0 }
     }
 
-    /// Starts with steps of `spread * z` for standard normal z, in place of round ones.
-    pub fn shaped(mut self, spread: &Matrix) -> Self {
-        self.scales = row_norms(spread);
-        if let Shape::Full { covariance, .. } = &mut self.shape {
-            let unit = spread.map_with_location(|row, _, value| value / self.scales[row]);
-            *covariance = product(&unit, &unit.transpose());
-        }
-        self.shape.decompose();
-        self
-    }
-
     pub fn size(&self) -> usize {
         self.rates.weights.len()
     }
@@ -175,12 +164,6 @@ impl Cma {
 
     pub fn deviations(&self) -> Vector {
         self.shape.variances().zip_map(&self.scales, |variance, scale| self.sigma * scale * variance.sqrt())
-    }
-
-    /// The matrix that turns standard normal draws into steps, unless it would be too big.
-    pub fn spread(&self) -> Option<Matrix> {
-        let Shape::Full { root, .. } = &self.shape else { return None };
-        Some(root.map_with_location(|row, _, value| self.sigma * self.scales[row] * value))
     }
 
     /// Whether no real axis moves by more than `tolerance`, and the integer axes only by their least.

@@ -73,7 +73,7 @@ pub struct Frame {
     scales: Vec<Scale>,
     template: Vec<f64>,
     /// Families whose sum a yes-or-no rule holds fixed, as with shares of a whole. No random step would keep it.
-    fixed_sums: Vec<(Block, f64)>,
+    fixed_sums: Vec<Equality>,
 }
 
 pub fn numeric_axes(space: &Space) -> Vec<usize> {
@@ -82,11 +82,22 @@ pub fn numeric_axes(space: &Space) -> Vec<usize> {
 
 impl Frame {
     pub fn new(context: &mut Context, template: &[f64]) -> Self {
+        let mut frame = Self::of_all_numbers(context, template);
+        let is_used = |axis: &usize| !context.space.is_idle(*axis, template);
+        (frame.axes, frame.scales) = frame.axes.iter().zip(&frame.scales).filter(|(axis, _)| is_used(axis)).unzip();
+        frame
+    }
+
+    /// With the axes that the template's choices leave idle.
+    pub fn of_all_numbers(context: &mut Context, template: &[f64]) -> Self {
         let families = context.space.families().into_iter().filter(|family| family.kind.is_numeric());
         let fixed = families.filter(|family| {
             context.task.has_rules && context.space.equalities.is_empty() && has_fixed_sum(context, family, template)
         });
-        let with_sum = |family: Block| (family.clone(), template[family.axes].iter().sum());
+        let with_sum = |Block { axes, .. }| Equality {
+            weights: axes.clone().map(|axis| (axis, 1.0)).collect(),
+            total: template[axes].iter().sum(),
+        };
         let fixed_sums = fixed.map(with_sum).collect();
         let axes = numeric_axes(context.space);
         let scales = axes.iter().map(|&axis| Scale::of(context.space, axis, template[axis])).collect();
@@ -122,15 +133,36 @@ impl Frame {
         Vector::from_fn(self.axes.len(), |index, _| is_whole(index) / self.scales[index].slope(near[index]))
     }
 
+    /// Whether a point has the template's options, bits and orders.
+    pub fn holds(&self, space: &Space, point: &[f64]) -> bool {
+        let is_free = |axis: usize| space.kinds[axis].is_numeric() || space.is_idle(axis, point);
+        (0..point.len()).all(|axis| point[axis] == self.template[axis] || is_free(axis))
+    }
+
+    /// Each equality near some coordinates, as `normal . change = room`.
+    pub fn planes(&self, space: &Space, near: &Vector) -> Vec<(Vector, f64)> {
+        let mut point = self.template.clone();
+        (0..near.len()).for_each(|index| point[self.axes[index]] = self.scales[index].value(near[index]));
+        let plane = |equality: &Equality| {
+            let slope = |index: usize, _| equality.weight(self.axes[index]) * self.scales[index].slope(near[index]);
+            (Vector::from_fn(near.len(), slope), equality.missing(&point))
+        };
+        space.equalities.iter().chain(&self.fixed_sums).map(plane).collect()
+    }
+
+    /// The nearest value that one of its axes can take.
+    pub fn value(&self, space: &Space, index: usize, coordinate: f64) -> f64 {
+        space.snap(self.axes[index], self.scales[index].value(coordinate))
+    }
+
     /// The nearest point of the space.
     pub fn point(&self, space: &Space, coordinates: &Vector) -> Vec<f64> {
         let mut point = self.template.clone();
         for ((&axis, scale), &coordinate) in self.axes.iter().zip(&self.scales).zip(coordinates) {
             point[axis] = scale.value(coordinate);
         }
-        for (family, sum) in &self.fixed_sums {
-            let weights = family.axes.clone().map(|axis| (axis, 1.0)).collect();
-            equalities::restore(space, &[Equality { weights, total: *sum }], &mut point);
+        if !self.fixed_sums.is_empty() {
+            equalities::restore(space, &self.fixed_sums, &mut point);
         }
         space.nearest(point)
     }

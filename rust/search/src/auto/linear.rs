@@ -48,6 +48,44 @@ pub fn lower_inverse(factor: &Cholesky) -> Matrix {
     inverse
 }
 
+/// The inverse of the lower triangular factor.
+pub fn inverse_root(factor: &Cholesky) -> Matrix {
+    let mut inverse = Matrix::identity(factor.l_dirty().nrows(), factor.l_dirty().nrows());
+    for from in 0..inverse.nrows() {
+        let corner = factor.l_dirty().view_range(from.., from..);
+        corner.solve_lower_triangular_unchecked_mut(&mut inverse.view_range_mut(from.., from));
+    }
+    inverse
+}
+
+vectorized! {
+    pub fn dot(a: &[f64], b: &[f64]) -> f64 {
+        let ((a, rest_of_a), (b, rest_of_b), mut sums) = (a.as_chunks::<16>(), b.as_chunks::<16>(), [0.0; 16]);
+        for (a, b) in a.iter().zip(b) {
+            (0..16).for_each(|lane| sums[lane] += a[lane] * b[lane]);
+        }
+        sums.iter().sum::<f64>() + rest_of_a.iter().zip(rest_of_b).map(|(a, b)| a * b).sum::<f64>()
+    }
+}
+
+vectorized! {
+    /// For each of the `count` rows of some columns, its squared length after a lower triangular matrix has turned it.
+    pub fn squared_lengths(columns: &[f64], count: usize, lower: &Matrix) -> Vec<f64> {
+        let (mut lengths, mut turned) = (vec![0.0; count], vec![0.0; count]);
+        for at in 0..lower.nrows() {
+            turned.fill(0.0);
+            for (other, column) in columns.chunks_exact(count).take(at + 1).enumerate() {
+                let factor = lower[(at, other)];
+                for (sum, value) in turned.iter_mut().zip(column) {
+                    *sum += factor * value;
+                }
+            }
+            lengths.iter_mut().zip(&turned).for_each(|(sum, each)| *sum += each * each);
+        }
+        lengths
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -63,6 +101,18 @@ mod tests {
         assert!((with_eigenvalues(&vectors, &values) - &matrix).amax() < 1e-10);
         let inverse = matrix.clone().try_inverse().unwrap().lower_triangle();
         assert!((lower_inverse(&matrix.cholesky().unwrap()) - inverse).amax() < 1e-8);
+        let factor = (&root * root.transpose()).cholesky().unwrap();
+        let lengths = squared_lengths(root.transpose().as_slice(), 7, &inverse_root(&factor));
+        assert!(
+            lengths.iter().all(|length| (length - 1.0).abs() < 1e-8),
+            "each row of a square table has full leverage"
+        );
+        assert!(
+            (dot(&root.as_slice()[..40], &root.as_slice()[9..])
+                - root.iter().zip(root.iter().skip(9)).map(|(a, b)| a * b).sum::<f64>())
+            .abs()
+                < 1e-12
+        );
         assert!(eigen(&Matrix::repeat(2, 2, f64::NAN)).is_none());
     }
 }

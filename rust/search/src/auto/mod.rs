@@ -10,28 +10,32 @@ mod kronecker;
 mod lagrange;
 mod linear;
 mod methods;
-mod region;
 mod schedule;
 mod shortlist;
-mod surrogate;
 
 use serde::{Deserialize, Serialize};
 
 use crate::context::{Context, Method, Plan, Stop};
 use crate::ending;
 use crate::goal::Score;
+use crate::leaders::Candidate;
+use crate::lumps::floor;
 use crate::points::Points;
 use cache::Cache;
+use methods::local::Local;
 use methods::probe::Probe;
 use methods::{Origin, Outcome, Outset, Running, any_point, first_point};
 use schedule::{Schedule, Situation};
-use shortlist::{Contender, Shortlist, Source};
+use shortlist::{Shortlist, Source};
 
 /// The contenders that are put forward for the ending.
 const NOMINEES: usize = 6;
 /// Where a limit on a mean binds, the ending gets this much more of the budget: the answer must stay some standard
 /// errors inside, and those shrink only with the replications that measure the limit itself.
 const LIMITS_SHARE: f64 = 0.45;
+/// A smaller budget is better spent on the models, which keep their own margins from all its replications. They
+/// fit a chance poorly, so the second number is for limits on those.
+const LEAST_FOR_A_SHARE: (usize, usize) = (300, 130);
 /// A model that seems free of noise is probed again when these tenths of the budget that was then left remain: soon
 /// after the first probe, and more seldom after a later one.
 const FIRST_RECHECK: usize = 9;
@@ -45,6 +49,8 @@ const MOST_IDLE_ROUNDS: u32 = 3;
 pub struct Auto {
     cache: Cache,
     running: Running,
+    /// The last local search that has finished.
+    local: Option<Box<Local>>,
     /// What the running phase may still spend.
     allowance: usize,
     /// Whether it began from the best contender, so that its own go first.
@@ -66,16 +72,14 @@ pub struct Auto {
     budget: usize,
     /// Whether the budget was raised after the last phase had closed.
     reopened: bool,
-    /// Whether the start lies on a plateau, off which the probe has found a better point.
-    left_plateau: bool,
 }
 
 impl Auto {
     pub fn new(context: &mut Context) -> Self {
-        let scouting = schedule::scouting(context);
         Self {
-            cache: Cache::new(context.task.deterministic),
-            running: Running::Probe(Box::new(Probe::first(context, scouting))),
+            cache: Cache::from_ledger(context),
+            running: Running::Probe(Box::new(Probe::first(context))),
+            local: None,
             allowance: context.remaining,
             improves_best: false,
             challenges: false,
@@ -88,7 +92,6 @@ impl Auto {
             exhausted: false,
             budget: context.remaining,
             reopened: false,
-            left_plateau: false,
         }
     }
 
@@ -123,10 +126,12 @@ impl Auto {
 
     fn close_phase(&mut self, context: &mut Context) {
         let mut outcome = self.within_allowance(context, |auto, context| auto.running.phase_mut().finish(context));
-        outcome.contenders.retain(|contender| contender.candidate.score.is_valid());
-        self.schedule.revise(&outcome);
-        let Outcome { mut contenders, source, noiseless, left_plateau, exhausted, .. } = outcome;
-        self.left_plateau |= left_plateau;
+        if let Running::Local(local) = &self.running {
+            self.local = Some(local.clone());
+        }
+        outcome.contenders.retain(|contender| contender.score.is_valid());
+        self.schedule.revise(context, &outcome);
+        let Outcome { mut contenders, source, noiseless, exhausted, .. } = outcome;
         self.exhausted = exhausted;
         if let Some(noiseless) = noiseless {
             self.note_noise(context, noiseless, &contenders);
@@ -138,16 +143,16 @@ impl Auto {
         }
         if !self.cache.noiseless {
             context.leaders.favoured = matches!(self.shortlist.source, Source::Model | Source::Race);
-            context.leaders.nominees = self.shortlist.candidates().take(NOMINEES).cloned().collect();
+            context.leaders.nominees = self.shortlist.list.iter().take(NOMINEES).cloned().collect();
         }
     }
 
     /// Without noise the best point is the best seen, and with noise what was seen says little: so a change of mind
     /// changes which points are kept.
-    fn note_noise(&mut self, context: &mut Context, noiseless: bool, probed: &[Contender]) {
+    fn note_noise(&mut self, context: &mut Context, noiseless: bool, probed: &[Candidate]) {
         if noiseless && !self.cache.noiseless {
             context.leaders.nominees.clear();
-            for Contender { candidate, .. } in probed {
+            for candidate in probed {
                 let key = self.cache.key(&candidate.point);
                 context.leaders.offer(key, candidate.score, &candidate.means, || (&candidate.point).into());
             }
@@ -176,7 +181,7 @@ impl Auto {
         if self.schedule.is_empty() {
             self.reserve_for_limits(context);
             if let Some(stop) = self.stop(context) {
-                context.leave_the_rest();
+                context.leave_the_rest(stop);
                 return Some(stop);
             }
             let situation = Situation { noiseless: self.cache.noiseless, budget: self.budget, round: self.rounds };
@@ -185,24 +190,26 @@ impl Auto {
             self.idle_rounds += 1;
             self.reopened = false;
         }
-        let (choice, origin, share) = self.schedule.next()?;
+        let Some((choice, origin, share)) = self.schedule.next() else { return self.open_phase(context) };
         self.allowance = (context.remaining as f64 * share).round() as usize;
         (self.improves_best, self.challenges) = (origin == Origin::Best, origin == Origin::Challenge);
         self.running = self.within_allowance(context, |auto, context| {
             let from = auto.starting_point(context, origin);
-            let region = auto.shortlist.list.first().and_then(|best| best.region.clone());
-            let region = region.filter(|_| origin == Origin::Best && !auto.cache.noiseless);
-            choice.start(context, Outset { origin, from, region, shortlist: &auto.shortlist, cache: &mut auto.cache })
+            choice.start(
+                context,
+                Outset { origin, from, shortlist: &auto.shortlist, cache: &mut auto.cache, earlier: &mut auto.local },
+            )
         });
         None
     }
 
     /// Sets a share aside at first, and gives it back if no limit turns out to bind.
     fn reserve_for_limits(&self, context: &mut Context) {
-        // Bayesian optimization keeps its own margin, from all its replications.
+        let is_chance = |term: usize| floor(context.goal.terms[term]).is_some() && context.lumps.size(term) == 1.0;
         let limited = !self.cache.noiseless
             && !context.goal.constraints().is_empty()
-            && !schedule::suits_bayesian(context, self.budget);
+            && self.budget
+                > if context.goal.constraints().any(is_chance) { LEAST_FOR_A_SHARE.1 } else { LEAST_FOR_A_SHARE.0 };
         if (self.rounds == 0 || self.reopened) && limited {
             context.hold_back(((LIMITS_SHARE * context.remaining as f64) as usize).min(ending::MOST_REPLICATIONS));
         } else if !limited || !presses_on_a_limit(context) {
@@ -216,7 +223,7 @@ impl Auto {
             || self.reopened
             || self.cache.noiseless
             || self.shortlist.list.is_empty()
-            || context.remaining > (2 * context.reserve).max(SMALL_REMAINDER);
+            || context.remaining > if context.extra_reserve.is_some() { context.reserve } else { 1 };
         let is_idle = self.idle_rounds > MOST_IDLE_ROUNDS;
         if self.exhausted {
             Some(Stop::Exhausted)
@@ -228,15 +235,17 @@ impl Auto {
     }
 
     fn starting_point(&self, context: &mut Context, origin: Origin) -> Vec<f64> {
-        let best = if self.cache.noiseless { context.leaders.best() } else { self.shortlist.candidates().next() };
+        let best = if self.cache.noiseless { context.leaders.best() } else { self.shortlist.list.first() }.cloned();
         let start_is_useful = context.leaders.start.as_ref().is_some_and(|start| start.score.is_valid())
-            && !self.left_plateau
             && self.rounds == 1
             && context.task.warm_start.is_empty()
             && context.leaders.earlier_answer.is_none();
         match (origin, best) {
+            (Origin::Branch(index), _) => {
+                schedule::branches(context).into_iter().nth(index).unwrap_or_else(|| any_point(context))
+            }
             (Origin::Start, _) if start_is_useful => first_point(context),
-            (Origin::Start | Origin::Best | Origin::Challenge, Some(best)) => best.point.clone(),
+            (Origin::Start | Origin::Best | Origin::Challenge, Some(best)) => best.point,
             _ => any_point(context),
         }
     }

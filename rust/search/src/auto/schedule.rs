@@ -5,10 +5,9 @@ use std::collections::VecDeque;
 use serde::{Deserialize, Serialize};
 
 use super::frame::numeric_axes;
-use super::methods::Origin::{self, Anywhere, Best, Challenge, Start};
-use super::methods::probe::Scouting;
+use super::methods::Origin::{self, Anywhere, Best, Branch, Challenge, Start};
 use super::methods::racing::Entrants;
-use super::methods::{Choice, Outcome, annealing, bayesian, cma_es, kriging, surface};
+use super::methods::{Choice, Outcome, annealing, bayesian, cma_es, first_point, local};
 use crate::context::Context;
 use crate::space::Kind;
 
@@ -16,8 +15,8 @@ use crate::space::Kind;
 type Entry = (Choice, Origin, f64);
 
 const ANNEALING: Choice = Choice::Annealing {};
-const KRIGING: Choice = Choice::Kriging {};
-const SURFACE: Choice = Choice::Surface { may_give_up: false };
+const LOCAL: Choice = Choice::Local {};
+const BAYESIAN: Choice = Choice::Bayesian {};
 const RACE: Choice = Choice::Racing { entrants: Entrants::Shortlist };
 /// Picks the point from which the numbers are then tuned.
 const SCREEN: Entry = (Choice::Racing { entrants: Entrants::NearlyFeasible }, Best, 0.04);
@@ -40,10 +39,11 @@ pub struct Situation {
 }
 
 impl Schedule {
-    pub fn choose(context: &Context, situation: Situation) -> Self {
+    pub fn choose(context: &mut Context, situation: Situation) -> Self {
         let (space, noiseless) = (context.space, situation.noiseless);
         let all_numeric = (0..space.width()).all(|axis| space.kinds[axis].is_numeric() || space.span(axis) == 0.0);
-        let is_short = |axis: usize, range: f64| space.kinds[axis] == Kind::Integer && space.span(axis) <= range;
+        let has_slopes =
+            numeric_axes(space).into_iter().any(|axis| space.kinds[axis] == Kind::Real || space.span(axis) > NO_SLOPE);
         let points = allowed_points(context);
         // What has been run of a deterministic model counts towards running it all.
         let runnable = if context.task.deterministic { situation.budget } else { context.remaining };
@@ -51,30 +51,30 @@ impl Schedule {
             vec![(Choice::Enumeration {}, Best, 1.0)]
         } else if !noiseless && can_race_all(context, points, all_numeric) {
             vec![(Choice::Racing { entrants: Entrants::All }, Best, 1.0)]
-        } else if suits_bayesian(context, situation.budget) && points > 1.0 {
-            vec![(Choice::Bayesian {}, Best, 1.0)]
-        } else if numeric_axes(space).into_iter().all(|axis| is_short(axis, NO_SLOPE)) {
+        } else if all_numeric && has_slopes && !noiseless {
+            numeric_under_noise(context, situation.round)
+        } else if situation.budget <= bayesian::MOST_RUNS && suits_bayesian(context) && points > 1.0 {
+            vec![(BAYESIAN, Best, 1.0)]
+        } else if !has_slopes {
             combinatorial(context, noiseless)
         } else if !all_numeric {
-            mixed(context, noiseless)
-        } else if !noiseless && suits_bayesian_with_replications(context) {
-            BAYESIAN_THEN_SURFACE.to_vec()
-        } else if (0..space.width()).any(|axis| is_short(axis, if noiseless { COARSE_WITHOUT_NOISE } else { COARSE })) {
-            let last_steps = [(ANNEALING, Best, 0.3)].into_iter().chain((!noiseless).then_some((RACE, Best, 0.15)));
-            numeric(context, situation).into_iter().chain(last_steps).collect()
+            mixed(context, situation)
         } else {
-            numeric(context, situation)
+            numeric_without_noise(context, situation.round)
         }))
     }
 
-    /// Changes the plan by what a phase has found out.
-    pub fn revise(&mut self, outcome: &Outcome) {
-        if outcome.gave_up {
-            WHEN_RUGGED.into_iter().rev().for_each(|entry| self.0.push_front(entry));
-        }
-        // Surfaces cancel the noise that points share, which gains more than kriging does.
-        for entry in self.0.iter_mut().filter(|entry| outcome.shares_noise && entry.0 == KRIGING) {
-            *entry = (SURFACE, Best, entry.2 * FINAL_SURFACE / FINAL_KRIGING);
+    /// A local search that has found nothing to follow leaves a large share to a look at the whole space.
+    pub fn revise(&mut self, context: &Context, outcome: &Outcome) {
+        let Some(explorer) = self.0.front().filter(|entry| entry.1 == Anywhere && self.0.len() == WHEN_LOST.len())
+        else {
+            return;
+        };
+        if outcome.is_lost && context.remaining > 2 * LEAST_TO_EXPLORE {
+            self.0.iter_mut().zip(WHEN_LOST).for_each(|(entry, weight)| entry.2 = weight);
+        } else if explorer.2 == 0.0 {
+            // Nor is there anything to screen.
+            self.0.drain(..2);
         }
     }
 
@@ -84,6 +84,9 @@ impl Schedule {
 
     /// The next phase, with its share of the remaining budget.
     pub fn next(&mut self) -> Option<Entry> {
+        while self.0.front()?.2 <= 0.0 {
+            self.0.pop_front();
+        }
         let total: f64 = self.0.iter().rev().map(|entry| entry.2).sum();
         self.0.pop_front().map(|(choice, origin, weight)| (choice, origin, weight / total))
     }
@@ -91,9 +94,6 @@ impl Schedule {
 
 /// An integer with no longer a range than this is searched as a choice.
 const NO_SLOPE: f64 = 3.0;
-/// Up to these ranges, a fitted model is a poor guide to an integer's last steps, so those are tried one by one.
-const COARSE: f64 = 50.0;
-const COARSE_WITHOUT_NOISE: f64 = 1e9;
 /// The most points that are checked against the constraints on the variables only to count the allowed ones.
 const MOST_COUNTED: f64 = 50_000.0;
 
@@ -120,40 +120,8 @@ fn can_race_all(context: &Context, points: f64, all_numeric: bool) -> bool {
     points <= ALWAYS_RACED || points <= MOST_RACED && points * each <= context.remaining as f64
 }
 
-/// `budget` is that of the whole search.
-pub fn suits_bayesian(context: &Context, budget: usize) -> bool {
-    let has_order = context.space.kinds.iter().any(|kind| kind.is_arrangement());
-    budget <= bayesian::MOST_RUNS && context.space.width() <= bayesian::MOST_AXES && !has_order
-}
-
-/// With few numbers a Gaussian process finds its way better than surfaces do, up to about this budget. It is too coarse
-/// where the noise is slight, so surfaces go on from its answer, and take over if the ending shows theirs to be better.
-const MOST_FOR_REPLICATED_RUNS: usize = 3000;
-const MOST_AXES_FOR_REPLICATED_RUNS: usize = 8;
-const BAYESIAN_THEN_SURFACE: [Entry; 2] = [(Choice::Bayesian {}, Best, 0.75), (SURFACE, Challenge, 0.25)];
-
-/// Under limits the ladder does better. And the process is fitted to all earlier runs, which must be few.
-fn suits_bayesian_with_replications(context: &Context) -> bool {
-    (bayesian::MOST_RUNS / 2..=MOST_FOR_REPLICATED_RUNS).contains(&context.remaining)
-        && context.space.width() <= MOST_AXES_FOR_REPLICATED_RUNS
-        && context.space.kinds.iter().all(|kind| kind.is_numeric())
-        && !context.task.deterministic
-        && context.goal.constraints().is_empty()
-        && context.ledger.entries(context.goal.outputs).count() <= bayesian::MOST_RUNS
-}
-
-/// The most that the probe spends on looking for a way off a plateau, and the largest share of the budget.
-const MOST_SCOUTING: usize = 300;
-const SCOUTING_SHARE: f64 = 0.35;
-
-/// Nothing where the method to come covers the space by itself, or has no slopes to follow.
-pub fn scouting(context: &Context) -> Scouting {
-    let budget = context.remaining as f64;
-    let covered = suits_bayesian(context, context.remaining) || context.space.size() * TO_RACE_ALL <= budget;
-    let scouts = !covered && !numeric_axes(context.space).is_empty();
-    let budget = if scouts { ((SCOUTING_SHARE * budget) as usize).min(MOST_SCOUTING) } else { 0 };
-    // Whether there are limits is known only once the model has run.
-    Scouting { budget, only_under_limits: suits_bayesian_with_replications(context) }
+fn suits_bayesian(context: &Context) -> bool {
+    context.space.width() <= bayesian::MOST_AXES && !context.space.kinds.iter().any(|kind| kind.is_arrangement())
 }
 
 /// `count` runs that share a weight: one from the start, and the others from anywhere.
@@ -169,75 +137,111 @@ fn combinatorial(context: &Context, noiseless: bool) -> Vec<Entry> {
     entries
 }
 
-/// Annealing moves every variable; in between, the numbers are tuned with the rest held still.
-fn mixed(context: &Context, noiseless: bool) -> Vec<Entry> {
-    let tune = if numeric_axes(context.space).len() <= surface::MOST_DIMENSIONS { SURFACE } else { cma_es(1.0) };
+/// Each combination of options gets a search of its own, if there are no more than this, with these replications each.
+const MOST_BRANCHES: usize = 32;
+const TO_TUNE_A_BRANCH: usize = 60;
+
+/// The start under each combination of its options, its own first. There are none if they are too many.
+pub fn branches(context: &mut Context) -> Vec<Vec<f64>> {
+    let (space, mut branches) = (context.space, vec![first_point(context)]);
+    for axis in (0..space.width()).filter(|&axis| !space.kinds[axis].is_numeric()) {
+        let options = space.high[axis] as usize + 1;
+        if context.task.start.is_none() {
+            branches.iter_mut().for_each(|branch| branch[axis] = 0.0);
+        }
+        if space.kinds[axis].is_arrangement() || branches.len() * options > MOST_BRANCHES {
+            return Vec::new();
+        }
+        for at in 0..branches.len() * (options - 1) {
+            let mut branch = branches[at].clone();
+            branch[axis] = (branch[axis] + 1.0) % options as f64;
+            branches.push(branch);
+        }
+    }
+    branches.retain(|branch| context.is_a_setting(&space.settled(branch)));
+    let settled: Vec<Vec<f64>> = branches.iter().map(|branch| space.settled(branch).into_owned()).collect();
+    let is_first = |at: &usize| !settled[..*at].contains(&settled[*at]);
+    (0..settled.len()).filter(is_first).map(|at| settled[at].clone()).collect()
+}
+
+/// An option shows its worth only once its numbers are tuned. Among many, annealing moves every variable, and in
+/// between the numbers are tuned with the rest held still.
+fn mixed(context: &mut Context, Situation { noiseless, round, .. }: Situation) -> Vec<Entry> {
+    let (tune, count) = (tuner(context), if round == 0 { branches(context).len() } else { 0 });
+    let is_all_allowed = !context.task.has_rules;
+    if count > 1 && count * TO_TUNE_A_BRANCH <= context.remaining {
+        let weight = if is_all_allowed { 0.5 } else { 0.35 };
+        let branches = (0..count).map(|index| (tune, Branch(index), weight / count as f64));
+        // A rule may forbid an option at the start's numbers, and allow it at others.
+        let others = [SCREEN, (ANNEALING, Best, 0.15)].into_iter().filter(|_| !is_all_allowed);
+        return branches.chain(others).chain([(SCREEN.0, Best, 0.12), (tune, Best, 0.38)]).collect();
+    }
     let mut entries = restarts(ANNEALING, annealing::affordable_runs(context, noiseless), 0.42);
     entries.extend([SCREEN, (tune, Best, 0.15), (ANNEALING, Best, 0.18), SCREEN, (tune, Best, 0.17)]);
     entries
 }
 
-/// Under noise CMA-ES pays only from this many of its smallest runs on, and a restart only from this many each.
-const LEAST_RUNS: f64 = 6.0;
-const RUNS_A_RESTART: f64 = 15.0;
-const MOST_RESTARTS: f64 = 4.0;
-/// A population grows until the budget pays for this many runs of it: where it follows other methods, and where it
-/// has to do everything.
-const RUNS_TO_SPARE: f64 = 2.0;
-const RUNS_TO_SPARE_ALONE: f64 = 3.0;
-/// The largest multiples of the usual population. Members on common numbers share their luck, so more of them average
-/// out less than more replications do.
-const MOST_GROWTH: f64 = 8.0;
-const MOST_GROWTH_ON_COMMON_NUMBERS: f64 = 3.0;
-const MOST_GROWTH_ALONE: f64 = 4.0;
-/// Without noise: the first run's, and that which doubling at each restart may reach (Auger and Hansen 2005).
-const FIRST_GROWTH: f64 = 3.0;
-const LAST_GROWTH: f64 = 64.0;
-/// With less than this share of a run left, a restart would get nowhere.
-const LEAST_FOR_A_RESTART: f64 = 0.3;
-/// The weights of the last phase under noise. Kriging makes better use of a large share than surfaces do.
-const FINAL_SURFACE: f64 = 0.36;
-const FINAL_KRIGING: f64 = 1.1;
-/// What takes the place of a fitted model that has given up.
-const WHEN_RUGGED: [Entry; 3] = [(cma_es(1.3), Best, 0.5), SCREEN, (SURFACE, Best, 0.15)];
+fn tuner(context: &Context) -> Choice {
+    if numeric_axes(context.space).len() <= local::MOST_DIMENSIONS { LOCAL } else { cma_es(1.0) }
+}
 
-fn numeric(context: &Context, Situation { noiseless, round, .. }: Situation) -> Vec<Entry> {
-    let (has_surface, runs) = (surface::suits(context, noiseless), cma_es::affordable_runs(context));
-    if has_surface && runs < 1.0 && (round == 0 || !noiseless) {
-        vec![(SURFACE, Start, 1.0)]
-    } else if noiseless {
-        numeric_without_noise(has_surface, runs, round)
-    } else if !has_surface {
-        vec![(cma_es((runs / RUNS_TO_SPARE_ALONE).clamp(1.0, MOST_GROWTH_ALONE)), Start, 1.0)]
-    } else if runs < LEAST_RUNS {
-        vec![(Choice::Surface { may_give_up: true }, Start, 1.0)]
-    } else {
-        numeric_under_noise(context, runs)
+/// A population grows until the budget pays for this many runs of it, up to a multiple of the usual one: under noise,
+/// and by doubling at each restart without (Auger and Hansen 2005).
+const RUNS_TO_SPARE: f64 = 3.0;
+const MOST_GROWTH: (f64, f64) = (4.0, 64.0);
+
+fn numeric_without_noise(context: &Context, round: u32) -> Vec<Entry> {
+    let (runs, tune) = (cma_es::affordable_runs(context), tuner(context));
+    if runs < 1.0 {
+        return vec![(tune, Start, 0.8), (ANNEALING, Best, 0.2)];
     }
-}
-
-fn numeric_without_noise(has_surface: bool, runs: f64, round: u32) -> Vec<Entry> {
-    let (growth, origin) = match round {
-        0 => (runs.sqrt().min(FIRST_GROWTH), Start),
-        _ if runs < LEAST_FOR_A_RESTART => (1.0, Best),
-        _ => (2f64.powf(round.into()).min(runs / RUNS_TO_SPARE_ALONE).min(LAST_GROWTH), Anywhere),
-    };
-    let first = (has_surface && round == 0).then_some((SURFACE, Start, 0.25));
+    let growth = 2f64.powf(f64::from(round) + 1.0).min(runs / RUNS_TO_SPARE).min(MOST_GROWTH.1);
+    let first = (round == 0 && tune == LOCAL).then_some((LOCAL, Start, 0.25));
     // Annealing moves one number at a time, which escapes the local minima of a nearly separable function.
-    let middle = [(cma_es(growth), origin, 0.5), (ANNEALING, Best, 0.15)];
-    first.into_iter().chain(middle).chain(has_surface.then_some((SURFACE, Best, 0.1))).collect()
+    let middle = [(cma_es(growth), if round == 0 { Start } else { Anywhere }, 0.5), (ANNEALING, Best, 0.25)];
+    first.into_iter().chain(middle).chain([(tune, Best, 0.1)]).collect()
 }
 
-/// Surfaces descend from the start, CMA-ES looks for other basins, and a fitted model locates the best one's floor.
-fn numeric_under_noise(context: &Context, runs: f64) -> Vec<Entry> {
-    // Ranking few replications says little about where a mean meets its limit, which surfaces find far better.
-    let (descent, exploration) = if context.goal.constraints().is_empty() { (0.1, 0.5) } else { (0.35, 0.25) };
-    let count = (runs * exploration / RUNS_A_RESTART).clamp(1.0, MOST_RESTARTS).floor();
-    let most_growth = if context.task.common_numbers { MOST_GROWTH_ON_COMMON_NUMBERS } else { MOST_GROWTH };
-    let growth = (runs * exploration / count / RUNS_TO_SPARE).min(most_growth);
-    let last = if kriging::suits(context) { (KRIGING, Best, FINAL_KRIGING) } else { (SURFACE, Best, FINAL_SURFACE) };
-    let explore = restarts(cma_es(growth), count as usize, exploration);
-    [(SURFACE, Start, descent)].into_iter().chain(explore).chain([SCREEN, last]).collect()
+/// The look at the whole space gets up to this share, and half of that where the budget pays for so many runs of
+/// CMA-ES. It gets nothing until it would have these replications, and much more if the local search is lost.
+const EXPLORING: (f64, f64) = (0.3, 15.0);
+const LEAST_TO_EXPLORE: usize = 40;
+/// The weights of that look, of the race after it and of the last local search.
+const WHEN_LOST: [f64; 3] = [0.55, 0.1, 0.35];
+/// Without a start, the Gaussian process finds one with these replications. Where noise is not shared it also gets a
+/// share of the rest, which is halved at this budget. Beyond a few axes, the share falls with their square.
+const TO_FIND_A_START: f64 = 250.0;
+const UNSHARED: (f64, f64) = (0.7, 6000.0);
+const FEW_AXES: f64 = 8.0;
+
+/// Every share changes smoothly with the budget, and each method reads what the others have run.
+fn numeric_under_noise(context: &Context, round: u32) -> Vec<Entry> {
+    let (budget, runs) = (context.remaining as f64, cma_es::affordable_runs(context));
+    let population = |share: f64| cma_es((share * runs / RUNS_TO_SPARE).min(MOST_GROWTH.0));
+    if tuner(context) != LOCAL {
+        return vec![(population(1.0), Start, 1.0)];
+    }
+    let (size, share) = (context.space.width() as f64, EXPLORING.0 * runs / (runs + EXPLORING.1));
+    let has_start =
+        context.task.start.is_some() || !context.task.warm_start.is_empty() || context.leaders.earlier_answer.is_some();
+    if round > 0 {
+        vec![(LOCAL, Best, 1.0)]
+    } else if has_start || !suits_bayesian(context) {
+        let explorer = if size <= FEW_AXES { BAYESIAN } else { population(share) };
+        let share = if share * budget < LEAST_TO_EXPLORE as f64 { 0.0 } else { share };
+        vec![(LOCAL, Start, 0.3), (explorer, Anywhere, share), SCREEN, (LOCAL, Best, 0.66 - share)]
+    } else {
+        let unshared = !context.task.common_numbers && context.goal.constraints().is_empty();
+        let rest = if unshared { UNSHARED.0 / (1.0 + (budget / UNSHARED.1).powi(2)) } else { share / 2.0 };
+        let rest = rest * (FEW_AXES / size).powi(2).min(1.0);
+        let first = (rest + (1.0 - rest) * TO_FIND_A_START / budget).min(1.0);
+        let others = [(population(share), Anywhere, share), SCREEN]
+            .into_iter()
+            .filter(|_| runs > RUNS_TO_SPARE && size > FEW_AXES);
+        // The method that has had more of the budget is believed more.
+        let last = (LOCAL, if first > 0.5 { Challenge } else { Best }, 1.0 - first);
+        [(BAYESIAN, Best, first)].into_iter().chain(others).chain([last]).collect()
+    }
 }
 
 #[cfg(test)]
@@ -246,32 +250,55 @@ mod tests {
     use crate::search::tests::{Bench, reals};
     use crate::space::Variable;
 
-    fn chosen(variable: Variable, budget: usize, noiseless: bool, outcome: Outcome) -> Vec<Choice> {
-        Bench { variable, budget, deterministic: noiseless, ..Bench::default() }.run(|context| {
-            let mut schedule = Schedule::choose(context, Situation { noiseless, budget, round: 0 });
-            schedule.revise(&outcome);
-            let entries: Vec<Entry> = std::iter::from_fn(|| schedule.next()).collect();
-            assert_eq!(entries.last().map(|entry| entry.2), Some(1.0), "the last phase gets all that is left");
-            entries.into_iter().map(|entry| entry.0).collect()
+    /// Each phase with its share of the whole budget.
+    fn chosen(bench: Bench, outcome: Outcome) -> Vec<(Choice, f64)> {
+        let situation = Situation { noiseless: bench.deterministic, budget: bench.budget, round: 0 };
+        bench.run(|context| {
+            let (mut schedule, mut phases, mut left) = (Schedule::choose(context, situation), Vec::new(), 1.0);
+            while let Some((choice, _, share)) = schedule.next() {
+                phases.push((choice, left * share));
+                left *= 1.0 - share;
+                schedule.revise(context, &outcome);
+            }
+            assert_eq!(left, 0.0, "the last phase gets all that is left");
+            phases
         })
+    }
+
+    fn share_of_bayesian(budget: usize, start: Option<Vec<f64>>, is_lost: bool) -> f64 {
+        let phases = chosen(
+            Bench { variable: reals(4), budget, start, ..Bench::default() },
+            Outcome { is_lost, ..Outcome::default() },
+        );
+        phases.iter().filter(|phase| phase.0 == BAYESIAN).map(|phase| phase.1).sum()
     }
 
     #[test]
     fn each_kind_of_problem_ends_with_the_method_of_the_manual() {
         let order = |size: u32| Variable::Permutation { codes: (0..size).collect() };
-        let shared = || Outcome { shares_noise: true, ..Outcome::default() };
-        for (variable, budget, noiseless, outcome, last) in [
-            (order(5), 120, true, Outcome::default(), Choice::Enumeration {}),
-            (order(5), 1200, false, Outcome::default(), Choice::Racing { entrants: Entrants::All }),
-            (order(20), 5000, true, Outcome::default(), ANNEALING),
-            (reals(4), 200, false, Outcome::default(), Choice::Bayesian {}),
-            (reals(4), 1000, false, Outcome::default(), SURFACE),
-            (reals(9), 2000, false, Outcome::default(), Choice::Surface { may_give_up: true }),
-            (reals(4), 20_000, false, Outcome::default(), KRIGING),
-            (reals(4), 20_000, false, shared(), SURFACE),
-            (reals(60), 20_000, false, Outcome::default(), cma_es(1.0)),
+        for (variable, budget, deterministic, last) in [
+            (order(5), 120, true, Choice::Enumeration {}),
+            (order(5), 1200, false, Choice::Racing { entrants: Entrants::All }),
+            (order(20), 5000, true, ANNEALING),
+            (reals(4), 200, false, BAYESIAN),
+            (reals(4), 1000, false, LOCAL),
+            (reals(60), 20_000, false, LOCAL),
         ] {
-            assert_eq!(chosen(variable, budget, noiseless, outcome).last(), Some(&last));
+            let phases = chosen(Bench { variable, budget, deterministic, ..Bench::default() }, Outcome::default());
+            assert_eq!(phases.last().map(|phase| phase.0), Some(last));
         }
+    }
+
+    #[test]
+    fn no_share_jumps_with_the_budget_and_a_lost_search_looks_further() {
+        for budget in (10..200).map(|step| 1.05f64.powi(step) as usize * 20) {
+            for start in [None, Some(vec![0.0; 4])] {
+                let [before, after] =
+                    [budget, budget * 21 / 20].map(|budget| share_of_bayesian(budget, start.clone(), false));
+                assert!((before - after).abs() < 0.05, "{budget}: {before} {after}");
+            }
+        }
+        let [guided, lost] = [false, true].map(|is_lost| share_of_bayesian(800, Some(vec![0.0; 4]), is_lost));
+        assert!(guided == 0.0 && lost > 0.3);
     }
 }

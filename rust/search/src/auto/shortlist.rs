@@ -2,20 +2,12 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::linear::Matrix;
 use crate::leaders::Candidate;
 
 /// More than this would leave a race too few replications for each.
 const MOST_CONTENDERS: usize = 24;
 /// So that the list has room for several restarts.
 const MOST_FROM_A_RESTART: usize = 4;
-
-/// A good point, with the shape of the region round it that was still being searched.
-#[derive(Clone, Serialize, Deserialize)]
-pub struct Contender {
-    pub candidate: Candidate,
-    pub region: Option<Matrix>,
-}
 
 /// The kind of evidence behind a contender.
 #[derive(Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -31,7 +23,7 @@ pub enum Source {
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Shortlist {
     /// Best first, as far as is known. Scores from different phases cannot be compared without a race.
-    pub list: Vec<Contender>,
+    pub list: Vec<Candidate>,
     /// Where the first came from.
     pub source: Source,
 }
@@ -39,33 +31,25 @@ pub struct Shortlist {
 impl Shortlist {
     /// Takes a phase's contenders: in front if it set out from the best so far, and otherwise behind. A race has
     /// ranked the whole list, so its contenders replace it.
-    pub fn add(&mut self, mut new: Vec<Contender>, source: Source, improves_best: bool) {
+    pub fn add(&mut self, mut new: Vec<Candidate>, source: Source, improves_best: bool) {
         if !new.is_empty() && (improves_best || self.source == Source::Probe) {
             std::mem::swap(&mut new, &mut self.list);
             self.source = source;
             if source == Source::Race {
-                for winner in &mut self.list {
-                    let entered = new.iter().find(|old| old.candidate.point == winner.candidate.point);
-                    winner.region = entered.and_then(|old| old.region.clone());
-                }
                 return;
             }
         } else {
             new.truncate(MOST_FROM_A_RESTART);
         }
         for contender in new {
-            let is_new = self.candidates().all(|known| known.point != contender.candidate.point);
+            let is_new = self.list.iter().all(|known| known.point != contender.point);
             if is_new && self.list.len() < MOST_CONTENDERS {
                 self.list.push(contender);
             }
         }
     }
 
-    pub fn add_second(&mut self, contender: &Contender) {
+    pub fn add_second(&mut self, contender: &Candidate) {
         self.list.insert(self.list.len().min(1), contender.clone());
-    }
-
-    pub fn candidates(&self) -> impl Iterator<Item = &Candidate> {
-        self.list.iter().map(|contender| &contender.candidate)
     }
 }

@@ -6,6 +6,8 @@
 
 use std::ops::Range;
 
+use crate::lumps::Events;
+
 /// The line errs by this share of its height.
 const MISFIT: f64 = 0.5;
 /// The slopes that are tried: each is this factor steeper than the last, and the flattest takes so many lengths of the
@@ -18,6 +20,10 @@ const WRONG_SIDE: f64 = 2.0;
 const LEAST_CHANCE: f64 = 1e-6;
 /// The prior is Cauchy's, round the first rung and of this share of the ladder. Strides from there grow geometrically.
 const FIRST_STRIDE: f64 = 0.1;
+/// For rare events, the log-odds that stand for the largest risk.
+const LOG_ODDS: f64 = 8.0;
+/// Few events cannot place a crossing more finely than one of so many stretches.
+const MOST_WEIGHED: usize = 100;
 
 /// What a rung's replications say of its risk.
 pub struct Reading {
@@ -32,12 +38,15 @@ pub struct Crossing {
     weights: Vec<f64>,
 }
 
+fn slopes(rungs: usize) -> Vec<f64> {
+    let slopes = std::iter::successors(Some(1.0 / (FLATTEST * rungs as f64)), |slope| Some(slope * SLOPE_FACTOR));
+    slopes.take_while(|&slope| slope < SLOPE_FACTOR).collect()
+}
+
 impl Crossing {
     pub fn new(readings: &[Reading], rungs: Range<usize>, first: usize) -> Self {
         let largest = readings.iter().map(|each| each.risk.abs() + each.error).fold(f64::MIN_POSITIVE, f64::max);
-        let flattest = 1.0 / (FLATTEST * rungs.len() as f64);
-        let slopes = std::iter::successors(Some(flattest), |slope| Some(slope * SLOPE_FACTOR));
-        let slopes: Vec<f64> = slopes.take_while(|&slope| slope < SLOPE_FACTOR).collect();
+        let slopes = slopes(rungs.len());
         let sides: Vec<[f64; 2]> = readings.iter().map(Reading::sides).collect();
         let stride = (FIRST_STRIDE * rungs.len() as f64).max(1.0);
         let weight = |rung: usize| {
@@ -54,6 +63,24 @@ impl Crossing {
                 / (1.0 + ((crossing - first as f64) / stride).powi(2))
         };
         Self { from: rungs.start, weights: (rungs.start..=rungs.end).map(weight).collect() }
+    }
+
+    /// Where events are too few for a normal error, their log-odds is the straight line. It reaches from the rungs
+    /// where events were seen to those where the budget could not show one.
+    pub fn of_events(readings: &[(usize, Events)], rungs: Range<usize>) -> Self {
+        let slopes = slopes(rungs.len());
+        let weight = |rung: usize| -> f64 {
+            let likelihood = |slope: f64, (at, events): &(usize, Events)| {
+                let height = LOG_ODDS * slope * (rung as f64 - 0.5 - *at as f64);
+                LEAST_CHANCE
+                    + [1.0 - MISFIT, 1.0, 1.0 + MISFIT].iter().map(|bend| events.likelihood(bend * height)).sum::<f64>()
+            };
+            slopes.iter().map(|&slope| readings.iter().map(|each| likelihood(slope, each)).product::<f64>()).sum()
+        };
+        let stride = rungs.len().div_ceil(MOST_WEIGHED).max(1);
+        let weights =
+            (rungs.start..=rungs.end).step_by(stride).flat_map(|rung| vec![weight(rung + stride / 2); stride]);
+        Self { from: rungs.start, weights: weights.take(rungs.len() + 1).collect() }
     }
 
     /// The lowest rung that is without risk with this chance. It is past the last if none is.

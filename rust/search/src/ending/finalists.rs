@@ -93,3 +93,23 @@ fn middle(context: &Context, template: &[f64], group: &[&Seen]) -> Option<Vec<f6
     let point = space.nearest(point);
     Some(if point != template && context.allows(&point) { point } else { roomiest.to_vec() })
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::leaders::Candidate;
+    use crate::search::tests::Bench;
+
+    #[test]
+    fn the_start_follows_only_a_favourite_and_no_point_enters_twice() {
+        Bench { start: Some(vec![0.0]), ..Bench::default() }.run(|context| {
+            let candidate = |x: f64| Candidate { point: vec![x], score: context.score(&[x]), means: vec![x] };
+            context.leaders.nominees = [1.0, 2.0, 1.0, 0.0, 3.0, 4.0].map(candidate).to_vec();
+            context.leaders.earlier_answer = Some(vec![4.0]);
+            assert_eq!(finalists(context, 4 * REPLICATIONS_EACH, false).concat(), [0.0, 1.0, 2.0, 3.0, 4.0]);
+            context.leaders.favoured = true;
+            assert_eq!(finalists(context, REPLICATIONS_EACH, false).concat(), [1.0, 0.0, 2.0, 4.0]);
+            assert_eq!(finalists(context, 3, false).concat(), [1.0], "so few replications could tell nothing");
+        });
+    }
+}

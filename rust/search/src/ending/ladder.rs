@@ -24,7 +24,11 @@ const USEFUL_SHARE: f64 = 0.6;
 /// Standard errors inside the limit at which the batches aim. Those that fall a little short still add evidence.
 const AIM: f64 = 1.6;
 /// The answer is also no cheaper than the rung that all batches together put inside with this chance.
-const SURE: f64 = 0.95;
+const SURE: f64 = 0.975;
+/// A limit is on rare events if the ladder could expect fewer than so many at it. Its line then reaches beyond what
+/// was seen, and is asked for more.
+const RARE: f64 = 10.0;
+const SURE_OF_RARE: f64 = 0.98;
 
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Ladder {
@@ -46,6 +50,12 @@ pub struct Verdict<'a> {
     pub closer: Option<&'a [f64]>,
     /// The replications that speak for the answer.
     pub evidence: Vec<f64>,
+}
+
+impl<'a> Verdict<'a> {
+    pub fn bare(answer: &'a [f64]) -> Self {
+        Self { answer, closer: None, evidence: Vec::new() }
+    }
 }
 
 /// Neighbouring samples, pooled.
@@ -94,9 +104,23 @@ impl Ladder {
         Crossing::new(&readings, self.open.clone(), self.first)
     }
 
+    /// The lowest rung that keeps every limit on rare events with this chance.
+    fn rare_rung(&self, context: &Context, chance: f64) -> usize {
+        let summaries: Vec<Summary> = self.samples.iter().map(|(_, rows)| Summary::new(context, rows)).collect();
+        let rung = |term: usize| {
+            let events = summaries.iter().find_map(|summary| summary.events(context, term, 0.0))?;
+            let readings = self.samples.iter().zip(&summaries);
+            let readings: Vec<_> =
+                readings.filter_map(|((rung, _), each)| Some((*rung, each.as_events(context, term, 0.0)?))).collect();
+            (events.allowed * (self.budget as f64) < RARE)
+                .then(|| Crossing::of_events(&readings, self.open.clone()).quantile(chance))
+        };
+        context.goal.constraints().filter_map(rung).max().unwrap_or(0).min(self.open.end.saturating_sub(1))
+    }
+
     fn next_rung(&self, context: &Context) -> usize {
         let rung = if self.samples.is_empty() { self.first } else { self.crossing(context, AIM).quantile(0.5) };
-        rung.clamp(self.open.start, self.open.end - 1)
+        rung.max(self.rare_rung(context, 0.5)).clamp(self.open.start, self.open.end - 1)
     }
 
     /// A limit without noise needs no pooling, and must not be missed by a hair through it.
@@ -142,11 +166,13 @@ impl Ladder {
         let is_shown = shown.is_some();
         let chosen = shown.or_else(nearest).filter(|block| !loses(block));
         let Some(block) = chosen else {
-            return Verdict { answer: &self.rungs[self.first].point, closer: None, evidence: Vec::new() };
+            return Verdict::bare(&self.rungs[self.first].point);
         };
         let crossing = self.crossing(context, 0.0);
         let sure = Some(crossing.quantile(SURE)).filter(|rung| self.open.contains(rung));
         let rung = (block.centre.ceil() as usize).max(sure.unwrap_or(0));
+        let is_enough = block.summary.assurance(context) >= SHOWN;
+        let rung = if is_enough { rung } else { rung.max(self.rare_rung(context, SURE_OF_RARE)) };
         let closer = Some(crossing.quantile(0.5)).filter(|&closer| closer < rung);
         Verdict {
             answer: &self.rungs[rung].point,
@@ -186,5 +212,40 @@ impl Method for Ladder {
             Ok(index) => self.samples[index].1.extend_from_slice(values),
             Err(index) => self.samples.insert(index, (rung, values.to_vec())),
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::random::Random;
+    use crate::search::tests::{Bench, run_method};
+
+    /// The answers of 40 ladders from 0 to 5, in order, where `load` is to be at most `bound`.
+    fn answers(bound: f64, load: impl Fn(f64, &mut Random) -> f64) -> Vec<f64> {
+        let answer = |seed: u64| {
+            Bench { seed, ..Bench::default() }.run_limited(bound, |context| {
+                let rungs = (0..250).map(|step| Rung { point: vec![f64::from(step) / 50.0], stretch: 0 }).collect();
+                let mut ladder = Ladder::new(rungs, 50, 1000);
+                run_method(context, &mut ladder, |x, random| vec![x[0], load(x[0], random)]);
+                ladder.verdict(context, &Summary::new(context, &[1.0, 9.0])).answer[0]
+            })
+        };
+        let mut answers: Vec<f64> = (0..40).map(answer).collect();
+        answers.sort_by(f64::total_cmp);
+        answers
+    }
+
+    #[test]
+    fn it_ends_just_inside_a_limit_on_a_skewed_mean() {
+        let answers = answers(1.0, |x, random| -(2.0 - x).exp() * (1.0 - random.uniform()).ln());
+        assert!(answers[2] >= 2.0 && answers[20] < 2.2, "{answers:?}");
+    }
+
+    /// A normal value exceeds 3.09 with a chance of a thousandth, which a thousand replications cannot show.
+    #[test]
+    fn it_errs_to_the_safe_side_of_a_chance_too_small_to_show() {
+        let answers = answers(0.001, |x, random| f64::from(random.normal() > x));
+        assert!(answers[2] >= 3.09 && answers[20] < 4.9, "{answers:?}");
     }
 }

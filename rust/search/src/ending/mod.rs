@@ -1,12 +1,13 @@
 //! The end of every search: finalists race on fresh replications, then the winner is measured on further fresh ones.
 //!
 //! Under limits on means the race only screens. A ladder from the cheap finalists to the safe ones then finds the
-//! cheapest point that is shown to keep the limits.
+//! cheapest point that is shown to keep the limits. `auto` then tries the whole numbers next to it.
 
 mod crossing;
 mod finalists;
 mod ladder;
 mod rungs;
+mod steps;
 
 use serde::{Deserialize, Serialize};
 
@@ -15,6 +16,7 @@ use crate::points::Points;
 use crate::race::Race;
 use crate::sample::Summary;
 use ladder::{Ladder, SHOWN, Verdict};
+use steps::Steps;
 
 /// The ending keeps every row, so its size has a bound.
 pub const MOST_REPLICATIONS: usize = 200_000;
@@ -23,6 +25,9 @@ const LEAST_FOR_A_LADDER: usize = 60;
 /// Under limits: the race's share of the ending, and the ladder's share of the rest.
 const SCREENING_SHARE: f64 = 0.1;
 const LADDER_SHARE: f64 = 0.75;
+/// The share of what is then left that the neighbours may take, and the race and the ladder leave for them.
+const STEPS_SHARE: f64 = 0.6;
+const LEFT_FOR_STEPS: f64 = 0.3;
 /// The winner's replications for each of the closer point's, and under limits for each of the start's.
 const WINNERS_SHARE: usize = 6;
 
@@ -36,6 +41,11 @@ pub struct Ending {
     pub race: Race,
     #[serde(default)]
     ladder: Option<Ladder>,
+    /// Whether the answer's neighbours are to be tried.
+    #[serde(default)]
+    takes_steps: bool,
+    #[serde(default)]
+    steps: Option<Steps>,
     /// The winner, then the start if it is another point, then the closer point if there is one.
     measured: Points,
     /// A cheaper point than the winner, at which the means seem just to keep the limits.
@@ -59,12 +69,21 @@ pub struct Ending {
 }
 
 impl Ending {
-    pub fn new(context: &Context, budget: usize) -> Self {
+    pub fn new(context: &Context, budget: usize, takes_steps: bool) -> Self {
         let screens = !context.goal.constraints().is_empty() && budget >= LEAST_FOR_A_LADDER;
         let finalists = finalists::finalists(context, budget, screens);
         let share =
             if screens { ((SCREENING_SHARE * budget as f64) as usize).max(2 * finalists.len()) } else { budget / 2 };
-        Self::among(context, &finalists, share, budget)
+        let mut ending = Self { takes_steps, ..Self::among(context, &finalists, share, budget) };
+        if !screens {
+            ending.race = Race::new(
+                &finalists,
+                context.leaders.favoured,
+                ending.before_steps(context, share),
+                context.unused_number,
+            );
+        }
+        ending
     }
 
     /// An ending that only measures a point, which has been chosen already.
@@ -76,6 +95,8 @@ impl Ending {
         Self {
             race: Race::new(finalists, context.leaders.favoured, share, context.unused_number),
             ladder: None,
+            takes_steps: false,
+            steps: None,
             measured: Points::default(),
             closer: None,
             winner_rows: Vec::new(),
@@ -85,6 +106,27 @@ impl Ending {
             shown: Vec::new(),
             needed: Vec::new(),
             budget,
+        }
+    }
+
+    /// What a stage may spend of its `usual` share. A ladder along one whole number has tried its neighbours itself.
+    fn before_steps(&self, context: &Context, usual: usize) -> usize {
+        let left = (LEFT_FOR_STEPS * self.budget as f64) as usize;
+        let needs_steps = self.takes_steps && context.space.width() > 1 && Steps::affords(context, self.winner(), left);
+        if needs_steps { usual.saturating_sub(left) } else { usual }
+    }
+
+    /// Whether the answer has whole-number neighbours that the budget did not let it try.
+    pub fn lacks_steps(&self) -> bool {
+        self.steps.as_ref().is_some_and(|steps| !steps.has_tried_all())
+    }
+
+    fn verdict(&self, context: &Context) -> Verdict<'_> {
+        let leader = self.leader();
+        match (&self.steps, &self.ladder) {
+            (Some(steps), _) if steps.has_moved => Verdict::bare(steps.answer()),
+            (_, Some(ladder)) => ladder.verdict(context, &Summary::new(context, &self.race.rows[leader])),
+            _ => Verdict::bare(self.race.points.row(leader)),
         }
     }
 
@@ -103,7 +145,7 @@ impl Ending {
     /// None if the race's winner is shown to keep the limits and nothing is cheaper, or if there is no other point.
     fn ladder(&self, context: &Context) -> Option<Ladder> {
         let leader = Summary::new(context, &self.race.rows[self.leader()]);
-        let budget = (LADDER_SHARE * self.budget.min(context.remaining) as f64) as usize;
+        let budget = self.before_steps(context, (LADDER_SHARE * self.budget.min(context.remaining) as f64) as usize);
         if context.goal.constraints().is_empty() || !leader.score.is_valid() || 3 * budget < LEAST_FOR_A_LADDER {
             return None;
         }
@@ -124,15 +166,12 @@ impl Ending {
     }
 
     fn plan_measurement(&mut self, context: &Context, plan: &mut Plan, budget: usize) {
-        let leader = self.leader();
-        let Verdict { answer, closer, evidence } = match &self.ladder {
-            Some(ladder) => ladder.verdict(context, &Summary::new(context, &self.race.rows[leader])),
-            None => Verdict { answer: self.race.points.row(leader), closer: None, evidence: Vec::new() },
-        };
-        self.measured.push(answer);
+        let Verdict { answer, closer, evidence } = self.verdict(context);
+        let (answer, closer) = (answer.to_vec(), closer.map(<[f64]>::to_vec));
+        self.measured.push(&answer);
         self.evidence = evidence;
         let minor = budget / (WINNERS_SHARE + 2);
-        self.closer = closer.filter(|_| minor >= 2).map(<[f64]>::to_vec);
+        self.closer = closer.filter(|_| minor >= 2);
         let mut others = Vec::new();
         if let Some(start) = context.task.start.as_ref().filter(|&x| budget >= 4 && self.measures_start(context, x)) {
             others.push((self.measured.push(start), if self.ladder.is_some() { minor.max(2) } else { budget / 2 }));
@@ -162,22 +201,30 @@ impl Method for Ending {
         if self.is_measuring() {
             return Some(Stop::Budget);
         }
-        if self.ladder.is_none() {
+        if self.ladder.is_none() && self.steps.is_none() {
             self.race.ask(context, plan)?;
             self.ladder = self.ladder(context);
         }
-        if let Some(ladder) = &mut self.ladder {
+        if let Some(ladder) = self.ladder.as_mut().filter(|_| self.steps.is_none()) {
             ladder.ask(context, plan)?;
+        }
+        if self.takes_steps && self.steps.is_none() {
+            let budget = (STEPS_SHARE * self.budget as f64) as usize;
+            self.steps = Some(Steps::new(context, self.verdict(context).answer, budget));
+        }
+        if let Some(steps) = &mut self.steps {
+            steps.ask(context, plan)?;
         }
         self.plan_measurement(context, plan, self.budget.min(context.remaining));
         None
     }
 
     fn points(&self) -> &Points {
-        match &self.ladder {
+        match (&self.steps, &self.ladder) {
             _ if self.is_measuring() => &self.measured,
-            Some(ladder) => ladder.points(),
-            None => &self.race.points,
+            (Some(steps), _) => steps.points(),
+            (_, Some(ladder)) => ladder.points(),
+            _ => &self.race.points,
         }
     }
 
@@ -189,6 +236,8 @@ impl Method for Ending {
             self.start_rows = answers.split_off(1).pop().unwrap_or_default();
             self.winner_rows = answers.pop().unwrap_or_default();
             self.judge_limits(context);
+        } else if let Some(steps) = &mut self.steps {
+            steps.tell(context, plan, values);
         } else if let Some(ladder) = &mut self.ladder {
             ladder.tell(context, plan, values);
         } else {

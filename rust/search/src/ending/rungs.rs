@@ -5,6 +5,7 @@ use serde::{Deserialize, Serialize};
 use crate::context::Context;
 use crate::race::Race;
 use crate::sample::Summary;
+use crate::space::Kind;
 
 /// Rungs from the cheapest finalist to the safest. They are spaced evenly in cost, in which risk is usually convex.
 const STEPS: usize = 512;
@@ -14,6 +15,8 @@ const EXTENSION: f64 = 2.0;
 pub const DISTINCT: f64 = 2.0;
 /// With more axes than this, the rungs between finalists would take too much memory.
 const MOST_AXES: usize = 500;
+/// Its multiples spread evenly between whole numbers.
+const GOLDEN: f64 = 0.618;
 
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Rung {
@@ -86,7 +89,12 @@ pub fn rungs(context: &Context, front: &[Finalist]) -> Vec<Rung> {
         }
     };
     let along = |from: &[f64], to: &[f64], share: f64| -> Vec<f64> {
-        space.nearest(from.iter().zip(to).map(|(from, to)| from + share * (to - from)).collect())
+        // Whole numbers round at different places, so that a rung adds one of them and not all at once.
+        let stagger = |axis: usize| {
+            f64::from(space.kinds[axis] == Kind::Integer) * 0.9 * ((0.5 + GOLDEN * axis as f64).fract() - 0.5)
+        };
+        space
+            .nearest((0..from.len()).map(|axis| from[axis] + share * (to[axis] - from[axis]) + stagger(axis)).collect())
     };
     let shares = |steps: usize| (1..steps).map(move |step| step as f64 / steps as f64);
     let whole: f64 = front.windows(2).map(|pair| (pair[1].1 - pair[0].1).abs()).sum();

@@ -205,11 +205,7 @@ impl Archive {
     /// Every point of a space that has at most `affordable`, or else the start and random ones, `count` in all.
     fn open(&mut self, context: &mut Context, count: usize, affordable: usize) {
         if context.space.size() <= affordable.min(MOST_AT_ONCE) as f64 {
-            return context
-                .space
-                .every_point()
-                .filter(|x| context.space.settled(x) == *x && context.allows(x))
-                .for_each(|x| self.admit(x));
+            return context.space.every_point().filter(|x| context.is_a_setting(x)).for_each(|x| self.admit(x));
         }
         let given = context.task.start.as_deref().filter(|start| context.allows(start)).or(context.anchor);
         given.into_iter().take(count).for_each(|point| self.admit(point.to_vec()));

@@ -10,7 +10,7 @@ use crate::auto::cache::{Cache, Key};
 use crate::auto::cma::Cma;
 use crate::auto::frame::{Frame, numeric_axes};
 use crate::auto::lagrange::Lagrange;
-use crate::auto::linear::{Matrix, Vector};
+use crate::auto::linear::Vector;
 use crate::auto::shortlist::Source;
 use crate::context::{Context, Plan};
 use crate::goal::Score;
@@ -48,9 +48,6 @@ const MOST_PER_GENERATION: usize = 1 << 16;
 const REDRAWS: usize = 30;
 /// The mean is only put forward while more than these tenths of the members round it work.
 const LEAST_VALID_TENTHS: usize = 3;
-/// Where noise has had the upper hand, the thinnest directions owe that to chance. So the region that is handed on is
-/// widened all round by this share of its mean width.
-const WIDENING: f64 = 0.15;
 
 fn planned_generations(dimensions: usize) -> usize {
     GENERATIONS.0 + GENERATIONS.1 * dimensions
@@ -231,11 +228,7 @@ impl Phase for CmaEs {
     }
 
     fn finish(&mut self, _context: &mut Context) -> Outcome {
-        // The ball of this radius has the covariance of a standard normal vector.
-        let radius = (self.frame.dimensions() as f64 + 2.0).sqrt();
-        let least = if self.effort > SINGLE_RUNS { WIDENING * self.cma.deviations().mean() } else { 0.0 };
-        let widened = |spread: Matrix| (Matrix::identity(spread.nrows(), spread.nrows()) * least + spread) * radius;
-        Outcome::new(Source::Search, self.best.take(), self.cma.spread().map(widened))
+        Outcome::new(Source::Search, self.best.take())
     }
 }
 

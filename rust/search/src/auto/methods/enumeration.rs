@@ -25,7 +25,7 @@ impl Phase for Enumeration {
     fn ask(&mut self, context: &mut Context, cache: &mut Cache, plan: &mut Plan) -> bool {
         for _ in 0..POINTS_AT_ONCE {
             let Some(point) = self.next.take() else { break };
-            if !context.allows(&point) || cache.want(context, plan, &point, 1).is_some() {
+            if !context.is_a_setting(&point) || cache.want(context, plan, &point, 1).is_some() {
                 self.next = context.space.after(&point);
             }
         }

@@ -5,17 +5,15 @@ pub mod annealing;
 pub mod bayesian;
 pub mod cma_es;
 pub mod enumeration;
-pub mod kriging;
+pub mod local;
 pub mod probe;
 pub mod racing;
-pub mod surface;
 
 use serde::{Deserialize, Serialize};
 
 use super::cache::Cache;
 use super::frame::numeric_axes;
-use super::linear::Matrix;
-use super::shortlist::{Contender, Shortlist, Source};
+use super::shortlist::{Shortlist, Source};
 use crate::context::{Context, Plan};
 use crate::leaders::Candidate;
 use crate::moves::draw_allowed;
@@ -69,9 +67,8 @@ register! {
     bayesian::Bayesian {},
     cma_es::CmaEs { growth: f64 },
     enumeration::Enumeration {},
-    kriging::Kriging {},
+    local::Local {},
     racing::Racing { entrants: racing::Entrants },
-    surface::Surface { may_give_up: bool },
 }
 
 /// One run of a method, on the share of the budget that is its `context.remaining`.
@@ -106,39 +103,37 @@ pub enum Origin {
     Best,
     /// The best point too, which keeps its place ahead of what the method finds.
     Challenge,
+    /// The start, with this one of the combinations of its options.
+    Branch(usize),
 }
 
 /// What a phase starts with.
 pub struct Outset<'a> {
     pub origin: Origin,
     pub from: Vec<f64>,
-    /// The shape of the region round `from` that an earlier phase was still searching.
-    pub region: Option<Matrix>,
     pub shortlist: &'a Shortlist,
     pub cache: &'a mut Cache,
+    /// The last local search, which goes on if `from` is where it stopped.
+    pub earlier: &'a mut Option<Box<local::Local>>,
 }
 
 /// What a phase has found out.
 #[derive(Default)]
 pub struct Outcome {
     /// Best first.
-    pub contenders: Vec<Contender>,
+    pub contenders: Vec<Candidate>,
     pub source: Source,
     /// Whether the model seems free of noise, if that was measured.
     pub noiseless: Option<bool>,
-    /// Whether points on one replication number share much of their noise.
-    pub shares_noise: bool,
-    pub left_plateau: bool,
+    /// Whether it found nothing to follow, as on a plateau.
+    pub is_lost: bool,
     /// Whether it tried every point.
     pub exhausted: bool,
-    /// Whether it stopped early because the problem does not suit it.
-    pub gave_up: bool,
 }
 
 impl Outcome {
-    pub fn new(source: Source, candidates: impl IntoIterator<Item = Candidate>, region: Option<Matrix>) -> Self {
-        let contender = |candidate| Contender { candidate, region: region.clone() };
-        Self { contenders: candidates.into_iter().map(contender).collect(), source, ..Self::default() }
+    pub fn new(source: Source, candidates: impl IntoIterator<Item = Candidate>) -> Self {
+        Self { contenders: candidates.into_iter().collect(), source, ..Self::default() }
     }
 }
 
@@ -192,14 +187,15 @@ pub mod tests {
     pub fn run(context: &mut Context, choice: Choice, model: impl FnMut(&[f64], &mut Random) -> f64) -> Outcome {
         let (mut cache, shortlist) = (Cache::new(context.task.deterministic), Shortlist::default());
         let from = first_point(context);
-        let outset = Outset { origin: Origin::Start, from, region: None, shortlist: &shortlist, cache: &mut cache };
+        let outset =
+            Outset { origin: Origin::Start, from, shortlist: &shortlist, cache: &mut cache, earlier: &mut None };
         let mut running = choice.start(context, outset);
         drive(context, (running.phase_mut(), &mut cache), model)
     }
 
     impl Outcome {
         pub fn best(&self) -> &[f64] {
-            &self.contenders[0].candidate.point
+            &self.contenders[0].point
         }
     }
 }

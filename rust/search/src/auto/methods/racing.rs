@@ -35,9 +35,9 @@ pub struct Racing {
 impl Racing {
     pub fn start(context: &Context, Outset { shortlist, cache, .. }: Outset, entrants: Entrants) -> Self {
         let points: Vec<Vec<f64>> = match entrants {
-            Entrants::All => context.space.every_point().filter(|point| context.allows(point)).collect(),
+            Entrants::All => context.space.every_point().filter(|point| context.is_a_setting(point)).collect(),
             _ if cache.noiseless => Vec::new(),
-            _ => shortlist.candidates().take(context.remaining / LEAST_EACH).map(|each| each.point.clone()).collect(),
+            _ => shortlist.list.iter().take(context.remaining / LEAST_EACH).map(|each| each.point.clone()).collect(),
         };
         let (favoured, budget) = (shortlist.source == Source::Model, context.remaining.min(MOST_REPLICATIONS));
         let mut race = Race::new(&points, favoured, budget, context.unused_number);
@@ -68,7 +68,7 @@ impl Phase for Racing {
     }
 
     fn finish(&mut self, context: &mut Context) -> Outcome {
-        let outcome = Outcome::new(Source::Race, self.race.candidates(context, SURVIVORS), None);
+        let outcome = Outcome::new(Source::Race, self.race.candidates(context, SURVIVORS));
         Outcome { exhausted: self.entrants == Entrants::All, ..outcome }
     }
 }

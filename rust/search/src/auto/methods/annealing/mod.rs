@@ -313,7 +313,7 @@ impl Phase for Annealing {
     }
 
     fn finish(&mut self, _context: &mut Context) -> Outcome {
-        Outcome::new(Source::Search, self.elites.drain(..), None)
+        Outcome::new(Source::Search, self.elites.drain(..))
     }
 }
 

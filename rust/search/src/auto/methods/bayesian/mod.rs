@@ -30,8 +30,13 @@ use output::OutputModel;
 /// The time of a fit grows as the cube of the runs.
 pub const MOST_RUNS: usize = 300;
 pub const MOST_AXES: usize = 20;
-/// A larger budget is spent on this many runs, of several replications each.
-const REPLICATED_RUNS: usize = 200;
+/// A larger budget is spent on this many runs, of several replications each, or on fewer, where the local model will
+/// do the close work: from a start, on common numbers or under limits.
+const REPLICATED_RUNS: (usize, usize) = (200, 120);
+/// The latest trials of other methods that it begins with.
+const INHERITED: usize = 30;
+/// After a local search, only the last of so many parts of its runs goes by the model.
+const LAST_PART: usize = 4;
 /// A batch has a point for so many of the budget, within these sizes. Like results, it cannot depend on the workers.
 const BUDGET_A_POINT: usize = 25;
 const BATCH_SIZES: (usize, usize) = (2, 4);
@@ -66,6 +71,10 @@ pub struct Bayesian {
     /// Of whether a point fails, once one has.
     failures: OutputModel,
     budget: usize,
+    /// Of each run.
+    replications: usize,
+    /// The trials that the ledger had when it began.
+    earlier: usize,
     /// The points that are believed best, best first.
     best: Vec<Candidate>,
 }
@@ -92,9 +101,12 @@ impl Data {
 }
 
 impl Bayesian {
-    pub fn start(context: &mut Context, _outset: Outset) -> Self {
+    pub fn start(context: &mut Context, outset: Outset) -> Self {
+        let is_rough =
+            context.task.common_numbers || context.task.start.is_some() || !context.goal.constraints().is_empty();
+        let runs = if is_rough { REPLICATED_RUNS.1 } else { REPLICATED_RUNS.0 };
         let from = &first_point(context);
-        let frame = Frame::new(context, from);
+        let frame = Frame::of_all_numbers(context, from);
         let failures =
             OutputModel::new(Kernel::new(features(context, &frame, from).len(), frame.dimensions()), 0.0, 0.0);
         Self {
@@ -103,23 +115,31 @@ impl Bayesian {
             models: Vec::new(),
             failures,
             budget: context.remaining,
+            replications: if outset.cache.noiseless || context.remaining <= REPLICATED_RUNS.0 {
+                1
+            } else {
+                context.remaining.div_ceil(runs)
+            },
+            earlier: context.ledger.entries(context.goal.outputs).count(),
             best: Vec::new(),
         }
     }
 
-    fn replications(&self) -> usize {
-        if self.budget > MOST_RUNS { self.budget.div_ceil(REPLICATED_RUNS) } else { 1 }
-    }
-
-    fn runs(&self) -> usize {
-        self.budget / self.replications()
+    /// The earlier trials that are left out, since the time of a fit grows as the cube of their number.
+    fn skipped(&self, context: &Context) -> usize {
+        context
+            .ledger
+            .entries(context.goal.outputs)
+            .count()
+            .saturating_sub(MOST_RUNS + INHERITED)
+            .max(self.earlier.saturating_sub(INHERITED))
     }
 
     fn data(&self, context: &Context, noiseless: bool) -> Data {
         let mut data = Data::default();
         let works: Vec<_> =
             context.ledger.entries(context.goal.outputs).filter(|entry| entry.failures < entry.replications).collect();
-        for entry in context.ledger.entries(context.goal.outputs).take(2 * MOST_RUNS) {
+        for entry in context.ledger.entries(context.goal.outputs).skip(self.skipped(context)) {
             let (means, features) = (entry.means(), features(context, &self.frame, entry.point));
             let series = (context.task.common_numbers && !noiseless).then_some(entry.first);
             let site = Site { features, replications: (entry.replications - entry.failures).max(1), series };
@@ -213,7 +233,7 @@ impl Bayesian {
         let models = self.models(data)?;
         let leaders = self.ranked(context, &models, data);
         self.best = leaders.iter().map(|leader| candidate(context, leader)).collect();
-        let progress = data.sites.len() as f64 / self.runs() as f64;
+        let progress = 1.0 - context.remaining as f64 / self.budget as f64;
         if progress < SCOUTING_SHARE && is_plateau(&models, data) {
             return None;
         }
@@ -279,6 +299,7 @@ fn candidate(context: &Context, prospect: &Prospect) -> Candidate {
 
 /// The numbers in units of their ranges, then the options.
 fn features(context: &Context, frame: &Frame, point: &[f64]) -> Vec<f64> {
+    let point = &*context.space.settled(point);
     let options = (0..point.len()).filter(|&axis| !context.space.kinds[axis].is_numeric()).map(|axis| point[axis]);
     frame.coordinates(point).iter().copied().chain(options).collect()
 }
@@ -301,16 +322,18 @@ impl Phase for Bayesian {
     fn ask(&mut self, context: &mut Context, cache: &mut Cache, plan: &mut Plan) -> bool {
         let size = (self.budget / BUDGET_A_POINT)
             .clamp(BATCH_SIZES.0, BATCH_SIZES.1)
-            .min(context.remaining / self.replications());
+            .min(context.remaining / self.replications);
         let data = self.data(context, cache.noiseless);
         let first = (context.space.width() + FIRST_POINTS).min((FIRST_SHARE * self.budget as f64) as usize);
-        let is_informed = data.tried.len() >= first && data.sites.len() >= LEAST_FOR_A_FIT && size > 0;
+        // After a local search its job is to find another basin, so most of its points are spread evenly.
+        let is_scouting = self.earlier > INHERITED && context.remaining > self.budget / LAST_PART;
+        let is_informed = !is_scouting && data.tried.len() >= first && data.sites.len() >= LEAST_FOR_A_FIT && size > 0;
         let batch = is_informed.then(|| self.batch(context, &data, size, cache.noiseless)).flatten();
         let count = first.saturating_sub(data.tried.len()).max(size);
         let batch = batch.unwrap_or_else(|| (0..count).map(|_| self.sequence.next(context)).collect());
         cache.release();
         cache.new_series(context);
-        batch.iter().for_each(|point| _ = cache.want(context, plan, point, self.replications()));
+        batch.iter().for_each(|point| _ = cache.want(context, plan, point, self.replications));
         !plan.is_empty()
     }
 
@@ -338,7 +361,15 @@ impl Phase for Bayesian {
             leaders.insert(0, best);
             self.best = leaders.iter().map(|leader| candidate(context, leader)).collect();
         }
-        Outcome::new(Source::Model, self.best.drain(..), None)
+        // The model may take a narrow well for noise. The race that follows a look for other basins can tell.
+        let own = data.points.iter().zip(&data.means).skip(INHERITED).filter(|_| self.earlier > INHERITED);
+        let seen = own.map(|(point, means)| Candidate {
+            point: point.clone(),
+            score: context.score(means),
+            means: means.clone(),
+        });
+        let luckiest = seen.min_by(|a, b| a.score.order(&b.score));
+        Outcome::new(Source::Model, luckiest.into_iter().chain(self.best.drain(..)))
     }
 }
 
@@ -354,7 +385,8 @@ mod tests {
             (b - 5.1 * (a / pi).powi(2) / 4.0 + 5.0 * a / pi - 6.0).powi(2) + 10.0 * (1.0 - 0.125 / pi) * a.cos() + 10.0
         };
         // It reads its runs from the search's own record, so a whole search drives it.
-        let answer = Bench { variable: reals(2), budget: 50, deterministic: true, ..Bench::default() }.search(branin);
+        let answer =
+            Bench { variable: reals(2), budget: 50, deterministic: true, ..Bench::default() }.search(|x, _| branin(x));
         assert!(branin(&answer) < 0.42, "{}", branin(&answer));
     }
 }

@@ -1,0 +1,368 @@
+//! Follows the local model from a starting point, in a trust region (Box and Wilson 1951; Chang, Hong and Wan 2013).
+//!
+//! Each batch runs a few random offsets from the centre, in blocks on common replication numbers, as simultaneous
+//! perturbation does (Spall 1992). The model is then fitted to all trials nearby, whoever ran them, and the centre
+//! takes a step. So it moves long before it has measured every slope.
+//!
+//! A pair of constants holds where common numbers cancel all the noise, and where they cancel none. They were set by
+//! stochastic approximation on the tuning problems in `benches`.
+
+mod noise;
+mod quadratic;
+mod region;
+mod regression;
+mod response;
+mod retreat;
+mod step;
+mod terms;
+
+use serde::{Deserialize, Serialize};
+
+use super::{Outcome, Outset, Phase};
+use crate::auto::cache::{Cache, Key};
+use crate::auto::linear::{TINY, Vector};
+use crate::auto::shortlist::Source;
+use crate::context::{Context, Plan};
+use crate::leaders::Candidate;
+use noise::Noise;
+use region::Region;
+use regression::Fit;
+use response::{Priors, Response};
+use retreat::Retreat;
+use step::{Setting, Step};
+
+/// Beyond this, a fit takes longer than CMA-ES takes for its extra replications of a cheap model.
+pub const MOST_DIMENSIONS: usize = 120;
+/// The first radius as a share of each range. It is twice that where the user has given no start.
+const FIRST_RADIUS: f64 = 0.07;
+/// A batch takes this multiple of the root of the budget or, if that is more, this share of what has been spent.
+const FIRST_BATCH: f64 = 0.35;
+const BATCH_SHARE: f64 = 0.08;
+/// Bounds the memory of a batch.
+const MOST_AT_ONCE: usize = 1 << 18;
+/// A batch has two points for each axis within these numbers, and replications make up the rest.
+const POINTS: (usize, usize) = (24, 60);
+/// A block has at most so many points. Some blocks are made of opposite pairs, and some others include the centre.
+const BLOCK: usize = 6;
+const MIRRORED: f64 = 0.35;
+const CENTRED: f64 = 0.4;
+/// Blocks differ in width by up to this power of e, which tells curvature from the level.
+const VARIETY: f64 = 0.8;
+/// A batch of this many single replications runs a few points twice, to measure the noise.
+const LEAST_TO_REPEAT: usize = 16;
+/// The damping of the first step and of the last.
+const DAMPING: (f64, f64) = (0.7, 2.0);
+/// Standard errors inside the limits: of the answer, which a ladder may follow or not, and of the ladder's two ends.
+const AIM_BEFORE_A_LADDER: f64 = 1.3;
+const AIM: f64 = 2.3;
+const OTHER_AIMS: [f64; 2] = [3.7, -2.0];
+/// What noise, the rise across the region and the misfit count for in the choice of a radius. The misfit is taken to be
+/// no more than a share of that rise.
+const NOISE: (f64, f64) = (0.012, 1.0);
+const RISE: (f64, f64) = (0.12, 0.005);
+const MISFIT: (f64, f64) = (7.0, 200.0);
+const MOST_MISFIT: f64 = 0.017;
+/// The radius follows this power of noise over bias, by a factor within bounds. It grows while steps are cut short,
+/// and shrinks quickly where the noise is a trifle beside the rise, or points fail.
+const FOLLOWING: f64 = 0.13;
+const FACTORS: (f64, f64) = (0.935, 1.35);
+const ON_THE_WAY: f64 = 1.16;
+const TRIFLE: f64 = 1e-3;
+const QUICKLY: f64 = 0.6;
+/// The signal from which the model stands out from the noise, and the runs from which that is believed.
+const GUIDING: (f64, f64) = (4.0, 16.0);
+/// With fewer replications for each axis than this, the last of so many parts of the budget goes to a [`Retreat`].
+const TOO_FEW: usize = 5;
+const RETREAT_PART: usize = 5;
+/// Without noise it stops at this radius or after so many batches. It also stops after a few with no new point.
+const CLOSED: f64 = 1e-9;
+const MOST_EXACT_BATCHES: usize = 300;
+const MOST_IDLE: usize = 5;
+
+/// A `share` of the way from one positive number to another, on a geometric scale.
+fn between((from, to): (f64, f64), share: f64) -> f64 {
+    from * (to / from).powf(share)
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Local {
+    region: Region,
+    priors: Priors,
+    noise: Noise,
+    prices: Vec<f64>,
+    budget: usize,
+    spent: usize,
+    /// The points of each block that is out, and how many of them were new.
+    blocks: Vec<Vec<Key>>,
+    latest: usize,
+    /// Batches in a row that had no new point.
+    idle: usize,
+    last_step: Vector,
+    /// Whether a model has ever stood out from the noise.
+    is_guided: bool,
+    /// Whether it goes on from an earlier phase, and so gives the answer.
+    is_last: bool,
+    retreat: Option<Retreat>,
+    best: Option<Candidate>,
+}
+
+impl Local {
+    pub fn start(context: &mut Context, Outset { from, earlier, .. }: Outset) -> Self {
+        if let Some(earlier) = earlier.take_if(|local| local.best.as_ref().is_some_and(|best| best.point == from)) {
+            return Self {
+                budget: earlier.spent + context.remaining,
+                idle: 0,
+                is_last: true,
+                retreat: None,
+                ..*earlier
+            };
+        }
+        let region = Region::new(context, from, FIRST_RADIUS * if context.task.start.is_some() { 1.0 } else { 2.0 });
+        Self {
+            last_step: Vector::zeros(region.size()),
+            region,
+            priors: Priors::default(),
+            noise: Noise::new(context.task.common_numbers),
+            prices: (0..context.goal.terms.len()).map(|term| f64::from(term == 0)).collect(),
+            budget: context.remaining,
+            spent: 0,
+            blocks: Vec::new(),
+            latest: 0,
+            idle: 0,
+            is_guided: false,
+            is_last: false,
+            retreat: None,
+            best: None,
+        }
+    }
+
+    /// The points of one block.
+    fn design(&mut self, context: &mut Context, count: usize, cuts: &mut Vec<quadratic::Cut>) -> Vec<Vec<f64>> {
+        let (grain, is_mirrored) = (self.region.grain(context), context.random.chance(MIRRORED));
+        let widths =
+            self.region.room(context, self.noise.independence) * (VARIETY * (0.4 - context.random.uniform())).exp();
+        let has_centre = if is_mirrored { count % 2 == 1 } else { context.random.chance(CENTRED) };
+        let mut offsets = vec![Vector::zeros(grain.len()); usize::from(has_centre)];
+        while offsets.len() < count {
+            let dither = grain.map(|grain| grain * (context.random.uniform() - 0.5));
+            let z = self.region.direction(context.random).component_mul(&widths) + dither;
+            offsets.extend(is_mirrored.then(|| -&z));
+            offsets.push(z);
+        }
+        offsets.iter().map(|z| self.region.allowed(context, z, cuts)).collect()
+    }
+
+    fn plan_batch(&mut self, context: &mut Context, cache: &mut Cache, plan: &mut Plan) {
+        let size = self.region.size();
+        let wanted = (FIRST_BATCH * (self.budget as f64).sqrt()).max(BATCH_SHARE * self.spent as f64) as usize;
+        let wanted = if cache.noiseless { size + 2 } else { wanted }.clamp(4, MOST_AT_ONCE);
+        let count = if 2 * context.remaining < 3 * wanted { context.remaining } else { wanted };
+        let replications = if cache.noiseless { 1 } else { count.div_ceil((2 * size).clamp(POINTS.0, POINTS.1)) };
+        let (mut left, mut cuts) = (count / replications, self.region.cuts(context));
+        let mut repeats = 1 + usize::from(replications == 1 && left >= LEAST_TO_REPEAT && !cache.noiseless);
+        while left > 0 {
+            let block = if repeats > 1 { BLOCK / 2 } else { left / left.div_ceil((size + 2).clamp(4, BLOCK)) };
+            cache.new_series(context);
+            let points = self.design(context, block, &mut cuts);
+            let mut keys: Vec<Key> =
+                points.iter().filter_map(|x| cache.want(context, plan, x, replications * repeats)).collect();
+            keys.sort_unstable();
+            keys.dedup();
+            self.blocks.push(keys);
+            (left, repeats) = (left - block * repeats, 1);
+        }
+    }
+
+    /// Under limits the ending looks along such a line itself.
+    fn due_retreat(&self, context: &Context, noiseless: bool) -> Option<Retreat> {
+        let is_unsure =
+            !noiseless && self.budget < TOO_FEW * self.region.size() && context.goal.constraints().is_empty();
+        let is_due = self.is_last && (3..=self.budget / RETREAT_PART + 2).contains(&context.remaining);
+        let start = context.task.start.as_ref().filter(|start| is_unsure && is_due && context.allows(start))?;
+        let answer = self.best.as_ref().filter(|_| self.region.frame.holds(context.space, start))?;
+        Some(Retreat::new(start.clone(), answer.point.clone(), context.remaining))
+    }
+
+    fn response(&mut self, context: &Context, noiseless: bool) -> Option<Response> {
+        Response::fit(context, &self.region, (&mut self.priors, &self.noise), self.latest, noiseless)
+    }
+
+    fn setting<'a>(&'a self, context: &Context, response: &'a Response, aim: f64) -> Setting<'a> {
+        let (margins, damping) =
+            (response.margins(context, aim), between(DAMPING, self.spent as f64 / self.budget as f64));
+        Setting { region: &self.region, response, prices: &self.prices, margins, damping }
+    }
+
+    fn candidate(&self, context: &Context, response: &Response, point: Vec<f64>) -> Candidate {
+        let means = response.means(&self.region.offset(&point));
+        Candidate { point, score: context.score(&means), means }
+    }
+
+    /// Where a limit is broken by the same amount all round, as a chance of 1 is, only the objective would guide the
+    /// search, and further astray. It then goes halfway to the middle of the trials that did better on that limit.
+    fn way_back(&self, context: &Context) -> Option<Vector> {
+        let entries = context.ledger.entries(context.goal.outputs).filter(|entry| entry.failures < entry.replications);
+        let entries: Vec<_> = entries.collect();
+        let level = |term: usize, at: usize| context.term(term, &entries[at].means());
+        let latest = entries.len().checked_sub(self.latest.max(3))?..entries.len();
+        let is_flat = |&term: &usize| latest.clone().all(|at| level(term, at) == level(term, latest.start).max(TINY));
+        let term = context.goal.constraints().find(is_flat)?;
+        let better = (0..latest.start).filter(|&at| level(term, at) < level(term, latest.start));
+        let offsets: Vec<Vector> = better.map(|at| self.region.offset(entries[at].point)).collect();
+        Some(offsets.iter().cloned().reduce(|sum, each| sum + each)? / (2 * offsets.len()) as f64)
+    }
+
+    /// A wide region measures slopes well under noise that common numbers leave, and a narrow one biases them less.
+    fn resize(&mut self, context: &Context, response: &Response, step: &Step) {
+        let of = |part: fn(&Fit) -> f64| response.variance(context, &self.prices, |_, fit| part(fit));
+        let (size, independence) = (self.region.size() as f64, self.noise.independence);
+        let (noise, rise) = (of(|fit| fit.noise), (step.curvatures.sum() / 2.0).powi(2) / size);
+        let error =
+            noise * (NOISE.0 + NOISE.1 * independence) * size / (response.replications + context.remaining as f64);
+        let misfit = of(|fit| fit.misfit).min(MOST_MISFIT * rise) * size / response.runs;
+        let bias = between(RISE, independence) * rise
+            + between(MISFIT, independence) * misfit
+            + of(|fit| fit.lopsidedness) / size;
+        let least = if noise < TRIFLE * rise { QUICKLY } else { FACTORS.0 };
+        let mut factor = ((error + TINY) / (bias + TINY)).powf(FOLLOWING).max(least).min(FACTORS.1);
+        if step.is_cut_short && step.z.dot(&self.last_step) > 0.0 {
+            factor = factor.max(ON_THE_WAY);
+        }
+        let shape = self.region.reshape(context, &step.reshaping);
+        self.region.resize(context, independence, |at| shape[at] * factor * QUICKLY.powf(response.failing));
+    }
+
+    fn advance(&mut self, context: &mut Context, response: &Response) -> Option<()> {
+        let has_ladder = context.extra_reserve.as_deref().is_some_and(|&extra| extra > 0);
+        let setting = self.setting(context, response, if has_ladder { AIM_BEFORE_A_LADDER } else { AIM });
+        let (mut step, grain) = (setting.step(context)?, self.region.grain(context));
+        let mut home = self.region.point(context, &step.z);
+        if !context.allows(&home) || !context.goal.is_linear() {
+            home = setting.polish(context, &step);
+            // Within a whole step of that, the centre may stay between whole numbers.
+            let z = self.region.offset(&home);
+            if ((&z - &step.z).abs() - &grain).max() > 0.0 {
+                step.z = z;
+            }
+        }
+        let is_late = 2 * context.remaining < self.spent;
+        let answer = if is_late && grain.amax() > 0.0 { setting.polish(context, &step) } else { home.clone() };
+        self.best = Some(self.candidate(context, response, answer));
+        self.region.move_by(context, &step.z, home);
+        self.prices.iter_mut().zip(&step.prices).for_each(|(price, new)| *price = price.midpoint(*new));
+        self.noise.weigh(|of_output| response.variance(context, &self.prices, |output, _| of_output(output)));
+        self.resize(context, response, &step);
+        self.last_step = step.z;
+        Some(())
+    }
+}
+
+impl Phase for Local {
+    fn ask(&mut self, context: &mut Context, cache: &mut Cache, plan: &mut Plan) -> bool {
+        let size = self.region.size();
+        let has_converged =
+            cache.noiseless && (self.region.radii.amax() <= CLOSED || self.spent > MOST_EXACT_BATCHES * (size + 2));
+        if context.remaining < 2
+            || self.retreat.is_some()
+            || self.idle > MOST_IDLE
+            || self.spent > 0 && (size == 0 || has_converged)
+        {
+            return false;
+        }
+        cache.release();
+        self.retreat = self.due_retreat(context, cache.noiseless);
+        if let Some(retreat) = &mut self.retreat {
+            retreat.ask(context, &self.region, cache, plan);
+        } else if size == 0 {
+            // There is nothing to tune, so the point only needs a value.
+            cache.new_series(context);
+            self.blocks = vec![cache.want(context, plan, &self.region.home, 1).into_iter().collect()];
+        } else {
+            self.plan_batch(context, cache, plan);
+        }
+        (self.latest, self.spent) = (plan.requests.len(), self.spent + plan.replications);
+        self.idle = if plan.is_empty() { self.idle + 1 } else { 0 };
+        true
+    }
+
+    fn learn(&mut self, context: &mut Context, cache: &mut Cache) {
+        let blocks = std::mem::take(&mut self.blocks);
+        if let Some(retreat) = &self.retreat {
+            self.best = retreat.best(context, &self.region, cache).or(self.best.take());
+            return;
+        } else if self.region.size() == 0 {
+            self.best = blocks[0].first().map(|&key| cache.summary(context, key, 1).candidate(&self.region.home));
+            return;
+        }
+        self.noise.learn(context, cache, &blocks);
+        if let Some(z) = self.way_back(context) {
+            let home = self.region.allowed(context, &z, &mut Vec::new());
+            self.region.move_by(context, &self.region.offset(&home), home);
+            self.best = None;
+        } else if let Some(response) = self.response(context, cache.noiseless) {
+            self.is_guided |= response.runs >= GUIDING.1 && response.fits.iter().any(|(_, fit)| fit.signal > GUIDING.0);
+            self.advance(context, &response);
+        } else {
+            self.region.resize(context, 1.0, |_| FACTORS.1);
+        }
+    }
+
+    fn incumbent(&self) -> Option<&Candidate> {
+        self.best.as_ref()
+    }
+
+    fn finish(&mut self, context: &mut Context) -> Outcome {
+        let mut candidates: Vec<Candidate> = self.best.clone().into_iter().collect();
+        if self.region.size() > 0
+            && let Some(response) = self.response(context, context.task.deterministic)
+        {
+            for aim in OTHER_AIMS.into_iter().filter(|_| self.prices[1..].iter().any(|&price| price > 0.0)) {
+                let setting = self.setting(context, &response, aim);
+                let point = setting.step(context).map(|step| setting.polish(context, &step));
+                candidates.extend(point.map(|point| self.candidate(context, &response, point)));
+            }
+            // Where some points fail, one that has not been run might: the best that has worked goes first.
+            let sound = response.sound.iter().filter(|_| response.failures.is_some());
+            let best = sound
+                .map(|point| self.candidate(context, &response, point.clone()))
+                .min_by(|a, b| a.score.order(&b.score));
+            candidates.splice(..0, best);
+        }
+        Outcome { is_lost: !self.is_guided && self.region.size() > 0, ..Outcome::new(Source::Model, candidates) }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use crate::search::tests::{Bench, reals};
+
+    fn bowl(x: &[f64]) -> f64 {
+        (x[0] - 1.0).powi(2) + 10.0 * (x[0] + x[1] - 3.0).powi(2) + (x[2] + 2.0).powi(2)
+    }
+
+    fn from_a_start(size: usize, budget: usize) -> Bench {
+        Bench { variable: reals(size), budget, start: Some(vec![0.0; size]), ..Bench::default() }
+    }
+
+    #[test]
+    fn a_quadratic_without_noise_is_solved_to_many_digits() {
+        assert!(bowl(&Bench { deterministic: true, ..from_a_start(3, 400) }.search(|x, _| bowl(x))) < 1e-8);
+    }
+
+    #[test]
+    fn noise_that_points_share_is_cancelled() {
+        for (common_numbers, bound) in [(true, 1e-6), (false, 0.3)] {
+            let answer =
+                Bench { common_numbers, ..from_a_start(3, 1000) }.search(|x, random| bowl(x) + 5.0 * random.normal());
+            assert!(bowl(&answer) < bound, "{}", bowl(&answer));
+        }
+    }
+
+    /// The least expected cost is at the quantile 1 - 1 / 4 of the demand (Arrow, Harris and Marschak 1951).
+    #[test]
+    fn a_newsvendor_orders_the_critical_fractile() {
+        let answer = Bench { common_numbers: true, ..from_a_start(1, 10_000) }
+            .search(|x, random| x[0] - 4.0 * x[0].min(random.normal()));
+        assert!((answer[0] - 0.6745).abs() < 0.1, "{answer:?}");
+    }
+}

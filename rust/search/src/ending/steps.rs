@@ -1,0 +1,135 @@
+//! Tries the answer's neighbours, one whole step away, and moves to any that is clearly better.
+//!
+//! Neither a fitted model nor the ladder's one line can tell whether a single server could go.
+
+use serde::{Deserialize, Serialize};
+
+use super::ladder::SHOWN;
+use crate::context::{Context, Method, Plan, Stop};
+use crate::points::Points;
+use crate::sample::{Summary, student};
+use crate::space::Kind;
+
+/// The replications of the first round, after which each round doubles them.
+const FIRST: usize = 3;
+/// Standard errors by which a neighbour looks worse, or outside a limit, when it is dropped.
+const HOPELESS: f64 = 0.7;
+/// Standard errors by which a neighbour must be better, and inside the limits: each is tested several times.
+const CLEAR: f64 = SHOWN + 0.3;
+/// With more whole numbers than this there are too many neighbours to list.
+const MOST_AXES: usize = 200;
+
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Steps {
+    /// The answer, and then its neighbours, each with its outputs.
+    points: Points,
+    rows: Vec<Vec<f64>>,
+    /// The rows that are still in, and the replications that each of them has.
+    standing: Vec<usize>,
+    replications: usize,
+    budget: usize,
+    pub has_moved: bool,
+}
+
+/// One step up or down on one axis. Where an equality forbids that, another axis makes up for it.
+pub fn neighbours(context: &Context, point: &[f64]) -> Vec<Vec<f64>> {
+    let space = context.space;
+    let is_whole = |&axis: &usize| space.kinds[axis] == Kind::Integer && !space.is_idle(axis, point);
+    let axes: Vec<usize> = (0..space.width()).filter(is_whole).take(MOST_AXES).collect();
+    let is_tied = |axis: usize| space.equalities.iter().any(|equality| equality.weight(axis) != 0.0);
+    let mut found = Vec::new();
+    for (&axis, step) in axes.iter().flat_map(|axis| [(axis, 1.0), (axis, -1.0)]) {
+        let partners = axes.iter().filter(|&&other| other > axis && is_tied(axis) && is_tied(other));
+        for partner in partners.map(Some).take(MOST_AXES / axes.len()).chain([None]) {
+            let mut moved = point.to_vec();
+            moved[axis] += step;
+            partner.into_iter().for_each(|&other| moved[other] -= step);
+            let is_inside = axes.iter().all(|&axis| space.snap(axis, moved[axis]) == moved[axis]);
+            found.extend((is_inside && context.allows(&moved)).then_some(moved));
+        }
+    }
+    found
+}
+
+impl Steps {
+    /// Whether `budget` pays for a first round among the neighbours of a point.
+    pub fn affords(context: &Context, point: &[f64], budget: usize) -> bool {
+        let count = neighbours(context, point).len();
+        count > 0 && FIRST * (count + 1) <= budget
+    }
+
+    pub fn new(context: &Context, answer: &[f64], budget: usize) -> Self {
+        let mut points = Points::from_codes(answer.len(), answer.to_vec());
+        neighbours(context, answer).iter().for_each(|point| _ = points.push(point));
+        let (rows, standing) = (vec![Vec::new(); points.rows()], (0..points.rows()).collect());
+        Self { points, rows, standing, replications: 0, budget, has_moved: false }
+    }
+
+    pub fn answer(&self) -> &[f64] {
+        self.points.row(0)
+    }
+
+    pub fn has_tried_all(&self) -> bool {
+        self.replications > 0 || self.points.rows() == 1
+    }
+}
+
+impl Method for Steps {
+    fn ask(&mut self, context: &mut Context, plan: &mut Plan) -> Option<Stop> {
+        let count = self.replications.max(FIRST).min(self.budget.min(context.remaining) / self.standing.len());
+        if self.standing.len() < 2 || count < 2 {
+            return Some(Stop::Budget);
+        }
+        self.standing.iter().for_each(|&row| plan.add(row, context.unused_number, count));
+        None
+    }
+
+    fn points(&self) -> &Points {
+        &self.points
+    }
+
+    fn tell(&mut self, context: &mut Context, plan: &Plan, values: &[f64]) {
+        plan.answers(values).for_each(|(request, rows)| self.rows[request.row].extend_from_slice(rows));
+        self.budget -= plan.replications;
+        self.replications += plan.requests[0].count;
+        let (ours, freedom) = (Summary::new(context, &self.rows[0]), self.replications as f64 - 1.0);
+        let mut best: Option<(f64, usize)> = None;
+        self.standing.retain(|&row| {
+            let theirs = Summary::new(context, &self.rows[row]);
+            if row == 0 || !theirs.score.is_valid() || !ours.score.is_valid() {
+                return row == 0;
+            }
+            let (gain, error) = (ours.terms[0] - theirs.terms[0], ours.paired_error(&theirs, 0));
+            let assurance = theirs.assurance(context);
+            if gain > student(CLEAR, freedom) * error
+                && assurance >= student(CLEAR, freedom)
+                && best.is_none_or(|(most, _)| gain > most)
+            {
+                best = Some((gain, row));
+            }
+            gain > -HOPELESS * error && theirs.score_with_margin(context, -HOPELESS).is_feasible()
+        });
+        if let Some((_, row)) = best {
+            *self = Self { has_moved: true, ..Self::new(context, self.points.row(row), self.budget) };
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::search::tests::{Bench, run_method};
+    use crate::space::Variable;
+
+    #[test]
+    fn it_walks_to_where_no_step_gains_and_leaves_the_rest_unspent() {
+        let variable = Variable::Integer { low: vec![Some(0.0); 3], high: vec![Some(9.0); 3] };
+        Bench { variable, ..Bench::default() }.run(|context| {
+            assert_eq!(neighbours(context, &[0.0, 4.0, 9.0]).len(), 4);
+            let mut steps = Steps::new(context, &[2.0, 4.0, 9.0], 1000);
+            run_method(context, &mut steps, |x, random| vec![x[0] + (x[1] - 5.0).abs() - x[2] + 0.3 * random.normal()]);
+            assert_eq!(steps.answer(), [0.0, 5.0, 9.0]);
+            assert!(steps.has_moved && steps.has_tried_all() && context.remaining > 600);
+        });
+    }
+}
