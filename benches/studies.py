@@ -1,0 +1,522 @@
+"""Thirty small simulations that are shaped like real studies. Every third is SET_ASIDE, and is not for tuning.
+
+A model reads one row each of a fixed table of uniform, exponential and normal draws, and a replication number picks the
+row at random. So a true mean is the mean over the table. Every objective is minimized, and every limit is an upper one.
+"""
+
+import functools
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numba
+import numpy as np
+
+import simopt_rs as so
+
+ROWS, COLUMNS = 4096, 512
+PENALTY = 0.5
+"""An answer that breaks a limit by some share of it is charged this multiple of that share of its cost, or of
+half the start's if that is more."""
+jit = numba.njit(cache=True, fastmath=True)
+
+
+@functools.cache
+def draws():
+    rng, shape = np.random.default_rng(23), (ROWS, COLUMNS)
+    return rng.random(shape), rng.exponential(size=shape), rng.normal(size=shape)
+
+
+@functools.cache
+def batched(model):
+    array = numba.float64[::1]
+    compiled = numba.cfunc(numba.void(array, array, array, array, array), cache=True, fastmath=True)(model)
+    return functools.partial(run_rows, compiled)
+
+
+@numba.njit
+def run_rows(model, xs, rows, u, e, z, outputs):
+    out = np.zeros((len(rows), outputs))
+    for at, row in enumerate(rows):
+        model(xs[at % len(xs)], u[row], e[row], z[row], out[at])
+    return out
+
+
+@dataclass
+class Study:
+    """`model(x, u, e, z, out)` writes the objective, and then an output for each of the `limits`.
+
+    `repair` moves a row of codes to one that keeps the `rules`, for the peers. Without `in_step`, two settings that
+    differ at all get unrelated draws, as when all of a model's processes share one generator.
+    """
+
+    name: str
+    model: Callable
+    variables: dict
+    start: list
+    limits: tuple = ()
+    rules: list = field(default_factory=list)
+    repair: Callable = lambda x: x
+    in_step: bool = True
+
+    def __post_init__(self):
+        self.start = np.array(self.start, float)
+        self.names = ["value", *(f"load {at}" for at in range(len(self.limits)))]
+        limits = [so.mean(name) <= limit for name, limit in zip(self.names[1:], self.limits, strict=True)]
+        problem = so.Problem(None, self.variables, minimize="value", constraints=limits + self.rules)
+        self.problem = problem.replace(start=problem._layout.decode(self.start.tolist()))
+        axes = [
+            (*(each.extents() or [(0, len(each.options) - 1)])[at], type(each))
+            for each in self.variables.values()
+            for at in range(each.width)
+        ]
+        self.low, self.high = (np.array([axis[end] for axis in axes], float) for end in (0, 1))
+        self.whole = np.array([axis[2] is not so.Real for axis in axes])
+        self.is_choice = [axis[2] is so.Choice for axis in axes]
+
+    def nearest(self, x):
+        x = np.minimum(np.maximum(x, self.low), self.high)
+        return self.repair(np.where(self.whole, np.rint(x), x))
+
+    def run(self, xs, numbers, seed):
+        """A row of outputs for each row of `xs` and its replication number."""
+        keys = np.asarray(numbers, np.uint64) + np.uint64(1_000_003 * (seed + 1) << 12)
+        if not self.in_step:
+            keys = keys + (xs @ np.sqrt(np.arange(2.0, xs.shape[1] + 2))).view(np.uint64)
+        return batched(self.model)(np.ascontiguousarray(xs), scrambled(keys), *draws(), len(self.names))
+
+    @functools.cached_property
+    def today(self):
+        return self.true_means(self.start)[0]
+
+    def penalized(self, means):
+        excess = np.maximum(means[..., 1:] / self.limits - 1, 0).sum(-1)
+        return means[..., 0] + PENALTY * np.maximum(means[..., 0], self.today / 2) * excess
+
+    def true_means(self, x):
+        return batched(self.model)(np.array([x], float), np.arange(ROWS), *draws(), len(self.names)).mean(0)
+
+    def true_value(self, x):
+        return float(self.penalized(self.true_means(x)))
+
+    def solve(self, budget, seed, solver="auto"):
+        search = so.Search(self.problem, solver, budget=budget, seed=seed)
+        while trials := search.ask():
+            outputs = self.run(trials.points.codes[trials.point_indices], trials.replications, seed)
+            search.tell(dict(zip(self.names, outputs.T, strict=True)))
+        return np.array(self.problem._layout.encode(dict(self.problem.start) | search.result().x))
+
+
+@jit
+def scrambled(keys):
+    """SplitMix64's finalizer."""
+    keys = (keys ^ (keys >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    keys = (keys ^ (keys >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return ((keys ^ (keys >> np.uint64(31))) % np.uint64(ROWS)).astype(np.int64)
+
+
+# Staffing, beds and stocks
+
+
+@jit
+def desk(staff, rates, e, service):
+    """A queue whose servers and arrivals change by the hour. The mean wait in each half of the day, in minutes."""
+    free, now, waits, counts = np.zeros(32), 0.0, np.zeros(2), np.full(2, 1e-9)
+    for customer in range(250):
+        now += e[customer] / rates[int(now)]
+        if now >= len(rates):
+            break
+        begin = now
+        while True:
+            hour = min(int(begin), len(rates) - 1)
+            server = np.argmin(free[: int(staff[hour])])
+            if free[server] < hour + 1 or hour == len(rates) - 1:
+                break
+            begin = hour + 1.0
+        begin = max(begin, free[server])
+        free[server] = begin + service * e[250 + customer]
+        half = int(2 * now >= len(rates))
+        waits[half] += 60 * (begin - now)
+        counts[half] += 1
+    return waits / counts
+
+
+def hourly_staff(x, u, e, z, out):
+    out[0], out[1] = x.sum(), desk(x, np.array([6.0, 12, 18, 14, 9, 13, 16, 7]), e, 0.33).mean()
+
+
+def roster(x, u, e, z, out):
+    staff = np.ones(8)
+    for shift in range(6):
+        staff[shift : shift + 3] += x[shift]
+    out[0] = 3 * x.sum() + 8
+    out[1:] = desk(staff, np.array([8.0, 14, 20, 16, 10, 15, 19, 9]), e, 0.4)
+
+
+def call_centre(x, u, e, z, out):
+    out[0] = x.sum() + 3 * desk(x, np.array([4.0, 7, 11, 14, 12, 8, 7, 10, 13, 11, 7, 4]), e, 0.45).mean()
+
+
+def beds(x, u, e, z, out):
+    for ward, load in enumerate((6.0, 10.0, 15.0, 8.0)):
+        free, now = np.zeros(int(x[ward])), 0.0
+        for patient in range(60):
+            now += e[128 * ward + patient] / load
+            bed = np.argmin(free)
+            if free[bed] <= now:
+                free[bed] = now + e[128 * ward + 64 + patient]
+            else:
+                out[1] += 1 / 240
+        out[0] += (1 + ward % 2) * x[ward]
+
+
+@jit
+def poisson(mean, uniform):
+    count, term = 0, np.exp(-mean)
+    while uniform > term and count < 200:
+        uniform -= term
+        count += 1
+        term *= mean / count
+    return count
+
+
+PART_PRICES = np.array([1.0, 4, 2, 8, 3, 1, 6, 2, 5, 1, 3, 7])
+ITEM_PRICES, ITEM_DEMANDS = 1.0 + np.arange(40) * 7 % 5, 20.0 + np.arange(40) * 13 % 60
+
+
+def spares(x, u, e, z, out):
+    for part in range(12):
+        for base in range(4):
+            out[0] += max(poisson(2.0 + part * 5 % 7, u[4 * part + base]) - x[part], 0)
+
+
+def stock_levels(x, u, e, z, out):
+    for item in range(40):
+        for week in range(4):
+            demand = ITEM_DEMANDS[item] * np.exp((0.15 + 0.1 * (item % 4)) * z[4 * item + week])
+            out[0] += (2 + item * 3 % 7) * max(demand - x[item], 0) / 4
+
+
+def supply_chain(x, u, e, z, out):
+    """Base stocks of a depot and five shops. The depot shares out what it has."""
+    late = np.zeros(5)
+    for week in range(30):
+        demand = np.maximum(np.array([10.0, 20, 15, 30, 8]) * (1 + 0.4 * z[5 * week : 5 * week + 5]), 0)
+        net = x[1:] - demand - late
+        out[0] += (np.maximum(net, 0).sum() + 9 * np.maximum(-net, 0).sum() + 0.4 * max(x[0] - demand.sum(), 0)) / 30
+        late = demand * max(1 - x[0] / (demand.sum() + 1e-9), 0)
+
+
+# Lines and networks
+
+
+@jit
+def flow_line(times, buffers, e, jobs):
+    """The time a job, in a line whose machines are blocked after service."""
+    count = len(times)
+    left = np.zeros((jobs, count))
+    for job in range(jobs):
+        for at in range(count):
+            begin = max(left[job - 1, at] if job else 0.0, left[job, at - 1] if at else 0.0)
+            left[job, at] = begin + times[at] * e[job * count + at]
+            if at < count - 1 and job > buffers[at]:
+                left[job, at] = max(left[job, at], left[job - int(buffers[at]) - 1, at + 1])
+    return left[-1, -1] / jobs
+
+
+def buffers(x, u, e, z, out):
+    out[0] = flow_line(np.array([0.6, 0.7, 1.2, 1.1, 0.6, 0.5, 0.7, 1.3, 1.0, 0.6]), x, e, 50)
+
+
+def workloads(x, u, e, z, out):
+    out[0] = flow_line(x * np.array([1.0, 1.4, 0.8, 1.1, 0.7, 1.2]), np.ones(5), e, 60)
+
+
+@jit
+def tandem(rates, gaps, works, customers):
+    """The mean time in a series of queues, at one arrival a unit of time."""
+    done, now, total = np.zeros(len(rates)), 0.0, 0.0
+    for customer in range(customers):
+        now += gaps[customer]
+        ready = now
+        for at in range(len(rates)):
+            done[at] = ready = max(ready, done[at]) + works[customer * len(rates) + at] / rates[at]
+        total += ready - now
+    return total / customers
+
+
+def forty_factors(x, u, e, z, out):
+    rates = 0.8 + 4 * x[3::8]
+    out[0] = tandem(rates, e[400:], e, 60) + (rates * np.array([0.3, 1.5, 0.6, 3, 0.2])).sum()
+    out[0] += 0.02 * ((x - 0.4) ** 2).sum()
+
+
+def sixty_factors(x, u, e, z, out):
+    """Six of a plant's settings shift the means of its defects."""
+    for at in range(6):
+        for lot in range(5):
+            out[0] += min(abs(3 * (x[10 * at + 2] - 0.2 - 0.12 * at) + 0.5 * z[5 * at + lot]), 3) ** 2 / 5
+    out[0] += 0.01 * np.abs(x - 0.5).sum() + 0.05 * ((x - 0.5) * z[100:160]).sum()
+
+
+def twenty_four_factors(x, u, e, z, out):
+    rates = 1 + 3 * x[1::6]
+    out[0] = tandem(rates, e[400:], e, 100) + (rates * np.array([0.2, 2, 0.5, 1.2])).sum()
+
+
+def unstable_network(x, u, e, z, out):
+    out[0] = tandem(x / np.array([1.0, 2.5, 0.6, 1.8, 1.2]), e[420:], e, 84) + 0.8 * x.sum()
+
+
+def routing(x, u, e, z, out):
+    done, now, speeds = np.zeros(5), 0.0, np.array([0.5, 0.35, 0.25, 0.15, 0.1])
+    for job in range(200):
+        now += e[job]
+        server = min(np.searchsorted(np.cumsum(x), u[job]), 4)
+        done[server] = max(done[server], now) + e[200 + job] / speeds[server]
+        out[0] += (done[server] - now) / 200
+
+
+def signals(x, u, e, z, out):
+    """Green times of four approaches, with a lost time between them."""
+    cycle, queues = x.sum() + 16, np.zeros(4)
+    for turn in range(20):
+        for arm, flow in enumerate((0.16, 0.07, 0.11, 0.04)):
+            coming = max(flow * cycle + np.sqrt(flow * cycle) * z[4 * turn + arm], 0)
+            queues[arm] = max(queues[arm] + coming - 0.5 * x[arm], 0)
+            out[0] += (queues[arm] + coming * (1 - x[arm] / cycle) / 2) / 20
+
+
+# Heavy tails, and yes or no
+
+
+def reinsurance(x, u, e, z, out):
+    """What is kept of each claim in four lines, against the price of passing on the rest."""
+    kept = 0.0
+    for line in range(4):
+        for claim in range(8):
+            kept += min(np.exp(e[8 * line + claim] / 2.2), x[line])
+        out[0] += 8 * (1.3 + 0.3 * line) * x[line] ** -1.2 / 1.2
+    out[0] += kept + 3 * max(kept - 58, 0)
+
+
+def long_jobs(x, u, e, z, out):
+    out[0] = tandem(x, e, np.exp(1.3 * z[:150] - 0.845), 50) + (x * np.array([1.0, 2, 0.5])).sum()
+
+
+def breakdowns(x, u, e, z, out):
+    """Eight machines run faster at the risk of a rare and costly stop."""
+    for at in range(8):
+        for shift in range(10):
+            if u[10 * at + shift] < 0.004 * x[at] ** 3 * (1 + at % 3):
+                out[0] += np.exp(e[10 * at + shift] / 2.5)
+        out[0] += 1 / x[at]
+
+
+@jit
+def project(times):
+    """The longest path through thirteen activities, as in SimOpt's activity network."""
+    at = np.zeros(9)
+    arcs = ((0, 1), (0, 2), (1, 2), (1, 3), (1, 5), (2, 5), (3, 4), (3, 6), (4, 5), (4, 7), (5, 8), (6, 7), (7, 8))
+    for arc, (tail, head) in enumerate(arcs):
+        at[head] = max(at[head], at[tail] + times[arc])
+    return at[8]
+
+
+def deadline(x, u, e, z, out):
+    out[0] = project((2.0 + np.arange(13) * 3 % 5) * np.exp(0.3 * z[:13]) / (1 + x)) > 11.5
+
+
+def activities(x, u, e, z, out):
+    out[0] = project(x * e[:13]) + (1 / x).sum()
+
+
+def reserves(x, u, e, z, out):
+    out[0] = x[0] + 2 * x[1] + 1.5 * x[2]
+    short = max(50 + 12 * z[0] - x[0], 0) + max(30 + 6 * z[1] - x[1], 0)
+    out[1] = short + 10 * e[0] > x[2]
+
+
+def prices(x, u, e, z, out):
+    """Forty visitors each buy one of five products, or none."""
+    odds = np.cumsum(np.exp((np.array([10.0, 14, 19, 25, 12]) - x) / np.array([2.0, 3, 4, 5, 2])))
+    for visitor in range(40):
+        bought = np.searchsorted(odds, u[visitor] * (odds[-1] + 3))
+        if bought < 5:
+            out[0] -= x[bought] - (4.0, 6.0, 9.0, 12.0, 7.0)[bought]
+
+
+# Policies, times and sites
+
+
+@jit
+def stockroom(e, period, low, high, lot):
+    stock, cost, due = 60.0, 0.0, np.zeros(104)
+    for day in range(100):
+        stock += due[day] - 10 * e[day]
+        position = stock + due[day + 1 : day + 4].sum()
+        if day % period == 0 and position < low:
+            due[day + 3] += lot if lot else max(high - position, 0)
+            cost += 40 if period > 1 else 90
+        cost += 0.5 * max(stock, 0) + 6 * max(-stock, 0)
+    return cost / 100
+
+
+def reorder_point(x, u, e, z, out):
+    out[0] = stockroom(e, 1, x[0], x[0] + x[1], 0.0)
+
+
+def stock_policy(x, u, e, z, out):
+    if x[0] == 0:
+        out[0] = stockroom(e, 1, x[1], 0.0, x[2])
+    else:
+        out[0] = stockroom(e, int(x[3]) + 1, x[4], x[4], 0.0)
+
+
+def maintenance(x, u, e, z, out):
+    """A part is replaced when it fails, at an age, or when an inspection finds it worn."""
+    time = 0.0
+    for part in range(60):
+        life = 100 * e[part] ** 0.4
+        end, extra = life, 0.0
+        if x[0] == 1:
+            end = min(life, x[1])
+        elif x[0] == 2:
+            end = min(life, x[2] * np.ceil(life * x[3] * np.exp(0.1 * z[part]) / x[2]))
+            extra = 0.4 * end / x[2]
+        out[0] += extra + (50 if end == life else 10)
+        time += end
+    out[0] *= 100 / time
+
+
+def appointments(x, u, e, z, out):
+    for day in range(3):
+        free = 15 * np.exp(0.5 * z[13 * day + 12] - 0.125)
+        for patient in range(12):
+            out[0] += max(free - x[patient], 0) / 3
+            free = max(free, x[patient]) + 15 * np.exp(0.5 * z[13 * day + patient] - 0.125)
+        out[0] += 3 * free / 3
+
+
+def timetable(x, u, e, z, out):
+    """Eight buses for passengers who come in two waves. The last bus leaves at 120."""
+    for passenger in range(100):
+        comes = min(max(30 + 10 * z[passenger] if u[passenger] < 0.6 else 85 + 15 * z[passenger], 0), 120)
+        bus = np.searchsorted(x, comes)
+        out[0] += ((x[bus] if bus < 8 else 120) - comes) / 100
+
+
+def booking_limits(x, u, e, z, out):
+    """Seats that are protected from each of four fares, which book from the cheapest up."""
+    for flight in range(3):
+        seats = 150.0
+        for fare in range(5):
+            demand = max((60, 45, 35, 25, 15)[fare] * (1 + 0.35 * z[5 * flight + fare]), 0)
+            sold = min(demand, max(seats - (x[fare] if fare < 4 else 0), 0))
+            seats -= sold
+            out[0] -= sold * (1.0, 1.5, 2.2, 3.2, 5.0)[fare] / 3
+
+
+SITES = np.random.default_rng(5).random((15, 2))
+
+
+def depots(x, u, e, z, out):
+    out[0] = (x * (0.6 + 0.1 * (np.arange(15) % 5))).sum()
+    for order in range(30):
+        nearest = 4.0
+        for site in range(15):
+            if x[site]:
+                nearest = min(nearest, (SITES[site, 0] - u[order] ** 2) ** 2 + (SITES[site, 1] - u[50 + order]) ** 2)
+        out[0] += np.sqrt(nearest)
+
+
+def ambulances(x, u, e, z, out):
+    free, now = np.zeros(4), 0.0
+    for call in range(50):
+        now += e[call]
+        east, north = (0.25, 0.3) if u[call] < 0.5 else (0.7, 0.75) if u[call] < 0.8 else (0.8, 0.2)
+        first, chosen = 1e9, 0
+        for base in range(4):
+            way = abs(east + 0.1 * z[call] - x[2 * base]) + abs(north + 0.1 * z[50 + call] - x[2 * base + 1])
+            if max(free[base], now) + way < first:
+                first, chosen = max(free[base], now) + way, base
+        free[chosen] = first + 0.8 * e[50 + call]
+        out[0] += (first - now) / 50
+
+
+def within(prices, total, whole):
+    """A budget as a rule, and the repair that scales a setting down to it."""
+
+    def repair(x):
+        scaled = x * min(1, (total - 1e-9) / max(prices @ x, 1e-9))
+        return x if prices @ x <= total else np.floor(scaled) if whole else scaled
+
+    return {"rules": [so.formula(lambda x: float(prices @ x["x"])) <= total], "repair": repair}
+
+
+def adding_to(total, whole):
+    def repair(x):
+        x = (x + 1e-9) * total / (x + 1e-9).sum()
+        return np.diff(np.rint(np.cumsum(x)), prepend=0) if whole else x
+
+    return {"rules": [so.formula(lambda x: sum(x["x"])) == total], "repair": repair}
+
+
+RISING = {"rules": [lambda x: x["x"] == sorted(x["x"])], "repair": np.sort}
+
+
+def reals(low, high, size):
+    return {"x": so.Real(low, high, size=size)}
+
+
+def wholes(low, high, size):
+    return {"x": so.Integer(low, high, size=size)}
+
+
+STOCK_POLICY = {
+    "rule": so.Choice(["lot", "periodic"]),
+    "reorder": so.Real(0, 150, when={"rule": "lot"}),
+    "lot": so.Real(10, 200, when={"rule": "lot"}),
+    "pause": so.Integer(1, 14, when={"rule": "periodic"}),
+    "up_to": so.Real(0, 300, when={"rule": "periodic"}),
+}
+MAINTENANCE = {
+    "rule": so.Choice(["none", "age", "inspect"]),
+    "age": so.Real(10, 200, when={"rule": "age"}),
+    "interval": so.Real(2, 60, when={"rule": "inspect"}),
+    "wear": so.Real(0.2, 1, when={"rule": "inspect"}),
+}
+STOCK_BUDGET = within(ITEM_PRICES, 1.2 * ITEM_PRICES @ ITEM_DEMANDS, False)
+STUDIES = [
+    Study("staff by the hour, 8", hourly_staff, wholes(1, 15, 8), [8] * 8, (3.0,)),
+    Study("roster, 6", roster, wholes(0, 10, 6), [5] * 6, (4.0, 4.0)),
+    Study("beds, 4", beds, wholes(2, 35, 4), [20] * 4, (0.04,)),
+    Study("call centre, 12", call_centre, wholes(1, 16, 12), [6] * 12),
+    Study("stock levels, 40", stock_levels, reals(0, 200, 40), 1.19 * ITEM_DEMANDS, **STOCK_BUDGET),
+    Study("spares, 12", spares, wholes(0, 20, 12), [5] * 12, **within(PART_PRICES, 230, True)),
+    Study("buffers, 9", buffers, wholes(0, 18, 9), [2] * 9, **adding_to(18, True)),
+    Study("supply chain, 6", supply_chain, wholes(0, 150, 6), [100, 30, 30, 30, 30, 30]),
+    Study("workloads, 6", workloads, reals(0, 6, 6), [1] * 6, **adding_to(6, False)),
+    Study("5 of 40 factors", forty_factors, reals(0, 1, 40), [0.5] * 40),
+    Study("4 of 24 factors, out of step", twenty_four_factors, reals(0, 1, 24), [0.5] * 24, in_step=False),
+    Study("6 of 60 factors", sixty_factors, reals(0, 1, 60), [0.5] * 60),
+    Study("unstable network, 5", unstable_network, reals(0.2, 10, 5), [4] * 5),
+    Study("signals, 4, out of step", signals, reals(5, 90, 4), [30] * 4, in_step=False),
+    Study("routing, 5", routing, reals(0, 1, 5), [0.2] * 5, **adding_to(1, False)),
+    Study("long jobs, 3", long_jobs, reals(0.5, 10, 3), [5] * 3),
+    Study("breakdowns, 8", breakdowns, reals(0.3, 3, 8), [1] * 8),
+    Study("reinsurance, 4", reinsurance, reals(1, 30, 4), [10] * 4),
+    Study("deadline, 13", deadline, reals(0, 4, 13), [0.76] * 13, **within(np.ones(13), 10, False)),
+    Study("reserves, 3", reserves, reals(0, 150, 3), [90, 60, 60], (0.05,)),
+    Study("prices, 5, out of step", prices, reals(5, 40, 5), [12, 15, 20, 25, 15], in_step=False),
+    Study("stock policy, 5", stock_policy, STOCK_POLICY, [0, 60, 100, 7, 150]),
+    Study("reorder point, 2", reorder_point, reals(0, 200, 2), [80, 30]),
+    Study("maintenance, 4", maintenance, MAINTENANCE, [1, 80, 30, 0.6]),
+    Study("appointments, 12", appointments, wholes(0, 300, 12), 15 * np.arange(1, 13), **RISING),
+    Study("booking limits, 4", booking_limits, wholes(0, 150, 4), [80, 60, 40, 20]),
+    Study("timetable, 8", timetable, reals(0, 120, 8), 13.3 * np.arange(1, 9), **RISING),
+    Study("depots, 15", depots, {"x": so.Binary(15)}, [1, 0] * 7 + [1]),
+    Study("activities, 13", activities, reals(0.1, 10, 13), [3] * 13),
+    Study("ambulances, 8", ambulances, reals(0, 1, 8), [0.3, 0.3, 0.3, 0.7, 0.7, 0.3, 0.7, 0.7]),
+]  # fmt: skip
+SET_ASIDE = STUDIES[2::3]
+TUNING = [study for study in STUDIES if study.name not in {each.name for each in SET_ASIDE}]
