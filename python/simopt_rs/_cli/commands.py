@@ -102,7 +102,7 @@ def simulate(options: Namespace) -> int:
 def check_complete(target: Target, x: dict[str, Any], flag: str) -> None:
     problem = target.subject
     if isinstance(problem, so.Problem) and not problem.start and x.keys() <= problem.variables.keys():
-        if missing := [name for name in problem.variables if name not in x]:
+        if missing := [name for name, each in problem.variables.items() if name not in x and not each.when]:
             raise InputError(f"Give every variable a value. Add {' '.join(f'{flag} {name}=VALUE' for name in missing)}")
 
 

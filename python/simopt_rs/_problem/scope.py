@@ -50,4 +50,4 @@ class Scope:
     def conditional(self) -> list[str]:
         """The variables that are meant to be idle under some choices."""
         variables = self.problem.variables if self.problem else {}
-        return [name for name, variable in variables.items() if getattr(variable, "when", None)]
+        return [name for name, variable in variables.items() if variable.when]

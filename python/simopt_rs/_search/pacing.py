@@ -2,8 +2,8 @@
 
 import time
 
+from simopt_rs._alarm import NEVER
 from simopt_rs._files.text import PathLike, as_path, check_writable
-from simopt_rs._running.deadline import NEVER
 from simopt_rs._running.warning import warn
 from simopt_rs._search.search import MOST_TRIALS, Search
 

@@ -5,6 +5,7 @@ import dataclasses
 from collections.abc import Callable, Mapping
 from typing import Any
 
+from simopt_rs._alarm import OutOfTime
 from simopt_rs._errors import InputError, SimoptError
 from simopt_rs._files.text import PathLike
 from simopt_rs._problem import Problem
@@ -14,7 +15,6 @@ from simopt_rs._results import Result, StopReason
 from simopt_rs._results.study import BIAS_OF_FAILURES
 from simopt_rs._running import ModelRunner, Progress, open_runner
 from simopt_rs._running.arguments import resolve_workers
-from simopt_rs._running.deadline import OutOfTime
 from simopt_rs._running.vectorized import Vectorized
 from simopt_rs._running.warning import warn
 from simopt_rs._search.base import MAX_BUDGET, Solver
