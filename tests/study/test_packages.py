@@ -72,7 +72,12 @@ def test_the_fewest_nurses_that_keep_a_wait(run):
     result = run(f"optimize {SUBJECT} {flags} --report page.html --json")
     # By Erlang's formula, the waits with 2 and 3 nurses are 14.2 and 1.6 minutes.
     assert (result["x"], result["start"]) == ({"Scenario.nurses": 3}, {"Scenario.nurses": 2})
-    assert result["defaults"] == {"single_run.minutes": 600, "Scenario.gap": 5.0, "Scenario.care": 8.0}
+    assert result["defaults"] == {
+        "the call": CALL,
+        "single_run.minutes": 600,
+        "Scenario.gap": 5.0,
+        "Scenario.care": 8.0,
+    }
     assert "Scenario.care" in Path("page.html").read_text()
 
 
@@ -82,7 +87,8 @@ def test_options_and_files_in_flags_and_formulas(run):
     result = run(f'optimize mine.py --call "main()" --args "--doors 1" {flags} --minimize "miss + --doors" {limit}')
     assert result["x"] == {"--doors": 2, "site.yaml:pit.trucks": 4}
     assert result["start"] == {"--doors": 1, "site.yaml:pit.trucks": 2}
-    assert result["defaults"] == {"Shift.breaks": 1, "site.yaml:pit.depth": 30}
+    started = {"the call": "main()", "the arguments": "--doors 1"}
+    assert result["defaults"] == started | {"Shift.breaks": 1, "site.yaml:pit.depth": 30}
 
 
 def test_a_study_file_names_a_call(run):

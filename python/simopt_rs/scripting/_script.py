@@ -4,6 +4,7 @@ import ast
 import copy
 import functools
 import re
+import shlex
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -124,7 +125,11 @@ class Script(Simulation):
         return _validation.check(self._plan(names), self._planner, settings, names) if is_needed else []
 
     def _defaults(self, names: Collection[str] = ()) -> dict[str, Any]:
-        return self._planner.defaults({name: self._use(name) for name in names}, not self._is_plain(names))
+        # A result must say how its replications were made, since the call and the arguments may hold values too.
+        started = {"the call": self._recipe.call, "the arguments": shlex.join(self._recipe.args)}
+        return {name: text for name, text in started.items() if text} | self._planner.defaults(
+            {name: self._use(name) for name in names}, not self._is_plain(names)
+        )
 
     def _fingerprint(self) -> str:
         """Its code without comments or layout, and how a study reads it."""
