@@ -225,11 +225,9 @@ class ModelReplicator:
         return self._isolation.batch(unseen)
 
     def run(self, parameters: Mapping[str, Any], replication: int) -> Any:
-        return self.run_in(ReplicationEnvironment.of(self._isolation.seeding.seed, replication), parameters)
-
-    def run_in(self, env: ReplicationEnvironment, parameters: Mapping[str, Any]) -> Any:
+        env = ReplicationEnvironment.of(self._isolation.seeding.seed, replication)
         env._limits = self._model._limits
-        with self._isolation.replication(parameters, env._key[1]), replicating(env, self._model._seeding == "Watched"):
+        with self._isolation.replication(parameters, replication), replicating(env, self._model._seeding == "Watched"):
             outputs = self._model.function(env, **{name: _own_copy(value) for name, value in parameters.items()})
             return dict(outputs) if isinstance(outputs, dict) else outputs
 

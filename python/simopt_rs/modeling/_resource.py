@@ -1,5 +1,6 @@
 """A resource that keeps statistics and can work in shifts."""
 
+import math
 from bisect import insort
 from numbers import Integral
 from operator import attrgetter
@@ -29,8 +30,9 @@ class _Request(PriorityRequest):
             self.resource._observe()
 
 
-def _checked(capacity: int) -> int:
-    if not isinstance(capacity, Integral) or capacity < 0:
+def _checked(capacity: float) -> float:
+    is_unlimited = isinstance(capacity, float) and capacity == math.inf
+    if not (is_unlimited or isinstance(capacity, Integral)) or capacity < 0:
         raise InputError(f"A capacity must be an integer, 0 or more, not {capacity!r}")
     return capacity
 
@@ -44,7 +46,7 @@ class Resource(simpy.PriorityResource):
 
     PutQueue = _RankedQueue  # type: ignore[assignment]
 
-    def __init__(self, env: simpy.Environment, capacity: int = 1, preemptive: bool = False) -> None:
+    def __init__(self, env: simpy.Environment, capacity: float = 1, preemptive: bool = False) -> None:
         super().__init__(env)
         self._capacity = _checked(capacity)
         self._preemptive = bool(preemptive)
@@ -65,8 +67,8 @@ class Resource(simpy.PriorityResource):
         """The time-weighted number of waiting requests."""
         return self._usage.mean_queue(self._env.now)
 
-    def set_capacity(self, capacity: int) -> None:
-        """Change the number of servers. Work in hand goes on when it falls."""
+    def set_capacity(self, capacity: float) -> None:
+        """Change the number of servers, which may be `math.inf`. Work in hand goes on when it falls."""
         self._capacity = _checked(capacity)
         while self.queue and self.count < capacity:
             super()._trigger_put(None)

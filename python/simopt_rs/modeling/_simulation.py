@@ -46,6 +46,10 @@ class Simulation(ABC):
         """Refuse a setting that the model's own validation rejects, and give any warnings. Each has all the `names`."""
         return []
 
+    def _for_tracing(self) -> "Simulation":
+        """One that runs even if it was given no outputs."""
+        return self
+
     def _warnings(self, fixed: Mapping[str, Any]) -> Iterable[str]:
         """What a study should say first, of state that its replications cannot be kept apart from."""
         return ()

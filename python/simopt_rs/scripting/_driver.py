@@ -5,6 +5,7 @@ from typing import Any
 
 from simopt_rs._errors import InputError
 from simopt_rs.modeling._returned import by_name, entries, is_number, is_real, numbers
+from simopt_rs.scripting._measures import MEASURES
 from simopt_rs.scripting._surroundings import outside, values
 
 GIVEN = "_so_settings"
@@ -60,6 +61,14 @@ def local(label: str, kept: list[tuple[str, Callable[[], Any]]]) -> Any:
     return getters[0]()
 
 
+def made(label: str, kept: list[tuple[str, Callable[[], Any]]]) -> Any:
+    """The resource that was assigned to a name. If several were, as by a class of machines, a list of them."""
+    found = [getter() for name, getter in kept if name == label]
+    if not found:
+        raise InputError(f"An output measures {label}, which this replication never made.")
+    return found[0] if len(found) == 1 else found
+
+
 def check(name: str, value: Any, given: dict[str, Any]) -> None:
     if all(isinstance(each, str) or is_real(each) for each in (given[name], value)) and value != given[name]:
         raise InputError(f"{name} cannot be a variable: the script overwrote {given[name]!r} with {value!r}.")
@@ -111,7 +120,7 @@ def add(outputs: dict[str, Any], name: str, prefix: str, value: Any, keeps_vecto
 
 def names() -> dict[str, Any]:
     """What the rewritten modules of one replication share."""
-    compiled = (local, check, keep, kept_value, anew, as_tuple, returned, add, exited)
+    compiled = (local, check, keep, kept_value, anew, as_tuple, returned, add, exited, made, *MEASURES.values())
     in_cpython = (values.as_array, values.as_series, values.as_member, values.passing, outside.check_all_used)
     functions = {f"_so_{each.__name__}": each for each in (*compiled, *in_cpython)}
     return {GIVEN: {}, "_so_locals": [], "_so_kept": {}, **functions}

@@ -9,7 +9,9 @@ from collections.abc import Iterator, Mapping
 from simopt_rs import _syntax
 from simopt_rs._errors import InputError, unknown_name
 from simopt_rs.modeling._compiler.source import remember
+from simopt_rs.modeling._naming import KINDS, last_name
 from simopt_rs.scripting import _names
+from simopt_rs.scripting._measures import MEASURES
 from simopt_rs.scripting._recipe import Recipe
 
 FUNCTION = "_so_outputs"
@@ -33,6 +35,19 @@ def _setting_in(node: ast.AST) -> str | None:
         case ast.Call(ast.Name(function), [ast.Constant(str() as name)], []) if function in _SETTING:
             return name
     return None
+
+
+def _measure_in(node: ast.AST) -> str | None:
+    """The function in `utilization(tills)`. As `_so_utilization` it is ours even if the script has its own."""
+    match node:
+        case ast.Call(ast.Name(function)) if function.removeprefix("_so_") in MEASURES:
+            return function
+    return None
+
+
+def measures_resources(recipe: Recipe) -> bool:
+    """Whether an output may need the histories of the resources."""
+    return any(_measure_in(node) for text in recipe.outputs.values() for node in ast.walk(_syntax.parse(text)))
 
 
 def possible_settings(recipe: Recipe, known: Mapping[str, object]) -> Iterator[tuple[str, bool]]:
@@ -154,6 +169,18 @@ def _unknown(name: str, recipe: Recipe, tree: ast.Module, known: Mapping[str, li
     return unknown_name(f"name of {recipe.title} in an output:", name, ["result"] * bool(recipe.call) + assigned)
 
 
+def _resources_made(tree: ast.Module) -> Iterator[tuple[list[ast.stmt], ast.stmt, ast.expr]]:
+    """Each assignment of resources, or of a collection of them, with its block and its target."""
+    for owner in [tree, *_names.all_statements(tree.body)]:
+        for block in (getattr(owner, name, []) for name in ("body", "orelse", "finalbody")):
+            for statement in block:
+                match statement:
+                    case ast.Assign([target, *_], value) | ast.AnnAssign(target, _, ast.expr() as value):
+                        calls = (each for each in ast.walk(value) if isinstance(each, ast.Call))
+                        if any(_names.callee(each).endswith(KINDS) for each in calls):
+                            yield block, statement, target
+
+
 class _Names(ast.NodeTransformer):
     """Puts in the values of settings, and turns `main.waits` into a call of a closure that `main` leaves behind."""
 
@@ -180,7 +207,26 @@ class _Names(ast.NodeTransformer):
     def visit_Call(self, node: ast.Call) -> ast.AST:
         if (name := _setting_in(node) or "") in self._settings and _names.callee(node) not in self._known:
             return _names.expression(self._settings[name], node)
+        # A script may well have a variable `utilization`, which it cannot have meant to call.
+        if (name := _measure_in(node)) and all(isinstance(each, ast.Name) for each in self._known.get(name, ())):
+            node.func = _names.expression(f"_so_{name.removeprefix('_so_')}", node)
+            node.args[:1] = [self._resource(each) for each in node.args[:1]]
         return self.generic_visit(node)
+
+    def _resource(self, node: ast.expr) -> ast.expr:
+        """`nurses` may stand for a local or an attribute, as in `self.nurses = simpy.Resource(env)`."""
+        if not isinstance(node, ast.Name) or node.id in self._known or node.id == "result":
+            return node
+        label, places = node.id, [place for tree in self._trees.values() for place in _resources_made(tree)]
+        if label not in self._kept:
+            named = [(block, statement, target) for block, statement, target in places if last_name(target) == label]
+            if not named:
+                return node  # It may be the variable of a comprehension.
+            for block, statement, target in named:
+                keep = f"_so_locals.append(({label!r}, lambda _so_value={ast.unparse(target)}: _so_value))"
+                block[block.index(statement) + 1 : block.index(statement) + 1] = _names.statements(keep, statement)
+            self._kept.add(label)
+        return _names.expression(f"_so_made({label!r}, _so_locals)", node)
 
     def visit_Attribute(self, node: ast.Attribute) -> ast.AST:
         if (label := _names.dotted(node)) in self._settings:

@@ -13,6 +13,7 @@ from typing import Any
 from simopt_rs._alarm import OutOfTime
 from simopt_rs._errors import InputError, SimoptError
 from simopt_rs.modeling._declined import Declined
+from simopt_rs.modeling._histories import keeping_histories
 from simopt_rs.modeling._limits import Place, describe_places
 from simopt_rs.modeling._origins import is_standard
 from simopt_rs.modeling._replication import ReplicationEnvironment, replicating
@@ -96,6 +97,7 @@ class ScriptReplicator:
         self._plan, self._sources, self._surroundings = plan, plan.recipe.sources, surroundings
         self._codes: dict[tuple[frozenset[str], bool], _Codes] = {}
         self._batch: contextlib.ExitStack | None = None
+        self._keeps_histories = _outputs.measures_resources(plan.recipe)
         self._has_stand_ins = any(
             name in stand_in.PACKAGES or name == "pandas"
             for each in self._sources.values()
@@ -167,7 +169,8 @@ class ScriptReplicator:
             main = vars(modules.create(MAIN))
             replicate = _driver.make_replicate(lambda: exec(codes[MAIN], main), take_outputs, main[_driver.GIVEN])
             try:
-                with replicating(env, reports_deadlock=False):
+                histories = keeping_histories() if self._keeps_histories else contextlib.nullcontext()
+                with histories, replicating(env, reports_deadlock=False):
                     return replicate(env, **parameters)
             except AsksForInput as asked:
                 raise _no_input(asked, {each.file for each in self._sources.values()}) from None

@@ -80,6 +80,9 @@ class Script(Simulation):
         other._read_outputs()
         return other
 
+    def _for_tracing(self) -> "Script":
+        return self if self._recipe.outputs else self._with_outputs({"_so_nothing": "0"})
+
     def __repr__(self) -> str:
         recipe = self._recipe
         return f"<script {recipe.title}: {', '.join(filter(None, [recipe.call, *recipe.outputs])) or 'no outputs'}>"

@@ -228,10 +228,15 @@ impl Agenda {
 
     /// The time of the next task.
     pub fn peek(&self) -> Option<Number> {
-        let time = |value, task: Task| Number { value, is_integer: task.0 & 1 == 1 };
-        let future = self.future.first().map(|next| time(time_of(next), Task(next as u32)));
-        let due = future.filter(|next| next.value == self.now.value);
-        let present = |line: &Line| line.first().map(|task| time(self.now.value, task));
+        self.first().map(|(time, _)| time)
+    }
+
+    /// The task that `pop` would take, with its time.
+    pub fn first(&self) -> Option<(Number, Task)> {
+        let timed = |value, task: Task| (Number { value, is_integer: task.0 & 1 == 1 }, task);
+        let future = self.future.first().map(|next| timed(time_of(next), Task(next as u32)));
+        let due = future.filter(|next| next.0.value == self.now.value);
+        let present = |line: &Line| line.first().map(|task| timed(self.now.value, task));
         present(&self.urgent).or(due).or(present(&self.normal)).or(future)
     }
 

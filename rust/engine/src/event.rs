@@ -65,7 +65,7 @@ pub struct Event<V> {
     pub argument: V,
     /// The amount or the priority of a put or a get, or the delay of a timeout.
     pub amount: Number,
-    /// When a request with a priority was made.
+    /// When a put or a get was made.
     pub asked_at: Number,
     pub(crate) granted_at: f64,
 }

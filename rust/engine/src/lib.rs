@@ -7,6 +7,7 @@ mod condition;
 mod error;
 mod event;
 mod future;
+mod history;
 mod host;
 mod monitor;
 mod number;
@@ -20,6 +21,7 @@ mod twister;
 
 pub use error::Error;
 pub use event::{Callback, Event, EventId, Kind, Sim, State};
+pub use history::{History, Occupancy, Side, record_histories};
 pub use host::{Host, Payload, Stopped};
 pub use monitor::{Level, Usage};
 pub use number::Number;

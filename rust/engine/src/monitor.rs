@@ -70,6 +70,9 @@ impl Level {
     }
 }
 
+/// Stands for an infinite capacity, which would make NaN of a step that lasts no time.
+const UNLIMITED: f64 = 1e200;
+
 /// How busy a resource is and how long its queue.
 #[derive(Clone)]
 pub struct Usage {
@@ -81,14 +84,18 @@ pub struct Usage {
 
 impl Usage {
     pub fn new(now: f64, capacity: f64) -> Self {
-        Self { busy: Integral::new(now, 0.0), queue: Integral::new(now, 0.0), present: Integral::new(now, capacity) }
+        Self {
+            busy: Integral::new(now, 0.0),
+            queue: Integral::new(now, 0.0),
+            present: Integral::new(now, capacity.min(UNLIMITED)),
+        }
     }
 
     /// Steps of no height are skipped, so the sums do not depend on how often the state is observed.
     #[inline]
     pub fn observe(&mut self, now: f64, users: usize, waiting: usize, capacity: f64) {
         let (busy, queue) = (users as i64 as f64, waiting as i64 as f64);
-        let present = if busy > capacity { busy } else { capacity };
+        let present = if busy > capacity { busy } else { capacity.min(UNLIMITED) };
         for (integral, height) in [(&mut self.busy, busy), (&mut self.queue, queue), (&mut self.present, present)] {
             if integral.height != height {
                 integral.set(now, height);
@@ -98,7 +105,7 @@ impl Usage {
 
     pub fn utilization(&self, now: f64) -> f64 {
         let present = self.present.mean(now);
-        if present > 0.0 { (self.busy.mean(now) / present).min(1.0) } else { 0.0 }
+        if present > 0.0 && present < UNLIMITED.sqrt() { (self.busy.mean(now) / present).min(1.0) } else { 0.0 }
     }
 
     pub fn mean_queue(&self, now: f64) -> f64 {

@@ -68,14 +68,16 @@ impl<V: Payload> Sim<V> {
         bytes
     }
 
-    /// Marks a resource. If it was unmarked, visits what it refers to.
-    pub fn mark_resource(&mut self, id: ResourceId, mut visit: impl FnMut(Reference<V>)) {
-        if self.resources.mark(id) {
-            let resource = &self.resources[id];
-            visit(Reference::Value(resource.items));
-            visit(Reference::Value(resource.wrapper));
-            let events = resource.users.iter().chain(&resource.puts).chain(&resource.gets);
-            events.for_each(|&event| visit(Reference::Event(event)));
+    /// Marks a resource. If it was unmarked, visits what it refers to. Returns the bytes of its history.
+    pub fn mark_resource(&mut self, id: ResourceId, mut visit: impl FnMut(Reference<V>)) -> usize {
+        if !self.resources.mark(id) {
+            return 0;
         }
+        let resource = &self.resources[id];
+        visit(Reference::Value(resource.items));
+        visit(Reference::Value(resource.wrapper));
+        let events = resource.users.iter().chain(&resource.puts).chain(&resource.gets);
+        events.for_each(|&event| visit(Reference::Event(event)));
+        resource.history.heap_bytes()
     }
 }

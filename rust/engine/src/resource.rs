@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 use crate::agenda::{Action, Task};
 use crate::error::{rejected, require};
 use crate::event::NOBODY;
-use crate::{Error, Event, EventId, Host, Kind, Number, Payload, Sim, State, Usage};
+use crate::{Error, Event, EventId, History, Host, Kind, Number, Payload, Sim, State, Usage};
 
 pub type ResourceId = u32;
 
@@ -50,6 +50,8 @@ pub struct Resource<V> {
     pub gets: VecDeque<EventId>,
     /// Present when the resource is monitored, which also lets its capacity change.
     pub usage: Option<Usage>,
+    /// Empty unless the host records histories.
+    pub history: History,
     /// It belongs to an earlier environment.
     pub is_retired: bool,
 }
@@ -94,7 +96,8 @@ fn rank<V>(request: &Event<V>) -> (f64, f64, bool) {
 }
 
 fn check_shift_capacity(capacity: Number) -> Result<(), Error> {
-    require!(capacity.is_integer && capacity.value >= 0.0, "A capacity must be an integer, 0 or more, not {capacity}");
+    let is_count = capacity.is_integer || capacity.value == f64::INFINITY;
+    require!(is_count && capacity.value >= 0.0, "A capacity must be an integer, 0 or more, not {capacity}");
     Ok(())
 }
 
@@ -110,6 +113,7 @@ impl<V: Payload> Sim<V> {
         let (id, resource) = self.resources.allocate();
         (resource.discipline, resource.capacity, resource.items, resource.usage) = (discipline, capacity, items, None);
         (resource.wrapper, resource.queue_limit, resource.is_retired) = (V::NONE, usize::MAX, false);
+        resource.history = History::default();
         resource.users.clear();
         resource.puts.clear();
         resource.gets.clear();
@@ -199,9 +203,9 @@ impl<V: Payload> Sim<V> {
 
     #[inline(always)]
     fn claim(&mut self, kind: Kind, resource: ResourceId, argument: V, amount: Number) -> EventId {
-        let process = self.active_process.unwrap_or(NOBODY);
+        let (process, now) = (self.active_process.unwrap_or(NOBODY), self.agenda.now);
         let (id, event) = self.create(kind, resource);
-        (event.link, event.argument, event.amount) = (process, argument, amount);
+        (event.link, event.argument, event.amount, event.asked_at) = (process, argument, amount, now);
         id
     }
 
@@ -240,7 +244,7 @@ pub trait Resources: Host + Sized {
             return Err(Error::Misuse(None, "Cannot append event. Queue is full.").into());
         } else {
             let event = &mut sim.events[request];
-            (event.asked_at, event.preempt) = (sim.agenda.now, preempt);
+            event.preempt = preempt;
             let own = rank(event);
             let position = resource.puts.partition_point(|&other| rank(&sim.events[other]) <= own);
             resource.puts.insert(position, request);

@@ -84,6 +84,7 @@ class Linker(Image):
             "has_plain_numpy": rules.has_plain_numpy,
             "has_numpy_numbers": self._has_numpy_numbers,
             "keeps_quantiles": self._uses_any_name or "quantile" in self._used,
+            "keeps_histories": (library.Builtin, library.Builtin("Measure")) in self._slots,
             "undoes_writes": rules.undoes_writes,
             "seeding": rules.seeding,
             "originals": [slot for slot in self._originals if self.constants[slot] != "Foreign"],

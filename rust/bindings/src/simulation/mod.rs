@@ -26,5 +26,6 @@ pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<monitors::Tally>()?;
     module.add_class::<monitors::Level>()?;
     module.add_class::<monitors::Usage>()?;
+    module.add_class::<monitors::History>()?;
     module.add_function(wrap_pyfunction!(stream::twister_state, module)?)
 }

@@ -1,7 +1,7 @@
 //! The engine's monitors, for models that run on SimPy.
 
 use pyo3::prelude::*;
-use simopt_engine::{self as engine, Number};
+use simopt_engine::{self as engine, Number, Occupancy, Side};
 
 use super::input_error;
 
@@ -115,5 +115,37 @@ impl Usage {
 
     fn reset(&mut self, now: f64) {
         self.0.reset(now);
+    }
+}
+
+#[pyclass(module = "simopt_rs._core")]
+pub struct History(engine::History);
+
+#[pymethods]
+impl History {
+    #[new]
+    fn new() -> Self {
+        Self(engine::History::default())
+    }
+
+    fn hold(&mut self, now: f64, until: f64, level: f64, capacity: f64, puts: u32, gets: u32) {
+        self.0.hold(now, until, Occupancy { level, capacity, puts, gets });
+    }
+
+    fn serve(&mut self, asked_at: f64, now: f64, is_put: bool) {
+        self.0.serve(asked_at, now, is_put);
+    }
+
+    fn waits(&self, after: f64, side: &str) -> PyResult<Vec<f64>> {
+        Side::named(side).and_then(|side| self.0.waits(after, side)).map_err(input_error)
+    }
+
+    fn average(&self, quantity: &str, after: f64, side: &str) -> PyResult<f64> {
+        Side::named(side).and_then(|side| self.0.average(quantity, after, side)).map_err(input_error)
+    }
+
+    /// The time, the level and the number that wait, at each change.
+    fn steps(&self) -> Vec<(f64, f64, u32)> {
+        self.0.steps.iter().map(|(time, state)| (*time, state.level, state.puts + state.gets)).collect()
     }
 }

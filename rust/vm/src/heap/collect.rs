@@ -259,8 +259,7 @@ impl Vm<'_> {
                 self.sim.mark_event(index, |reference| follow(pending, reference))
             }
             Tag::Resource | Tag::Users | Tag::Puts | Tag::Gets => {
-                self.sim.mark_resource(index, |reference| follow(pending, reference));
-                0
+                self.sim.mark_resource(index, |reference| follow(pending, reference))
             }
             Tag::Tally if self.sim.tallies.mark(index) => self.sim.tallies[index].heap_bytes(),
             Tag::Level if self.sim.levels.mark(index) => 0,

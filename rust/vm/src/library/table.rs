@@ -215,6 +215,7 @@ table! {
     FilterStore "simpy.FilterStore" [SIMPY RESOURCE] => |vm, args| vm.call_simpy(Builtin::FilterStore, args);
     MonitoredResource "simopt_rs.modeling._resource.Resource" [SIMPY] =>
         |vm, args| vm.call_simpy(Builtin::MonitoredResource, args);
+    Measure "simopt_rs.modeling._histories.measure" [] => Vm::measure_resource;
 
     // For the compiler's own code
     MakeTwister "simopt_rs.modeling._compiler.prelude.make_twister" [] => random::make_twister;

@@ -336,6 +336,9 @@ pub struct Program {
     /// Before 2.3, NumPy splits a long sum in ways of its own.
     pub(crate) follows_numpy_sums: bool,
     pub(crate) keeps_quantiles: bool,
+    /// Whether anything reads the past of a resource.
+    #[serde(default)]
+    pub(crate) keeps_histories: bool,
     pub(crate) undoes_writes: bool,
     pub(crate) seeding: Seeding,
     /// The constants that the runtime has originals of.

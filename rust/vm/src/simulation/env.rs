@@ -122,8 +122,10 @@ impl Vm<'_> {
                     }
                     [until] => Until::Time(self.number(until)?),
                 };
-                let result = self.running(|vm| {
-                    if vm.real_time.is_some() { vm.run_paced(until, Self::keep_pace) } else { vm.run(until) }
+                let result = self.running(|vm| match vm.real_time {
+                    Some(_) => vm.run_paced(until, Self::keep_pace),
+                    None if vm.program.keeps_histories => vm.run_paced(until, Self::record_histories),
+                    None => vm.run(until),
                 });
                 self.check_for_deadlock();
                 result.or_else(|error| self.stopped_by(error))?
@@ -132,7 +134,13 @@ impl Vm<'_> {
                 return self.throw(KnownClass::EmptySchedule, &[]);
             }
             sym::step if self.real_time.is_some() => return unsupported!("a step in real time"),
-            sym::step => args.take::<0>(0).and_then(|_| self.running(Self::step)).map(|()| Value::NONE)?,
+            sym::step => {
+                args.take::<0>(0)?;
+                if let Some(time) = self.sim.peek().filter(|_| self.program.keeps_histories) {
+                    self.record_histories(time)?;
+                }
+                self.running(Self::step).map(|()| Value::NONE)?
+            }
             sym::peek => {
                 args.take::<0>(0).and_then(|_| self.sim.peek().map_or(Ok(f64::INFINITY.into()), Value::from_number))?
             }

@@ -2,6 +2,7 @@
 
 mod env;
 mod event;
+mod history;
 mod host;
 mod monitor;
 mod outcome;
