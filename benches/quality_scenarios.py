@@ -40,7 +40,7 @@ def enumerated_optimum(problem, workers):
 
 def profits_of(problem, settings, count, workers):
     """A row of replications per setting, from one compiled model."""
-    with Design(problem, settings, JUDGE_SEED).running("native", workers, None) as session:
+    with Design(problem, settings, JUDGE_SEED).running({"engine": "native", "workers": workers}) as session:
         outputs = session.run(np.zeros(len(settings), dtype=int), np.full(len(settings), count))
     return columns_of(outputs)["profit"].reshape(len(settings), count)
 

@@ -75,7 +75,7 @@ class Everywhere:
             engine = "simpy" if first.engine == "simpy" else "auto"
             given = {"variables": first._variables, "values": first._options.values, "engine": engine}
             with contextlib.closing(
-                open_runner(first._model, first._fixed, seed=first._seed, **given, **where)
+                open_runner(first._kind.model, first._fixed, seed=first._seed, **given, **where)
             ) as runner:
                 found = runner.run(batch)
             return found.names, found.values.tobytes()
@@ -90,7 +90,7 @@ class Everywhere:
             return
         for name, executor in self.places.items():
             try:
-                assert outputs(executor=executor) == expected, f"{first._model} differs on {name}"
+                assert outputs(executor=executor) == expected, f"{first._kind.model} differs on {name}"
                 self.counts[f"same on {name}"] += 1
             except (so.InputTypeError, ModuleNotFoundError) as error:
                 assert "cannot be sent" in str(error) or "No module named" in str(error)

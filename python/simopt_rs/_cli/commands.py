@@ -24,7 +24,7 @@ from simopt_rs._search import SOLVERS
 
 FELL_SHORT = 3
 
-RUNNING = ("seed", "engine", "workers", "timeout", "progress", "checkpoint")
+RUNNING = ("seed", "engine", "workers", "timeout", "progress", "checkpoint", "on_error")
 
 
 def chosen(options: Namespace, target: Target, *names: str) -> dict[str, Any]:
@@ -93,7 +93,7 @@ def setting_of(texts: list[str]) -> dict[str, Any]:
 def simulate(options: Namespace) -> int:
     target = target_of(options)
     x = target.start | (saved_setting(options.at) if options.at else {}) | target.x
-    names = ("replications", "precision", "relative_precision", "output", "first_replication", "on_error")
+    names = ("replications", "precision", "relative_precision", "output", "first_replication")
     check_complete(target, x, "--set")
     runs = deliver(options, lambda: so.simulate(target.subject, x, **chosen(options, target, *RUNNING, *names)))
     return FELL_SHORT if runs.target_met is False else 0
@@ -148,7 +148,7 @@ def optimize(options: Namespace) -> int:
         raise InputError("Only a script takes --output here. Name a model's output in --minimize or --maximize.")
     problem = searched(target, target.start)
     solver = _solver(target.options.get("solver"), options.solver, pairs(options.option))
-    given = chosen(options, target, *RUNNING, "budget", "time_limit", "on_error")
+    given = chosen(options, target, *RUNNING, "budget", "time_limit")
     more = chosen(options, target, "warm_start", "enough")
     given |= {"warm_start": so.load(more["warm_start"]) if "warm_start" in more else None, "target": more.get("enough")}
     result = deliver(options, lambda: so.optimize(problem, solver, **given))
@@ -160,8 +160,6 @@ def compare(options: Namespace) -> int:
     if options.solvers:
         if options.a or options.b or "output" in target.options and not is_script(target.model):
             raise InputError("Compare either settings, with --a and --b, or solvers.")
-        if options.checkpoint:
-            raise InputError("--checkpoint goes with two settings, not with --solvers.")
         names = [name.strip() for name in options.solvers.split(",")]
         solvers = {name: _solver(target.options.get("solver"), name, {}) for name in names}
         given = chosen(options, target, *RUNNING, "budget", "seeds", "replications")

@@ -23,7 +23,7 @@ from simopt_rs._cli.request import Request
 from simopt_rs._cli.values import end_points, grid
 from simopt_rs._errors import InputError
 
-_REPLICATING = (*RUNNING, "replications", "on_error")
+_REPLICATING = (*RUNNING, "replications")
 
 
 def fit(options: Namespace) -> int:
@@ -94,7 +94,7 @@ def pareto(options: Namespace) -> int:
     }
     if len(target.objectives) < 2:
         raise InputError("A trade-off needs two or three objectives. Repeat --minimize or --maximize, or give both.")
-    given = chosen(options, target, *RUNNING, "budget", "points", "on_error")
+    given = chosen(options, target, *RUNNING, "budget", "points")
     front = deliver(
         options, lambda: so.pareto(problem, minimize=goals["minimize"], maximize=goals["maximize"], **given)
     )

@@ -19,8 +19,7 @@ from simopt_rs._problem.labels import label_of
 from simopt_rs._reproduce import EXPERIMENTS
 from simopt_rs._results.export import plain
 from simopt_rs._results.layout import Block, Table, as_text, show_value
-from simopt_rs._running.interpreted import defaults_of
-from simopt_rs._running.runner import model_name
+from simopt_rs._running.kinds import kind_of
 from simopt_rs._search import SOLVERS
 
 _LONGEST_VALUE = 32
@@ -64,13 +63,13 @@ def _description(target: Target) -> dict[str, Any]:
     elif is_script(target.model):  # Its own values are listed as its settings.
         values = dict(problem.fixed) if problem else target.x
     elif problem:
-        values = {**defaults_of(problem.model), **problem.fixed}
+        values = {**kind_of(problem.model).defaults(), **problem.fixed}
         values = {name: value for name, value in values.items() if name not in problem.variables}
     else:
-        values = defaults_of(target.subject) | target.x
+        values = kind_of(target.subject).defaults() | target.x
     prose, meanings = _documentation(target)
     found: dict[str, Any] = {
-        "name": problem.name if problem else model_name(target.subject),
+        "name": problem.name if problem else kind_of(target.subject).name,
         "description": prose,
         "parameters": {
             name: {"value": plain(value), "meaning": meanings.get(name, "")} for name, value in values.items()

@@ -165,6 +165,7 @@ def _add_running(parser: argparse.ArgumentParser, **target: Any) -> None:
     group.add_argument("--workers", type=_count, metavar="N", help="threads or processes (default: all cores)")
     group.add_argument("--engine", metavar="NAME", help="auto (the default), native or simpy")
     group.add_argument("--timeout", type=float, metavar="SECONDS", help="a replication that takes longer has failed")
+    group.add_argument("--on-error", metavar="WHAT", help="when a replication fails: raise (the default) or reject")
     group.add_argument("--progress", action=argparse.BooleanOptionalAction, help="default: only in a terminal")
     group.add_argument("--checkpoint", metavar="FILE", help="save the work here, and resume from it if it exists")
     _add_saving(parser)
@@ -177,10 +178,6 @@ def _add_saving(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--save", metavar="FILE", help="write the JSON that so.load reads")
 
 
-def _add_on_error(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--on-error", metavar="WHAT", help="when a replication fails: raise (the default) or reject")
-
-
 def _add_simulate(parser: argparse.ArgumentParser) -> None:
     _add_running(parser)
     parser.add_argument("--at", metavar="FILE", help="simulate the setting of a saved result")
@@ -190,7 +187,6 @@ def _add_simulate(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--precision", type=float, metavar="WIDTH", help="replicate until this half-width")
     parser.add_argument("--relative-precision", type=float, metavar="SHARE", help="the same as a share of the mean")
     parser.add_argument("--first-replication", type=_count, metavar="N", help="the number to begin with")
-    _add_on_error(parser)
 
 
 def _add_optimize(parser: argparse.ArgumentParser) -> None:
@@ -204,7 +200,6 @@ def _add_optimize(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--target", dest="enough", type=float, metavar="VALUE", help="stop once the objective is this good"
     )
-    _add_on_error(parser)
 
 
 def _add_compare(parser: argparse.ArgumentParser) -> None:
@@ -241,7 +236,6 @@ def _add_sweep(parser: argparse.ArgumentParser) -> None:
     _add_running(parser, values="an axis of the grid: integers 1..6, steps 0.5..2.0:0.25 or values a,b,c")
     _pairs(parser, "--baseline", "the setting to compare with, or the FILE of a saved result (default: the first)")
     parser.add_argument("-n", "--replications", type=_count, metavar="N", help="for each scenario (default: 100)")
-    _add_on_error(parser)
 
 
 def _add_pareto(parser: argparse.ArgumentParser) -> None:
@@ -249,7 +243,6 @@ def _add_pareto(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--budget", type=_count, metavar="N", help=f"all the replications (default: {USUAL_BUDGET:,})")
     parser.add_argument("--points", type=_count, metavar="N", help="the most on the front (default: by the budget)")
     _pairs(parser, "--start", "the setting in use, which is measured beside the front")
-    _add_on_error(parser)
 
 
 def _add_sensitivity(parser: argparse.ArgumentParser) -> None:
@@ -258,7 +251,6 @@ def _add_sensitivity(parser: argparse.ArgumentParser) -> None:
     _pairs(parser, "--range", "an assumption's ends 3..5, or its values 3,4,5")
     _pairs(parser, "--against", "a value in which a second setting differs, or the FILE of a saved result")
     parser.add_argument("-n", "--replications", type=_count, metavar="N", help="for each case (default: 100)")
-    _add_on_error(parser)
 
 
 def _add_profile(parser: argparse.ArgumentParser) -> None:

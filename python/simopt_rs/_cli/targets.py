@@ -12,7 +12,7 @@ from simopt_rs._cli.finding import find, is_script
 from simopt_rs._cli.request import Request
 from simopt_rs._errors import InputError, InputTypeError, unknown_name
 from simopt_rs._problem import Choice, Problem, Variable
-from simopt_rs._running.interpreted import defaults_of
+from simopt_rs._running.kinds import kind_of
 from simopt_rs.scripting import script
 
 if TYPE_CHECKING:
@@ -173,7 +173,7 @@ def _pose(target: Target, request: Request, changes: dict[str, Any]) -> None:
         target.subject = base.replace(**changes) if changes else base
     elif not variables and request.goal and (planned := request.planned_values()):
         # An objective or a limit needs a problem, whose variables are then what the sweep or the sensitivity changes.
-        usual = defaults_of(base, planned) | target.x
+        usual = kind_of(base).defaults(planned) | target.x
         options = {name: [*([usual[name]] if name in usual else []), *values] for name, values in planned.items()}
         choices = {name: Choice(_distinct(values)) for name, values in options.items()}
         fixed = {name: value for name, value in target.x.items() if name not in choices}
@@ -186,7 +186,7 @@ def _pose(target: Target, request: Request, changes: dict[str, Any]) -> None:
             raise InputError("A problem needs an objective. Give minimize or maximize, as a flag or in a study file.")
         if is_script(base):  # As it is written, it holds the setting in use.
             changes = changes | {
-                "start": _valid_start(variables, defaults_of(base, variables) | request.values | request.start)
+                "start": _valid_start(variables, kind_of(base).defaults(variables) | request.values | request.start)
             }
         target.subject, target.x = Problem(base, variables, fixed=target.x, **changes), {}
     for name in request.start.keys() - target.variables.keys():
@@ -238,11 +238,11 @@ def _with_values(found: Any, values: dict[str, Any], folder: Path | None = None)
     rest = {name: value for name, value in values.items() if name not in accepted}
     problem = target.subject
     if not isinstance(problem, Problem):
-        _check_kinds(rest, defaults_of(problem, rest) if rest else {})
+        _check_kinds(rest, kind_of(problem).defaults(rest) if rest else {})
         target.x = rest
         return target
     target.x = {name: rest.pop(name) for name in problem.variables if name in rest}
-    usual = defaults_of(problem.model) | ({} if target.factory else dict(problem.fixed))
+    usual = kind_of(problem.model).defaults() | ({} if target.factory else dict(problem.fixed))
     if target.factory:
         for name in rest.keys() - usual.keys():
             raise unknown_name("parameter", name, dict.fromkeys([*problem.variables, *accepted, *usual]))

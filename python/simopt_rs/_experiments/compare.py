@@ -1,21 +1,22 @@
 """Two settings, side by side on the same random numbers."""
 
-from typing import Any
+from typing import Any, Unpack
 
 from simopt_rs._batch import Outputs
 from simopt_rs._experiments.design import Design, Setting
 from simopt_rs._experiments.interrupts import partial_on_interrupt
-from simopt_rs._experiments.samples import Sample, mark_constants
-from simopt_rs._files.text import PathLike
+from simopt_rs._experiments.samples import Sample, first_failure, mark_constants, measures_of
 from simopt_rs._problem.checks import whole_number
 from simopt_rs._problem.labels import label_of
 from simopt_rs._results.comparison import Comparison, Pair
 from simopt_rs._running import Progress
 from simopt_rs._running.arguments import MAX_REPLICATIONS
+from simopt_rs._running.options import RunOptions, study
 from simopt_rs._running.outputs import joined, rows_between
 from simopt_rs._statistics.estimates import Measure, check_confidence
 
 
+@study
 def compare(
     model: Any,
     a: Setting | None,
@@ -23,21 +24,15 @@ def compare(
     replications: int = 100,
     *,
     output: Measure | None = None,
-    seed: int | None = 0,
     confidence: float = 0.95,
-    engine: str = "auto",
-    workers: int | None = None,
-    executor: Any = None,
-    timeout: float | None = None,
-    checkpoint: PathLike | None = None,
-    progress: bool | None = None,
+    **options: Unpack[RunOptions],
 ) -> Comparison:
     """The paired test of `a` minus `b`, for every output, on common random numbers.
 
     Each setting gets `replications`. `output`, a name or a function of the means, is what the verdict is about:
-    by default a problem's objective, or else the first output. The other arguments are those of `simulate`.
+    by default a problem's objective, or else the first output.
     """
-    design = Design(model, [a, b], seed)
+    design = Design(model, [a, b], options["seed"])
     count = whole_number("replications", replications, 2, MAX_REPLICATIONS // 2)
     confidence = check_confidence(confidence)
     maximize = None
@@ -48,8 +43,9 @@ def compare(
 
     def result() -> Comparison:
         first, second = (Sample(rows_between(joined(each), 0, min(done)), confidence) for each in pieces)
-        measure = first.names[0] if output is None else output
-        mark_constants([first, second], [measure, *first.names])
+        names = list(measures_of([first, second], {}))
+        measure = names[0] if output is None else output
+        mark_constants([first, second], [measure])
 
         def pair(measure: Measure) -> Pair:
             return Pair(first.estimate(measure), second.estimate(measure), first.difference(second, measure))
@@ -61,7 +57,9 @@ def compare(
             objective=label_of(measure),
             maximize=maximize,
             value=pair(measure),
-            outputs={name: pair(name) for name in first.names},
+            outputs={name: pair(name) for name in names},
+            failures=len(first.failures) + len(second.failures),
+            first_failure=first_failure([first, second]),
             seed=design.seed,
             engine=design.engine,
             **design.assumptions(),
@@ -69,8 +67,8 @@ def compare(
 
     with (
         partial_on_interrupt(lambda: result() if min(done) > 1 else None),
-        design.running(engine, workers, executor, timeout, checkpoint=checkpoint) as session,
-        Progress(2 * count, progress, design.name) as shown,
+        design.running(options) as session,
+        Progress(2 * count, options["progress"], design.name) as shown,
     ):
         for setting, outputs in session.abreast(count):
             pieces[setting].append(outputs)

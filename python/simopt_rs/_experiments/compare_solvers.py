@@ -4,12 +4,12 @@ import bisect
 import contextlib
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from typing import Any
-
-import numpy as np
+from typing import Any, Unpack
 
 from simopt_rs._errors import InputError, InputTypeError
-from simopt_rs._experiments.design import Design, columns_of
+from simopt_rs._experiments.design import Design
+from simopt_rs._experiments.samples import Sample
+from simopt_rs._files.text import as_path
 from simopt_rs._problem import Problem
 from simopt_rs._problem.checks import whole_number
 from simopt_rs._problem.labels import label_of
@@ -17,19 +17,20 @@ from simopt_rs._results import Result
 from simopt_rs._results.solver_comparison import SolverComparison, SolverRecord
 from simopt_rs._running import Progress, resolve_seed
 from simopt_rs._running.arguments import MAX_REPLICATIONS
-from simopt_rs._running.outputs import joined
+from simopt_rs._running.options import RunOptions, study
+from simopt_rs._running.outputs import joined, unrun
 from simopt_rs._running.warning import as_one_study
 from simopt_rs._search import Solver, optimize
 from simopt_rs._search.base import MAX_BUDGET
 from simopt_rs._search.registry import resolve_solver, solver_name
 from simopt_rs._search.search import USUAL_BUDGET
-from simopt_rs._statistics.estimates import linearize
 from simopt_rs._statistics.ranks import pairwise_p
 
 Setting = dict[str, Any]
 
 
 @as_one_study()
+@study
 def compare_solvers(
     problem: Problem,
     solvers: Iterable[str | Solver] | Mapping[str, str | Solver],
@@ -39,13 +40,8 @@ def compare_solvers(
     replications: int = 500,
     true_value: Callable[[Setting], float] | None = None,
     stages: int = 10,
-    seed: int | None = 0,
     confirmation: int | None = None,
-    engine: str = "auto",
-    workers: int | None = None,
-    executor: Any = None,
-    timeout: float | None = None,
-    progress: bool | None = None,
+    **options: Unpack[RunOptions],
 ) -> SolverComparison:
     """Run each solver from many seeds, and judge what it recommends on replications that no search saw.
 
@@ -57,29 +53,33 @@ def compare_solvers(
         replications: On how many a recommendation is judged. They are the same for all, and outside the budget.
         true_value: A function of a setting that gives its objective exactly, to judge by instead.
         stages: At how many points of the budget the best so far is judged too, for the progress curves.
-
-    The other arguments are those of `optimize`.
     """
     if not isinstance(problem, Problem):
         raise InputTypeError(f"Expected a so.Problem, not {problem!r}.")
     entrants = _entrants(solvers, problem)
     budget = whole_number("budget", budget, 1, MAX_BUDGET)
-    first = resolve_seed(seed)
+    first = resolve_seed(options["seed"])
     numbers = [(first + at) % 2**64 for at in range(whole_number("seeds", seeds, 2, 100_000))]
     count = 1 if problem.deterministic else whole_number("replications", replications, 2, MAX_REPLICATIONS)
     marks = [math.ceil(budget * (at + 1) / stages) for at in range(whole_number("stages", stages, 1, 1000))]
-    running = {"engine": engine, "workers": workers, "executor": executor, "timeout": timeout}
+
+    def own(part: str) -> RunOptions:
+        """Each search, and the judge, has a checkpoint of its own beside the given path."""
+        path = options["checkpoint"]
+        return options | RunOptions(checkpoint=None if path is None else f"{as_path(path)}.{part}")
 
     paths: dict[str, list[list[Setting | None]]] = {name: [] for name in entrants}
     spent: dict[str, list[int]] = {name: [] for name in entrants}
-    with Progress(len(entrants) * len(numbers), progress, problem.name, "searches") as shown, _no_partial_result():
+    with (
+        Progress(len(entrants) * len(numbers), options["progress"], problem.name, "searches") as shown,
+        _no_partial_result(),
+    ):
         shown.show_now()
         for number in numbers:
-            for name, solver in entrants.items():
+            for place, (name, solver) in enumerate(entrants.items()):
                 shown.update(sum(map(len, spent.values())))
-                result = optimize(
-                    problem, solver, budget=budget, seed=number, confirmation=confirmation, progress=False, **running
-                )
+                running = own(f"{place}.{number}") | RunOptions(seed=number, progress=False)
+                result = optimize(problem, solver, budget=budget, confirmation=confirmation, **running)
                 paths[name].append(_path(result, marks))
                 spent[name].append(result.replications)
 
@@ -87,7 +87,7 @@ def compare_solvers(
         return tuple(problem._layout.encode(x))
 
     distinct = {key(x): x for each in paths.values() for path in each for x in path if x is not None}
-    judged = _judge(problem, list(distinct.values()), count, first ^ 2**63, true_value, running, progress)
+    judged = _judge(problem, list(distinct.values()), count, first ^ 2**63, true_value, own("judge"))
     verdicts = dict(zip(distinct, judged, strict=True))
     records = {}
     for name, each in paths.items():
@@ -144,21 +144,23 @@ def _judge(
     count: int,
     seed: int,
     true_value: Callable[[Setting], float] | None,
-    running: dict[str, Any],
-    progress: bool | None,
+    options: RunOptions,
 ) -> list[tuple[float, bool]]:
     """Each setting's value, and whether it is feasible."""
     rules, limits = problem._constraints_on("variables"), problem._constraints_on("means")
     design = Design(problem.replace(common_random_numbers=True), settings, seed)
     verdicts = []
-    with design.running(**running) as session, Progress(len(settings), progress, problem.name, "judged") as shown:
+    with (
+        design.running(options) as session,
+        Progress(len(settings), options["progress"], problem.name, "judged") as shown,
+    ):
         for at, x in enumerate(settings):
             shown.update(at)
             if any(rule.violation(x) for rule in rules):  # The model may not be able to run there.
                 verdicts.append((math.nan, False))
                 continue
-            outputs = columns_of(joined(list(session.slices(at, 0, count)))) if limits or not true_value else {}
-            value = float(true_value(x) if true_value else np.mean(linearize(problem.objective, outputs)))
-            met = all(limit.excess(float(np.mean(linearize(limit.subject, outputs)))) == 0 for limit in limits)
+            sample = Sample(joined(list(session.slices(at, 0, count))) if limits or not true_value else unrun(0), 0.95)
+            value = float(true_value(x) if true_value else sample.estimate(problem.objective).mean)
+            met = not limits or sample.keeps(limits)
             verdicts.append((value, met and math.isfinite(value)))
     return verdicts

@@ -12,19 +12,18 @@ from numpy.typing import NDArray
 
 from simopt_rs._batch import Batch, Outputs, Points
 from simopt_rs._errors import InputError, InputTypeError, unknown_name
-from simopt_rs._files.text import PathLike
 from simopt_rs._problem import Constraint, Problem
 from simopt_rs._problem.checks import whole_number
 from simopt_rs._problem.scope import Scope
 from simopt_rs._results.assumptions import assumptions
 from simopt_rs._running import ModelRunner, open_runner, resolve_seed
 from simopt_rs._running.arguments import MAX_REPLICATIONS, resolve_workers
-from simopt_rs._running.interpreted import defaults_of
+from simopt_rs._running.kinds import kind_of
+from simopt_rs._running.options import DEFAULTS, RunOptions, for_runner
 from simopt_rs._running.outputs import joined, rows_between
 from simopt_rs._running.points import PointList, replicate, rows_of
-from simopt_rs._running.runner import check_parameters, model_name
 from simopt_rs._running.slicing import Slicer
-from simopt_rs._running.vectorized import CALL_ROWS, Vectorized
+from simopt_rs._running.vectorized import CALL_ROWS
 from simopt_rs._statistics.estimates import Measure
 
 Setting = Mapping[str, Any]
@@ -48,7 +47,8 @@ class Design:
                 raise InputTypeError(f"A setting must be a dict of values by parameter name, not {x!r}.")
         self.problem = subject if isinstance(subject, Problem) else None
         self.model = self.problem.model if self.problem else subject
-        self.name = self.problem.name if self.problem else model_name(subject)
+        self.kind = kind_of(self.model)
+        self.name = self.problem.name if self.problem else self.kind.name
         self.seed = resolve_seed(seed)
         self.fixed = dict(self.problem.fixed) if self.problem else {}
         self.variables = self.problem.variables if self.problem else {}
@@ -56,7 +56,7 @@ class Design:
         held = {name: value for name, value in (fixed or {}).items() if name in self.variables}
         self.settings = self._completed([{**held, **(x or {})} for x in settings])
         self._names = list(self.settings[0] if self.settings else self.variables)
-        self._assumptions = assumptions(self.fixed, defaults_of(self.model, [*self.fixed, *self._names]), self._names)
+        self._assumptions = assumptions(self.fixed, self.kind.defaults([*self.fixed, *self._names]), self._names)
         self.points = self._points()
         self.shares_numbers = self.problem is None or self.problem.common_random_numbers
         self.is_exact = self.problem is not None and self.problem.deterministic
@@ -65,11 +65,11 @@ class Design:
     def _completed(self, given: list[dict[str, Any]]) -> list[dict[str, Any]]:
         variables = self.variables
         others = list(dict.fromkeys(name for x in given for name in x if name not in variables))
-        if hasattr(self.model, "open_runner"):
+        if self.kind.is_closed_form:
             for name in set(others) - self.fixed.keys():
                 raise unknown_name("variable", name, [*variables, *self.fixed])
-        check_parameters(self.model, list({**variables, **self.fixed, **dict.fromkeys(others)}))
-        usual = defaults_of(self.model, others) | self.fixed
+        self.kind.check_parameters(list({**variables, **self.fixed, **dict.fromkeys(others)}))
+        usual = self.kind.defaults(others) | self.fixed
         settings = []
         for x in given:
             if missing := [name for name in others if name not in x and name not in usual]:
@@ -88,7 +88,7 @@ class Design:
             if not others or len(self.settings) == 1:
                 self.fixed |= {name: self.settings[0][name] for name in others}
                 return self.problem._points({name: x[name] for name in variables} for x in self.settings)
-            if hasattr(self.model, "open_runner"):
+            if self.kind.is_closed_form:
                 raise InputError(f"The settings of {self.name} can differ in its variables only, not in {others[0]}.")
         self.fixed = {name: value for name, value in self.fixed.items() if name not in self._names}
         return PointList(self.settings)
@@ -149,29 +149,20 @@ class Design:
         return design
 
     @contextlib.contextmanager
-    def running(
-        self,
-        engine: str,
-        workers: int | None,
-        executor: Any,
-        timeout: float | None,
-        on_error: str = "raise",
-        checkpoint: PathLike | None = None,
-    ) -> Iterator["Session"]:
+    def running(self, options: RunOptions) -> Iterator["Session"]:
+        options = DEFAULTS | options
+        workers, executor, checkpoint = options["workers"], options["executor"], options["checkpoint"]
         saved = None
         if checkpoint is not None:
             from simopt_rs._experiments.resuming import open_checkpoint
 
-            saved = open_checkpoint(checkpoint, self.model, self.fixed, self.seed, f"{on_error}, timeout {timeout}")
+            tolerance = f"{options['on_error']}, timeout {options['timeout']}"
+            saved = open_checkpoint(checkpoint, self.model, self.fixed, self.seed, tolerance)
         runner = open_runner(
             self.model,
             self.fixed,
             seed=self.seed,
-            engine=engine,
-            workers=workers,
-            executor=executor,
-            on_error=on_error,
-            timeout=timeout,
+            **for_runner(options),
             variables=self.points.point(0) if self.settings else self._names,
             values=self._values(),
             scope=Scope(self.problem, self.settings),
@@ -181,7 +172,7 @@ class Design:
                 from simopt_rs._running.executors import adopt
 
             count = resolve_workers(workers) if executor is None else adopt(executor, workers)[1]
-            self._session = Session(self, runner, Slicer(runner, count, isinstance(self.model, Vectorized), saved))
+            self._session = Session(self, runner, Slicer(runner, count, self.kind.draws_by_call, saved))
             runner.caution(saved.cautions if saved else ())
             try:
                 with saved.inputs.recording() if saved else contextlib.nullcontext():
@@ -230,7 +221,7 @@ class Session:
             return self._batch(places[which], first + numbers)
 
         # A vectorized model's settings share their draws only if each has calls of its own.
-        span = count if isinstance(self._design.model, Vectorized) else len(places) * count
+        span = count if self._design.kind.draws_by_call else len(places) * count
         pieces: list[Outputs] = []
         end = 0
         for offset in range(0, len(places) * count, span):
@@ -250,7 +241,7 @@ class Session:
             numbers, settings = np.divmod(np.arange(start, stop), 2)
             return self._batch(settings, numbers)
 
-        if isinstance(self._design.model, Vectorized):
+        if self._design.kind.draws_by_call:
             for first, setting in itertools.product(range(0, count, _CALLS_ABREAST * CALL_ROWS), (0, 1)):
                 for outputs in self.slices(setting, first, min(_CALLS_ABREAST * CALL_ROWS, count - first)):
                     yield setting, outputs
@@ -258,7 +249,9 @@ class Session:
         done = 0
         for outputs in self.slicer.pieces(rows, 2 * count):
             for setting in (0, 1):
-                yield setting, Outputs(outputs.names, outputs.values[(setting - done) % 2 :: 2])
+                first = (setting - done) % 2
+                failures = {row // 2: error for row, error in outputs.failures.items() if row % 2 == first}
+                yield setting, Outputs(outputs.names, outputs.values[first::2], failures)
             done += len(outputs.values)
 
     def run(self, firsts: NDArray[np.int64], counts: NDArray[np.int64], report: Report) -> Outputs:

@@ -4,7 +4,7 @@ import json
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 
@@ -13,13 +13,13 @@ from simopt_rs._batch import Batch, Outputs
 from simopt_rs._errors import InputError, InputTypeError
 from simopt_rs._experiments.design import Design, Session, Setting
 from simopt_rs._experiments.samples import Sample, describe_failure, first_failure, measures_of
-from simopt_rs._files.text import PathLike
 from simopt_rs._problem import CodedPoints, Problem, Variable, mean
 from simopt_rs._problem.checks import whole_number
 from simopt_rs._problem.labels import label_of, lambda_source
 from simopt_rs._results.front import Front, Point
 from simopt_rs._results.study import BIAS_OF_FAILURES
 from simopt_rs._running import Progress
+from simopt_rs._running.options import RunOptions, study
 from simopt_rs._running.warning import warn
 from simopt_rs._search import NoValidPointError
 from simopt_rs._search.formulas import Formulas
@@ -44,6 +44,7 @@ _FRESH_NUMBERS = 2**30
 """The confirmation's replication numbers begin here, beyond any of the search's."""
 
 
+@study
 def pareto(
     model: Any,
     variables: Mapping[str, Variable] | None = None,
@@ -57,15 +58,8 @@ def pareto(
     start: Setting | None = None,
     common_random_numbers: bool | None = None,
     deterministic: bool | None = None,
-    seed: int | None = 0,
     confidence: float = 0.95,
-    engine: str = "auto",
-    workers: int | None = None,
-    executor: Any = None,
-    timeout: float | None = None,
-    checkpoint: PathLike | None = None,
-    on_error: str = "raise",
-    progress: bool | None = None,
+    **options: Unpack[RunOptions],
 ) -> Front:
     """Search for the settings that no other beats in every objective, then measure them on fresh replications.
 
@@ -80,8 +74,7 @@ def pareto(
         points: The most that the front may have. By default from 5 to 100, growing with the budget.
         start: The setting in use, which is measured beside the front.
 
-    `constraints`, `fixed`, `common_random_numbers` and `deterministic` are as for `Problem`, and the other arguments
-    as for `optimize`.
+    `constraints`, `fixed`, `common_random_numbers` and `deterministic` are as for `Problem`.
     """
     objectives, maximizing = _objectives(minimize, maximize)
     given = {"start": start, "common_random_numbers": common_random_numbers, "deterministic": deterministic}
@@ -96,7 +89,7 @@ def pareto(
             f"{width:,} dimensions allow a budget of {_MOST_CODES // (width + _CODES_OF_A_POINT):,}."
         )
     most, reserve = _confirmation(problem, budget, points)
-    design = Design(problem, [], seed)
+    design = Design(problem, [], options["seed"])
     search = _FrontSearch(problem, objectives, maximizing, most, budget - reserve, design.seed)
 
     def result(settings: list[dict[str, Any]], samples: list[Sample], confirmation: int) -> Front:
@@ -137,8 +130,8 @@ def pareto(
         )
 
     with (
-        design.running(engine, workers, executor, timeout, on_error, checkpoint) as session,
-        Progress(budget, progress, design.name) as shown,
+        design.running(options) as session,
+        Progress(budget, options["progress"], design.name) as shown,
     ):
         try:
             search.run(session, shown)

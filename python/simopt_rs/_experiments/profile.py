@@ -93,7 +93,7 @@ def profile(
             times.append((time.perf_counter() - began) / rows)
             rows = min(max(int(_BATCH_SECONDS / times[-1]), 1), _MOST_ROWS)
 
-    with design.running(engine, 1, None, None) as session:
+    with design.running({"engine": engine, "workers": 1}) as session:
         session.runner.run(repeated(1))  # This settles the engine, and pays for the imports.
         runner = session.runner.here
         samples = sampled(runner, work)

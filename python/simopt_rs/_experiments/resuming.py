@@ -10,8 +10,8 @@ from simopt_rs._batch import Batch, Points
 from simopt_rs._files.text import PathLike
 from simopt_rs._results.assumptions import assumptions
 from simopt_rs._running.checkpoint import Address, Checkpoint, UnusableError
-from simopt_rs._running.interpreted import defaults_of
-from simopt_rs._running.vectorized import CALL_ROWS, Vectorized
+from simopt_rs._running.kinds import kind_of
+from simopt_rs._running.vectorized import CALL_ROWS
 from simopt_rs._search.errors import CheckpointError
 from simopt_rs._search.identity import digest
 from simopt_rs._search.inputs import Inputs, given_values
@@ -22,14 +22,14 @@ def identity_of(model: Any, fixed: Mapping[str, Any], seed: int) -> dict[str, st
     return {
         "model": digest(model),
         "fixed parameters": _digest_of(fixed),
-        "defaults": digest(assumptions({}, defaults_of(model), ())),
+        "defaults": digest(assumptions({}, kind_of(model).defaults(), ())),
         "seed": digest(seed),
     }
 
 
 def open_checkpoint(path: PathLike, model: Any, fixed: Mapping[str, Any], seed: int, tolerance: str) -> Checkpoint:
     addresses = _Addresses()
-    address = addresses.of_calls if isinstance(model, Vectorized) else addresses.of_rows
+    address = addresses.of_calls if kind_of(model).draws_by_call else addresses.of_rows
     try:
         return Checkpoint(
             path, identity_of(model, fixed, seed), Inputs(model, given_values(fixed), path), tolerance, address

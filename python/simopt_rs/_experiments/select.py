@@ -4,7 +4,7 @@ import math
 import warnings
 from collections.abc import Iterable, Mapping
 from itertools import islice
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,13 +14,13 @@ from simopt_rs._errors import InputError, InputTypeError
 from simopt_rs._experiments.design import Design, Session, Setting
 from simopt_rs._experiments.interrupts import partial_on_interrupt
 from simopt_rs._experiments.samples import Sample, mark_constants
-from simopt_rs._files.text import PathLike
 from simopt_rs._problem.checks import number, one_of, whole_number
 from simopt_rs._problem.labels import label_of
 from simopt_rs._results import Finalist
 from simopt_rs._results.selection import Selection
 from simopt_rs._running import Progress
 from simopt_rs._running.arguments import MAX_REPLICATIONS
+from simopt_rs._running.options import RunOptions, study
 from simopt_rs._running.outputs import joined
 from simopt_rs._statistics.estimates import Measure, check_confidence, linearize, student_estimate
 from simopt_rs._statistics.selection import Ending, by_ocba, chance_of_best, with_guarantee
@@ -30,6 +30,7 @@ MAX_ALTERNATIVES = {"ocba": 100_000, "kn": 3_000}
 KN_CAP = 10_000_000
 
 
+@study
 def select_best(
     model: Any,
     alternatives: Iterable[Setting] | Mapping[str, Setting],
@@ -41,13 +42,7 @@ def select_best(
     method: str | None = None,
     confidence: float = 0.95,
     first_replications: int | None = None,
-    seed: int | None = 0,
-    engine: str = "auto",
-    workers: int | None = None,
-    executor: Any = None,
-    timeout: float | None = None,
-    checkpoint: PathLike | None = None,
-    progress: bool | None = None,
+    **options: Unpack[RunOptions],
 ) -> Selection:
     """Select the best of the given settings, then estimate it on fresh replications.
 
@@ -62,8 +57,6 @@ def select_best(
             `confidence`, provided that the best leads by `indifference`. By default "kn" if `indifference` is given.
             For an objective that is 0 or 1 it uses an exact test, and for a skewed one a longer first stage.
         first_replications: What every alternative gets first. By default 10 for OCBA and 20 for KN.
-
-    The other arguments are those of `simulate`.
     """
     method = one_of("method", method or ("ocba" if indifference is None else "kn"), tuple(MAX_ALTERNATIVES))
     if method == "ocba" and (budget is None or indifference is not None):
@@ -71,7 +64,7 @@ def select_best(
     if method == "kn":
         indifference = number("indifference, the least difference that matters,", indifference, 1e-300)
     labels, settings = _listed(alternatives, MAX_ALTERNATIVES[method])
-    design = Design(model, settings, seed)
+    design = Design(model, settings, options["seed"])
     _check_constraints(design, labels)
     measure, maximizing = design.objective(minimize, maximize)
     confidence = check_confidence(confidence)
@@ -113,8 +106,8 @@ def select_best(
 
     with (
         partial_on_interrupt(lambda: result(int(samples.means.argmin()), None, None) if samples.counts.all() else None),
-        design.running(engine, workers, executor, timeout, checkpoint=checkpoint) as session,
-        Progress(total, progress, design.name) as shown,
+        design.running(options) as session,
+        Progress(total, options["progress"], design.name) as shown,
     ):
         samples.draw_from(session, shown)
         if indifference is None:

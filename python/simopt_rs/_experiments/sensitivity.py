@@ -1,23 +1,24 @@
 """What each assumption does to the outputs of a setting, and to its lead over another."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Unpack
 
 from simopt_rs._errors import InputError, InputTypeError
 from simopt_rs._experiments.design import Design, Session, Setting
 from simopt_rs._experiments.interrupts import partial_on_interrupt
 from simopt_rs._experiments.samples import Sample, first_failure, labelled, measures_of
-from simopt_rs._files.text import PathLike
 from simopt_rs._problem import Constraint
 from simopt_rs._problem.checks import listed
 from simopt_rs._results.records import Status
 from simopt_rs._results.sensitivity import Case, Rivalry, Sensitivity, Verdict
 from simopt_rs._running import Progress
+from simopt_rs._running.options import RunOptions, study
 from simopt_rs._statistics.estimates import Estimate, Measure, check_confidence
 
 MAX_VALUES = 1000
 
 
+@study
 def sensitivity(
     model: Any,
     x: Setting | None,
@@ -28,15 +29,8 @@ def sensitivity(
     minimize: Measure | None = None,
     maximize: Measure | None = None,
     fixed: Setting | None = None,
-    seed: int | None = 0,
     confidence: float = 0.95,
-    engine: str = "auto",
-    workers: int | None = None,
-    executor: Any = None,
-    timeout: float | None = None,
-    checkpoint: PathLike | None = None,
-    on_error: str = "raise",
-    progress: bool | None = None,
+    **options: Unpack[RunOptions],
 ) -> Sensitivity:
     """Move each assumption to the ends of its range, one at a time and on common random numbers.
 
@@ -50,12 +44,10 @@ def sensitivity(
         minimize: An output's name or a function of the means. By default a problem's objective.
         maximize: The same, in the other direction.
         fixed: Other parameters, and the assumptions' usual values where the model has no defaults.
-
-    The other arguments are those of `simulate`.
     """
     changes = _changes(ranges)
     sides = _sides(x, against, ranges)
-    design = Design(model, [{**side, **case} for case in [{}, *changes] for side in sides], seed, fixed)
+    design = Design(model, [{**side, **case} for case in [{}, *changes] for side in sides], options["seed"], fixed)
     measure, maximizing = None, None
     if design.problem or against is not None or minimize is not None or maximize is not None:
         measure, maximizing = design.objective(minimize, maximize)
@@ -133,8 +125,8 @@ def sensitivity(
 
     with (
         partial_on_interrupt(so_far),
-        design.running(engine, workers, executor, timeout, on_error, checkpoint) as session,
-        Progress(each * runs, progress, design.name) as shown,
+        design.running(options) as session,
+        Progress(each * runs, options["progress"], design.name) as shown,
     ):
         run(session, len(design.settings))
         if runs > len(design.settings):

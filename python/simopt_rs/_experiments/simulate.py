@@ -3,7 +3,7 @@
 import math
 import warnings
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,12 +13,12 @@ from simopt_rs._errors import InputError
 from simopt_rs._experiments.design import Design, Setting
 from simopt_rs._experiments.interrupts import partial_on_interrupt
 from simopt_rs._experiments.samples import describe_failure
-from simopt_rs._files.text import PathLike
 from simopt_rs._problem.checks import number, whole_number
 from simopt_rs._problem.labels import label_of
 from simopt_rs._results import Runs
 from simopt_rs._running import Progress
 from simopt_rs._running.arguments import MAX_REPLICATIONS
+from simopt_rs._running.options import RunOptions, study
 from simopt_rs._running.outputs import joined
 from simopt_rs._statistics.estimates import Estimate, Measure, check_confidence, estimate_mean, linearize
 from simopt_rs._statistics.shapes import TRUSTED, are_chances, are_mostly_tied, replications_for_normality, skewness_of
@@ -34,24 +34,18 @@ _SKEWED, _AMPLE = 0.8, 10
 The samples that stop too soon are those that understate their skewness, so both are generous."""
 
 
+@study
 def simulate(
     model: Any,
     x: Setting | None = None,
     replications: int | None = None,
     *,
-    seed: int | None = 0,
     precision: float | None = None,
     relative_precision: float | None = None,
     output: Measure | None = None,
     confidence: float = 0.95,
     first_replication: int = 0,
-    engine: str = "auto",
-    workers: int | None = None,
-    executor: Any = None,
-    timeout: float | None = None,
-    checkpoint: PathLike | None = None,
-    on_error: str = "raise",
-    progress: bool | None = None,
+    **options: Unpack[RunOptions],
 ) -> Runs:
     """Run independent replications of a model, or of a problem's model, at one setting.
 
@@ -61,22 +55,14 @@ def simulate(
         model: A model or a `Problem`.
         x: Values by parameter name. A problem's `start` and `fixed`, and the model's defaults, fill in the rest.
         replications: How many, 100 by default. With a precision it is the cap, 100,000 by default.
-        seed: Fixes every draw. None draws a seed, which the result records.
         precision: Replicate until the interval's half-width is at most this.
         relative_precision: The same as a share of the mean, such as 0.05.
         output: What the precision applies to: a name or a function of the means. By default a problem's objective,
             or else every output.
         confidence: The level of the intervals.
         first_replication: The number to begin with, to extend earlier runs or to repeat one that failed.
-        engine: "auto", "native" or "simpy".
-        workers: Threads or processes. By default all cores.
-        executor: A `concurrent.futures.Executor` or a Dask `Client` to run on.
-        timeout: Seconds after which a replication has failed. With one, the model runs in worker processes only.
-        checkpoint: A file in which the replications are saved every few seconds. Those that it holds are not run again.
-        on_error: "raise" stops at a failing replication. "reject" leaves it out and counts it.
-        progress: By default it shows in a terminal or a notebook.
     """
-    design = Design(model, [x], seed)
+    design = Design(model, [x], options["seed"])
     measure = output if output is not None or design.problem is None else design.problem.objective
     target = _Target.of(precision, relative_precision)
     if replications is None:
@@ -96,8 +82,8 @@ def simulate(
         partial_on_interrupt(
             lambda: result() if any(len(each.failures) < len(each.values) for each in pieces) else None
         ),
-        design.running(engine, workers, executor, timeout, on_error, checkpoint) as session,
-        Progress(cap, progress, design.name) as shown,
+        design.running(options) as session,
+        Progress(cap, options["progress"], design.name) as shown,
     ):
         while done < wanted:
             for piece in session.slices(0, first + done, wanted - done):

@@ -3,25 +3,26 @@
 import itertools
 import math
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, Unpack
 
 from simopt_rs._batch import Outputs
 from simopt_rs._errors import InputError, InputTypeError, unknown_name
 from simopt_rs._experiments.design import Design, Setting
 from simopt_rs._experiments.interrupts import partial_on_interrupt
 from simopt_rs._experiments.samples import Sample, first_failure, labelled, measures_of
-from simopt_rs._files.text import PathLike
 from simopt_rs._problem.checks import listed, whole_number
 from simopt_rs._results.export import plain
 from simopt_rs._results.layout import show_setting
 from simopt_rs._results.sweep import Scenario, Sweep
 from simopt_rs._running import Progress
+from simopt_rs._running.options import RunOptions, study
 from simopt_rs._running.outputs import unrun
 from simopt_rs._statistics.estimates import Measure, check_confidence
 
 MAX_SCENARIOS = 100_000
 
 
+@study
 def sweep(
     model: Any,
     scenarios: Mapping[str, Any] | Iterable[Setting],
@@ -30,15 +31,8 @@ def sweep(
     baseline: Setting | str | int = 0,
     fixed: Setting | None = None,
     output: Measure | None = None,
-    seed: int | None = 0,
     confidence: float = 0.95,
-    engine: str = "auto",
-    workers: int | None = None,
-    executor: Any = None,
-    timeout: float | None = None,
-    checkpoint: PathLike | None = None,
-    on_error: str = "raise",
-    progress: bool | None = None,
+    **options: Unpack[RunOptions],
 ) -> Sweep:
     """Simulate every scenario on common random numbers, and compare each with a baseline.
 
@@ -55,11 +49,11 @@ def sweep(
         output: What comes first in tables and plots: a name or a function of the means. By default a problem's
             objective, or else the first output.
 
-    The other arguments are those of `simulate`. A scenario that breaks a constraint on the variables is not simulated.
+    A scenario that breaks a constraint on the variables is not simulated.
     """
     axes, labels, settings = _scenarios(scenarios)
     count = len(settings)
-    design = Design(model, [*settings, baseline] if isinstance(baseline, Mapping) else settings, seed, fixed)
+    design = Design(model, [*settings, baseline] if isinstance(baseline, Mapping) else settings, options["seed"], fixed)
     base = _place_of(baseline, labels, design)
     varied = list(dict.fromkeys(name for x in [*settings, baseline] if isinstance(x, Mapping) for name in x))
     labels += [show_setting({name: x[name] for name in varied}) for x in design.settings[len(labels) :]]
@@ -108,8 +102,8 @@ def sweep(
 
     with (
         partial_on_interrupt(so_far),
-        design.running(engine, workers, executor, timeout, on_error, checkpoint) as session,
-        Progress(each * len(order), progress, design.name) as shown,
+        design.running(options) as session,
+        Progress(each * len(order), options["progress"], design.name) as shown,
     ):
         for at, outputs in zip(order, session.each(order, each, shown.update), strict=True):
             take(at, outputs)

@@ -10,7 +10,7 @@ from simopt_rs._errors import unknown_name
 from simopt_rs._results import plots
 from simopt_rs._results.export import Columns, estimate_columns, plain, scalars_among
 from simopt_rs._results.layout import Block, Drawing, Table, show_interval, show_level, show_p, show_setting
-from simopt_rs._results.study import Study
+from simopt_rs._results.study import Study, failure_notes
 from simopt_rs._statistics.estimates import Estimate
 
 
@@ -39,6 +39,8 @@ class Comparison(Study):
     outputs: dict[str, Pair]
     seed: int
     engine: str
+    failures: int = 0
+    first_failure: str = ""
 
     @property
     def difference(self) -> Estimate:
@@ -103,7 +105,9 @@ class Comparison(Study):
             for name, pair in self._pairs().items()
         ]
         header = ("output", "A", "B", "A - B", f"{show_level(self.difference.confidence)} interval", "p")
-        return [Table((), facts), Table(header, rows, numeric=range(1, 6)), *([] if full else [self._answer()])]
+        total = self.value.a.replications + self.value.b.replications + self.failures
+        notes = failure_notes(self.failures, total, self.first_failure)
+        return [Table((), facts), Table(header, rows, numeric=range(1, 6)), *notes, *([] if full else [self._answer()])]
 
     def _fields(self) -> dict[str, Any]:
         verdict = {"difference": self.difference, "p_value": self.p_value, "significant": self.significant}

@@ -2,9 +2,10 @@
 
 import functools
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from simopt_rs._results import plots
+from simopt_rs._results.answer import Answer
 from simopt_rs._results.export import setting_columns
 from simopt_rs._results.layout import (
     Block,
@@ -27,9 +28,6 @@ from simopt_rs._results.records import Baseline, ConstraintCheck
 from simopt_rs._results.study import limit_in_words
 from simopt_rs._statistics.estimates import Estimate
 
-if TYPE_CHECKING:
-    from simopt_rs._results.result import Result
-
 _MOST_NAMED = 4
 """The opening sentence names so many variables. The table below it has them all."""
 _FLAT_SHARE = 0.05
@@ -39,7 +37,7 @@ _MOST_RANGES = 20
 _STATUSES = {"met": "Kept", "missed": "Not kept", "undecided": "Too close to call"}
 
 
-def decision_report(result: "Result") -> list[Block]:
+def decision_report(result: Answer) -> list[Block]:
     sections: dict[str, list[Block]] = {
         "Today and proposed" if result.start else "The proposed setting": _side_by_side(result),
         "Limits": _limits(result),
@@ -58,7 +56,7 @@ def decision_report(result: "Result") -> list[Block]:
     return blocks
 
 
-def _answer(result: "Result") -> str:
+def _answer(result: Answer) -> str:
     name, value, today = _named(result), show_estimate(result.value), result.baseline
     setting = _some([f"{name} = {_brief(value)}" for name, value in result.x.items()])
     if not result.feasible:
@@ -87,7 +85,7 @@ def _answer(result: "Result") -> str:
     return f"Change {_some(moves)}: {effect}."
 
 
-def _named(result: "Result") -> str:
+def _named(result: Answer) -> str:
     return "the objective" if result.objective == "objective" else result.objective
 
 
@@ -101,7 +99,7 @@ def _some(parts: list[str]) -> str:
     return listed(parts if more <= 1 else [*parts[:_MOST_NAMED], f"{more} more variables"])
 
 
-def _side_by_side(result: "Result") -> list[Block]:
+def _side_by_side(result: Answer) -> list[Block]:
     today = result.baseline
     if result.start is None:
         blocks: list[Block] = [Table(("variable", "proposed"), [(name, show_value(x)) for name, x in result.x.items()])]
@@ -135,7 +133,7 @@ def _move(before: Any, after: Any) -> str:
     return f"{after - before:+.6g}" if are_numbers([before, after]) else "changed"
 
 
-def _changes(result: "Result", today: Baseline) -> Table:
+def _changes(result: Answer, today: Baseline) -> Table:
     proposed = result._measures(result.value, result.outputs)
     before = dict(zip(proposed, result._measures(today.value, today.outputs).values(), strict=True))
     changes = dict(zip(proposed, result._measures(today.change, today.changes).values(), strict=True))
@@ -160,7 +158,7 @@ def _status(check: ConstraintCheck) -> str:
     return f"{_STATUSES[check.status]}: {show_estimate(check.value)}" if check.value else _STATUSES[check.status]
 
 
-def _limits(result: "Result") -> list[Block]:
+def _limits(result: Answer) -> list[Block]:
     if not result.constraints:
         return []
     today = result.baseline.constraints if result.baseline else []
@@ -173,7 +171,7 @@ def _limits(result: "Result") -> list[Block]:
     return blocks
 
 
-def _flatness(result: "Result") -> list[Block]:
+def _flatness(result: Answer) -> list[Block]:
     columns = result.contenders.columns
     if not columns or not result.value.replications:
         return []
@@ -226,7 +224,7 @@ def _spread(column: Sequence[Any], rows: list[int], proposed: Any) -> str:
     return ", ".join(distinct[:8]) + (", ..." if len(distinct) > 8 else "")
 
 
-def _alternatives(result: "Result") -> list[Block]:
+def _alternatives(result: Answer) -> list[Block]:
     def reading(change: Estimate, feasible: bool) -> str:
         if not feasible:
             return "misses a limit"
@@ -249,7 +247,7 @@ def _differences(x: Mapping[str, Any], proposed: Mapping[str, Any]) -> str:
     )
 
 
-def _basis(result: "Result") -> str:
+def _basis(result: Answer) -> str:
     model = "The figures are those of the model, and hold for the real system only as far as the model does."
     if not result.confirmed or result.value.replications < 2:
         return model

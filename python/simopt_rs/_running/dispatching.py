@@ -14,7 +14,7 @@ from simopt_rs._alarm import GLANCE, OutOfTime
 from simopt_rs._batch import Batch, Outputs, Runner
 from simopt_rs._errors import ReplicationTimeoutError, WorkerDiedError
 from simopt_rs._files import opening
-from simopt_rs._running.placement import Piece, RunOptions
+from simopt_rs._running.placement import Piece, WorkOptions
 from simopt_rs._running.points import detached, rows_of
 from simopt_rs._running.shipping import Sender
 from simopt_rs._running.vectorized import CALL_ROWS, VectorizedRunner, halves
@@ -39,7 +39,7 @@ class Dispatcher:
         sender: Sender,
         runner: Runner,
         workers: int,
-        options: RunOptions,
+        options: WorkOptions,
         *,
         shortest_chunk: float,
         row_seconds: float | None = None,

@@ -11,7 +11,7 @@ from simopt_rs._errors import InputTypeError, SimoptError
 from simopt_rs._running.arguments import resolve_workers
 from simopt_rs._running.dispatching import Dispatcher, result_of
 from simopt_rs._running.pickling import SameProcess, pack
-from simopt_rs._running.placement import RunOptions
+from simopt_rs._running.placement import WorkOptions
 from simopt_rs._running.pool import Pool, run_watched
 from simopt_rs._running.shipping import Sender, run_parcel
 
@@ -32,7 +32,7 @@ def adopt(executor: Any, workers: int | None) -> tuple[Executor, int]:
     return executor, size if size and workers is None else resolve_workers(workers)
 
 
-def _packed(runner: Runner, opener: Callable[[], Runner], options: RunOptions) -> Sender:
+def _packed(runner: Runner, opener: Callable[[], Runner], options: WorkOptions) -> Sender:
     try:
         return Sender(*pack(runner, options.values), opener)
     except Exception as error:
@@ -45,7 +45,7 @@ def _packed(runner: Runner, opener: Callable[[], Runner], options: RunOptions) -
 class OnExecutor:
     """Runs what `opener` gives on the user's executor, which stays its owner's to shut down."""
 
-    def __init__(self, opener: Callable[[], Runner], options: RunOptions) -> None:
+    def __init__(self, opener: Callable[[], Runner], options: WorkOptions) -> None:
         executor, workers = adopt(options.executor, options.workers)
         self.runner = opener()
         self._pool = None
@@ -72,7 +72,7 @@ class OnExecutor:
 class InProcesses:
     """Runs copies of a runner in local processes, whose prints and warnings appear in this one."""
 
-    def __init__(self, runner: Runner, options: RunOptions, row_seconds: float | None = None) -> None:
+    def __init__(self, runner: Runner, options: WorkOptions, row_seconds: float | None = None) -> None:
         if getattr(sys, "frozen", False) or not sys.executable:
             raise SimoptError("This program cannot start a Python interpreter for a worker.")
         self.runner = runner

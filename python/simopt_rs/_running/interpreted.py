@@ -143,14 +143,3 @@ def check_callable(function: Any, names: Iterable[str]) -> None:
                 if name not in known:
                     raise unknown_name("parameter", name, known) from None
         raise InputError(f"The model cannot be called with the given parameters: {error}.") from None
-
-
-def defaults_of(model: Any, names: Iterable[str] = ()) -> dict[str, Any]:
-    """The parameters that a model can do without, and their values. A script may know `names` by other spellings."""
-    if isinstance(model, Simulation):
-        return model._defaults(list(names))
-    try:
-        parameters = list(inspect.signature(getattr(model, "function", model)).parameters.values())[1:]
-    except (TypeError, ValueError):
-        return {}
-    return {each.name: each.default for each in parameters if each.default is not each.empty}

@@ -18,7 +18,7 @@ class Piece(NamedTuple):
 
 
 @dataclass(frozen=True)
-class RunOptions:
+class WorkOptions:
     """`values` are the objects that settings may hold. They travel with the model, and so keep their identity."""
 
     values: list[Any]

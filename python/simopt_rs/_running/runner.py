@@ -11,21 +11,19 @@ from typing import Any
 
 from simopt_rs._alarm import NEVER, OutOfTime
 from simopt_rs._batch import Batch, Outputs, Runner
-from simopt_rs._errors import FallbackWarning, InputError, UnsupportedError, unknown_name
+from simopt_rs._errors import FallbackWarning, UnsupportedError, unknown_name
 from simopt_rs._problem.checks import number
 from simopt_rs._problem.scope import Scope
 from simopt_rs._running import draws
 from simopt_rs._running.arguments import resolve_workers
-from simopt_rs._running.interpreted import CallableRunner, SimpyRunner, check_callable
+from simopt_rs._running.kinds import Kind, kind_of
 from simopt_rs._running.outputs import aligned, joined, unrun
-from simopt_rs._running.placement import Placement, RunOptions, Unseen
+from simopt_rs._running.placement import Placement, Unseen, WorkOptions
 from simopt_rs._running.points import rows_of
 from simopt_rs._running.premises import Premises
 from simopt_rs._running.rechecks import EarlyReplication, NativeFailures
 from simopt_rs._running.spreading import Spreading, runs_python
-from simopt_rs._running.vectorized import Vectorized, VectorizedRunner
 from simopt_rs._running.warning import warn
-from simopt_rs.modeling import Model, Simulation
 
 ENGINES = ("auto", "native", "simpy")
 ON_ERROR = ("raise", "reject")
@@ -68,45 +66,16 @@ def open_runner(
     if on_error not in ON_ERROR:
         raise unknown_name("on_error", on_error, ON_ERROR)
     resolve_workers(workers)
-    names = tuple(variables)
-    check_parameters(model, list(dict.fromkeys([*fixed, *names])))
+    names, kind = tuple(variables), kind_of(model)
+    kind.check_parameters(list(dict.fromkeys([*fixed, *names])))
     timeout = None if timeout is None else number("timeout", timeout, 1e-3)
-    if hasattr(model, "open_runner"):  # A closed form neither hangs nor dies.
+    if kind.is_closed_form:
         timeout = None
-    if isinstance(model, Simulation) and on_error == "raise" and executor is None and timeout is None:
-        for message in model._check_values(({**fixed, **x} for x in scope.extremes()), [*fixed, *names]):
+    if on_error == "raise" and executor is None and timeout is None:
+        for message in kind.check_values(({**fixed, **x} for x in scope.extremes()), [*fixed, *names]):
             warn(message)
-    options = RunOptions(list(values), workers, executor, on_error == "raise", timeout)
-    return ModelRunner(model, fixed, names, seed, engine, options, scope)
-
-
-def check_parameters(model: Any, names: list[str]) -> None:
-    if isinstance(model, Simulation):
-        model._check_parameters(names)
-    elif not hasattr(model, "open_runner"):
-        check_callable(model, names)
-
-
-def model_name(model: Any) -> str:
-    name = str(getattr(model, "name", None) or getattr(model, "__name__", type(model).__name__))
-    return "model" if name == "<lambda>" else name
-
-
-def _open_here(
-    model: Any, fixed: Mapping[str, Any], variables: tuple[str, ...], seed: int, engine: str, stop: bool, threads: int
-) -> Runner:
-    if isinstance(model, Simulation):
-        if engine == "simpy":
-            return SimpyRunner(model, fixed, seed, stop)
-        return model._native(fixed, variables, seed, threads, stop)
-    if hasattr(model, "open_runner"):
-        runner: Runner = model.open_runner(fixed, seed, threads)
-        return runner
-    if engine != "auto":
-        raise InputError(f"engine={engine!r} needs a @so.model function, and {model_name(model)} is a plain one.")
-    if isinstance(model, Vectorized):
-        return VectorizedRunner(model, fixed, seed, stop)
-    return CallableRunner(model, fixed, seed, stop)
+    options = WorkOptions(list(values), workers, executor, on_error == "raise", timeout)
+    return ModelRunner(kind, fixed, names, seed, engine, options, scope)
 
 
 class ModelRunner:
@@ -114,32 +83,31 @@ class ModelRunner:
 
     def __init__(
         self,
-        model: Any,
+        kind: Kind,
         fixed: Mapping[str, Any],
         variables: tuple[str, ...],
         seed: int,
         engine: str,
-        options: RunOptions,
+        options: WorkOptions,
         scope: Scope,
     ) -> None:
         self.cautions: tuple[str, ...] = ()
-        self._model = model
+        self._kind = kind
         self._fixed = fixed
         self._variables = variables
         self._seed = seed
         self._options = options
-        self._simulation = isinstance(model, Simulation)
-        self._may_fall_back = engine == "auto" and self._simulation
+        self._may_fall_back = engine == "auto" and self._kind.is_simulation
         self._names: tuple[str, ...] = ()
         self._early = EarlyReplication()
         self._native_failures = NativeFailures()
         self._scope = scope
         # A closed form has no premises, and the draws of a vectorized model depend on its batches.
-        self._premises = None if hasattr(model, "open_runner") or isinstance(model, Vectorized) else Premises()
+        self._premises = None if kind.is_closed_form or kind.draws_by_call else Premises()
         self._has_compared_draws = False
         self._rows = 0
         self._began = time.perf_counter()
-        for message in model._warnings(fixed) if self._simulation else ():
+        for message in kind.warnings(fixed):
             warn(message)
         try:
             self._place = self._open(engine)
@@ -158,7 +126,7 @@ class ModelRunner:
     def _open(self, engine: str) -> Placement:
         options = self._options
         opener = functools.partial(
-            _open_here, self._model, self._fixed, self._variables, self._seed, engine, options.stop_on_failure
+            self._kind.open, self._fixed, self._variables, self._seed, engine, options.stop_on_failure
         )
         if options.executor is None and options.timeout is None:
             return Spreading(opener(resolve_workers(options.workers)), options)
@@ -172,7 +140,7 @@ class ModelRunner:
         if not self._may_fall_back:
             raise error
         self._may_fall_back = False
-        name = model_name(self._model)
+        name = self._kind.name
         warn(f"{name} runs on SimPy, which is slower.\n{error}\nWhat runs natively: {_SUBSET_PAGE}", FallbackWarning)
         self._early = EarlyReplication()
         return self._open("simpy")
@@ -199,17 +167,14 @@ class ModelRunner:
 
     def _compare_draws(self, premises: Premises) -> None:
         def watched(row: Batch) -> draws.Draws:
-            runner = _open_here(self._model, self._fixed, self._variables, self._seed, engine, True, 1)
+            runner = self._kind.open(self._fixed, self._variables, self._seed, engine, True, 1)
             with draws.watching() as seen, contextlib.suppress(Exception):
-                (Unseen(runner) if self._simulation else runner).run(row)
+                (Unseen(runner) if self._kind.is_simulation else runner).run(row)
             return seen
 
-        engine = "simpy" if self._simulation else "auto"
-        if self._simulation:  # The native engine's own generators all follow the replication, if they are let.
-            may_draw = runs_python(self._place.runner) or self._model._keeps_seeds
-        else:
-            may_draw = draws.may_draw_by_itself(self._model)
-        if may_draw and not self.cautions and (caution := premises.same_draws(model_name(self._model), watched)):
+        engine = "simpy" if self._kind.is_simulation else "auto"
+        may_draw = self._kind.may_draw_by_itself(runs_python(self._place.runner))
+        if may_draw and not self.cautions and (caution := premises.same_draws(self._kind.name, watched)):
             self.caution([caution])
 
     def _run_unless_declined(self, batch: Batch, deadline: float, done: list[Outputs]) -> bool:
@@ -222,7 +187,7 @@ class ModelRunner:
                     self.caution(outputs.cautions)
                 if outputs.failures:
                     outputs = self._reported(rows_of(batch, start, first), outputs, deadline)
-                if self._simulation and self._early.wanted:
+                if self._kind.is_simulation and self._early.wanted:
                     self._early.offer(rows_of(batch, start, first), piece)
                 done.append(outputs)
         except UnsupportedError as error:
@@ -254,9 +219,9 @@ class ModelRunner:
 
         failures = dict(sorted(outputs.failures.items()))
         for row, error in failures.items():
-            if self._simulation and self.engine == "native":
+            if self._kind.is_simulation and self.engine == "native":
                 theirs = self._native_failures.confirmed(error, rows_of(batch, row, row + 1), on_simpy)
-                if theirs is not None and not isinstance(self._model, Model):  # A script fails in Python's own words.
+                if theirs is not None and self._kind.fails_in_pythons_words:
                     error = failures[row] = theirs
             if not any(note.startswith(_NOTE) for note in getattr(error, "__notes__", ())):
                 point = batch.points.point(int(batch.point_indices[row]))
@@ -267,8 +232,8 @@ class ModelRunner:
 
     def _recipe(self, point: dict[str, Any], replication: int) -> str:
         x = "{" + ", ".join(f"{name!r}: {_BRIEF.repr(value)}" for name, value in point.items()) + "}"
-        where = f"{_NOTE}{replication} of {model_name(self._model)}, with seed {self._seed} and x = {x}."
-        if isinstance(self._model, Vectorized):
+        where = f"{_NOTE}{replication} of {self._kind.name}, with seed {self._seed} and x = {x}."
+        if self._kind.draws_by_call:
             return where
         subject = "problem" if self._fixed else "model"
         call = f"so.simulate({subject}, x, replications=1, seed={self._seed}, first_replication={replication})"
@@ -278,15 +243,17 @@ class ModelRunner:
         """Call this at a study's normal end. It looks for state that was left over, and for variables that are idle."""
         rerun = functools.partial(self._rerun, deadline=deadline)
         with contextlib.suppress(OutOfTime):
-            if self._simulation and runs_python(self._place.runner):
+            if self._kind.is_simulation and runs_python(self._place.runner):
                 if self._early.differs(rerun, self._rows, time.perf_counter() - self._began):
-                    self.caution([_NOT_REPEATED.format(name=model_name(self._model))])
+                    self.caution([_NOT_REPEATED.format(name=self._kind.name)])
             if self._premises and not self.cautions:
-                echoes = self._model._outputs_naming if self._simulation else lambda name: (name,)
-                self.caution(self._premises.idle_variables(self._scope, echoes, rerun, self._rows, self._simulation))
+                echoes = self._kind.outputs_naming
+                self.caution(
+                    self._premises.idle_variables(self._scope, echoes, rerun, self._rows, self._kind.is_simulation)
+                )
 
     def _rerun(self, row: Batch, deadline: float) -> Outputs:
-        if self._simulation:
+        if self._kind.is_simulation:
             return self._place.rerun(row, deadline)
         return joined([piece.outputs for piece in self._place.pieces(row, deadline)])
 

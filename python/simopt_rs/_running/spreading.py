@@ -8,7 +8,7 @@ from simopt_rs._alarm import NEVER, Alarm
 from simopt_rs._batch import Batch, Outputs, Runner
 from simopt_rs._running.arguments import resolve_workers
 from simopt_rs._running.interpreted import CallableRunner, SimpyRunner
-from simopt_rs._running.placement import Piece, RunOptions, Unseen
+from simopt_rs._running.placement import Piece, Unseen, WorkOptions
 from simopt_rs._running.points import rows_of
 from simopt_rs._running.vectorized import VectorizedRunner
 from simopt_rs._running.warning import warn
@@ -31,7 +31,7 @@ def runs_python(runner: Runner) -> bool:
 
 
 class Spreading:
-    def __init__(self, runner: Runner, options: RunOptions) -> None:
+    def __init__(self, runner: Runner, options: WorkOptions) -> None:
         self.runner = runner
         self._options = options
         self._workers = resolve_workers(options.workers)

@@ -17,7 +17,7 @@ from simopt_rs._results import Result
 from simopt_rs._results.assumptions import assumptions
 from simopt_rs._results.records import TrialTable
 from simopt_rs._running import resolve_seed
-from simopt_rs._running.interpreted import defaults_of
+from simopt_rs._running.kinds import kind_of
 from simopt_rs._running.outputs import aligned
 from simopt_rs._search import checkpoint, identity
 from simopt_rs._search.base import MAX_BUDGET, Driver, Solver
@@ -69,7 +69,7 @@ class Search:
         self._start = start_codes(problem, problem.start if start is None else start)
         self._target = None if target is None else number("target", target)
         self._formulas = Formulas(problem)
-        usual = defaults_of(problem.model, [*problem.fixed, *problem.variables])
+        usual = kind_of(problem.model).defaults([*problem.fixed, *problem.variables])
         self._assumptions = assumptions(problem.fixed, usual, problem.variables)
         self._setup = {
             "variables": [variable.block() for variable in problem.variables.values()],

@@ -3,11 +3,10 @@
 import contextlib
 import dataclasses
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, Unpack
 
 from simopt_rs._alarm import OutOfTime
 from simopt_rs._errors import InputError, SimoptError
-from simopt_rs._files.text import PathLike
 from simopt_rs._problem import Problem
 from simopt_rs._problem.checks import number
 from simopt_rs._problem.scope import Scope
@@ -15,7 +14,8 @@ from simopt_rs._results import Result, StopReason
 from simopt_rs._results.study import BIAS_OF_FAILURES
 from simopt_rs._running import ModelRunner, Progress, open_runner
 from simopt_rs._running.arguments import resolve_workers
-from simopt_rs._running.vectorized import Vectorized
+from simopt_rs._running.kinds import kind_of
+from simopt_rs._running.options import RunOptions, for_runner, study
 from simopt_rs._running.warning import warn
 from simopt_rs._search.base import MAX_BUDGET, Solver
 from simopt_rs._search.closed_form import ClosedFormModel
@@ -25,24 +25,18 @@ from simopt_rs._search.pacing import Forecast, Pacer, Saver
 from simopt_rs._search.search import USUAL_BUDGET, Search
 
 
+@study
 def optimize(
     problem: Problem,
     solver: str | Solver = "auto",
     *,
     budget: int | None = None,
-    seed: int | None = 0,
     start: Mapping[str, Any] | None = None,
     time_limit: float | None = None,
     confirmation: int | None = None,
     warm_start: Any = None,
     target: float | None = None,
-    engine: str = "auto",
-    workers: int | None = None,
-    executor: Any = None,
-    timeout: float | None = None,
-    checkpoint: PathLike | None = None,
-    on_error: str = "raise",
-    progress: bool | None = None,
+    **options: Unpack[RunOptions],
 ) -> Result:
     """Search for the best setting, then measure it on replications that the search never saw.
 
@@ -52,7 +46,6 @@ def optimize(
         problem: What to optimize.
         solver: A name such as "auto" or "pbil", or an object such as `so.PSO(particles=100)`.
         budget: The most replications to spend, the ending included. 10,000 by default, unless there is a time limit.
-        seed: Fixes the result, on any number of workers. None draws one, which the result reports.
         start: A setting to begin from and to compare the answer with. By default the problem's.
         time_limit: Seconds in which to finish, the ending included. If it binds, the result depends on the machine.
         confirmation: Replications for the ending, by default about a tenth of the budget, and up to half where a
@@ -60,14 +53,8 @@ def optimize(
         warm_start: An earlier result, sweep or table of trials, whose best settings are tried first. Its values enter
             no interval, so the model may have changed since.
         target: Stop once fresh replications show the objective to be this good, within the limits.
-        engine: "auto", "native" or "simpy".
-        workers: Threads or processes, which also share a large swarm's own work. By default one for each core.
-        executor: A `concurrent.futures.Executor` or a Dask client on which to run the replications.
-        timeout: Seconds after which a replication has failed. With one, the model runs in worker processes only.
-        checkpoint: A file to save the search in, and to resume from if it is there, also with a larger budget.
-        on_error: "raise" a replication's error, or "reject" it and go on. Settings that keep failing are dropped.
-        progress: Whether to show it. By default in a terminal or a notebook only.
     """
+    checkpoint, executor = options["checkpoint"], options["executor"]
     if time_limit is not None:
         time_limit = number("time_limit", time_limit, 1e-3)
     replans = checkpoint is None or budget is None
@@ -78,7 +65,7 @@ def optimize(
         problem,
         solver,
         budget=budget,
-        seed=seed,
+        seed=options["seed"],
         start=start,
         confirmation=confirmation,
         warm_start=warm_start,
@@ -93,11 +80,7 @@ def optimize(
         problem.model,
         problem.fixed,
         seed=search.seed,
-        engine=engine,
-        workers=workers,
-        executor=executor,
-        on_error=on_error,
-        timeout=timeout,
+        **for_runner(options),
         variables=problem.variables,
         values=problem._options(),
         scope=Scope(problem),
@@ -105,13 +88,17 @@ def optimize(
     runner.caution(search._cautions)
     recording = search._inputs.recording() if search._inputs else contextlib.nullcontext()
     if executor is None:
-        search._session.use_workers(resolve_workers(workers))
+        search._session.use_workers(resolve_workers(options["workers"]))
     # A vectorized call's rows share a generator, so its batches must not be cut by the clock.
-    cuts = executor is None and not isinstance(problem.model, Vectorized)
+    cuts = executor is None and not kind_of(problem.model).draws_by_call
     pacer = Pacer(search, saver, time_limit, cuts=cuts, replans=replans)
     forecast = Forecast(pacer) if is_unplanned else None
     try:
-        with recording, contextlib.closing(runner), Progress(search.budget, progress, problem.name) as display:
+        with (
+            recording,
+            contextlib.closing(runner),
+            Progress(search.budget, options["progress"], problem.name) as display,
+        ):
             advance = _advancer(search, runner, pacer, stays_in_rust=executor is None)
             while not search.done:
                 advance()

@@ -61,4 +61,6 @@ def served_within(resource: Any, time: float, after: float = 0, side: str = "bot
     return _of_each(resource, read)
 
 
-MEASURES = {each.__name__: each for each in (utilization, mean_level, mean_queue, waiting_times, mean_wait, served_within)}
+MEASURES = {
+    each.__name__: each for each in (utilization, mean_level, mean_queue, waiting_times, mean_wait, served_within)
+}

@@ -208,8 +208,8 @@ class _Names(ast.NodeTransformer):
         if (name := _setting_in(node) or "") in self._settings and _names.callee(node) not in self._known:
             return _names.expression(self._settings[name], node)
         # A script may well have a variable `utilization`, which it cannot have meant to call.
-        if (name := _measure_in(node)) and all(isinstance(each, ast.Name) for each in self._known.get(name, ())):
-            node.func = _names.expression(f"_so_{name.removeprefix('_so_')}", node)
+        if (called := _measure_in(node)) and all(isinstance(each, ast.Name) for each in self._known.get(called, ())):
+            node.func = _names.expression(f"_so_{called.removeprefix('_so_')}", node)
             node.args[:1] = [self._resource(each) for each in node.args[:1]]
         return self.generic_visit(node)
 
