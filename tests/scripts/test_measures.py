@@ -82,10 +82,10 @@ def test_a_queue_agrees_with_erlangs_formula_with_the_scripts_own_waits_and_betw
 def test_stores_containers_and_resources_inside_objects_are_measured_by_name(write, engine):
     expected = {
         "mean_level(run.belt)": 1.9,
-        "utilization(run.belt, after=0.5)": (0.5 + 18) / 19,
-        "mean_queue(run.belt, side='put')": 0.3,
-        "mean_queue(run.belt, side='get')": 0,
-        "mean_wait(run.belt, side='put')": 1.5,
+        "utilization(belt, after=0.5)": (0.5 + 18) / 19,
+        "mean_queue(belt, side='put')": 0.3,
+        "mean_queue(belt, side='get')": 0,
+        "mean_wait(belt, side='put')": 1.5,
         "mean_level(tank)": (4 * 6 + 3 * 4) / 10,
         "mean_queue(tank, after=5)": 0.2,
         "max(waiting_times(tank))": 2,

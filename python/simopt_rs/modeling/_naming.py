@@ -2,14 +2,12 @@
 
 import ast
 import functools
+import itertools
 import linecache
 import sys
 from types import FrameType
 
 from simopt_rs import _syntax
-
-KINDS = ("Resource", "Store", "Container")
-"""How the names of SimPy's classes end, and those of most subclasses."""
 
 
 def name_of_new(resource: object) -> str:
@@ -19,8 +17,21 @@ def name_of_new(resource: object) -> str:
         frame = frame.f_back
     while frame and _constructs(frame, resource):
         frame = frame.f_back
-    text = "".join(linecache.getlines(frame.f_code.co_filename)) if frame else ""
-    return (_names_by_line(text).get(frame.f_lineno) if frame else None) or type(resource).__name__
+    if frame is None:
+        return type(resource).__name__
+    _, line, _, column = next(itertools.islice(frame.f_code.co_positions(), frame.f_lasti // 2, None))
+    names = _names_of_calls("".join(linecache.getlines(frame.f_code.co_filename)))
+    return names.get((line, column)) or type(resource).__name__
+
+
+def assignments(node: ast.AST) -> list[tuple[ast.expr, ast.expr]]:
+    """The targets of an assignment with their values, also in `a, b = x, y`."""
+    match node:
+        case ast.Assign([ast.Tuple(targets)], ast.Tuple(values)) if len(targets) == len(values):
+            return list(zip(targets, values, strict=True))
+        case ast.Assign([target, *_], value) | ast.AnnAssign(target, _, ast.expr() as value):
+            return [(target, value)]
+    return []
 
 
 def _constructs(frame: FrameType, resource: object) -> bool:
@@ -41,28 +52,24 @@ def last_name(node: ast.AST) -> str:
 
 
 @functools.lru_cache(maxsize=16)
-def _names_by_line(text: str) -> dict[int, str]:
-    """For each line on which a call begins, the nearest name that its value is kept under."""
-    found: dict[int, str] = {}
+def _names_of_calls(text: str) -> dict[tuple[int | None, int | None], str]:
+    """By the line and the column where a call ends, the nearest name that its value is kept under."""
+    found: dict[tuple[int | None, int | None], str] = {}
 
     def visit(node: ast.AST, name: str) -> None:
+        parts: list[tuple[ast.AST, str]] = [(value, last_name(target)) for target, value in assignments(node)]
         match node:
-            case ast.Assign([target, *_], value) | ast.AnnAssign(target, _, ast.expr() as value):
-                return visit(value, last_name(target))
             case ast.Call(ast.Attribute(owner, "append"), [value]):
-                return visit(value, last_name(owner))
+                parts = [(value, last_name(owner))]
             case ast.Dict(keys, values):
-                for key, value in zip(keys, values, strict=True):
-                    visit(value, last_name(key) if isinstance(key, ast.Constant) and last_name(key) else name)
-                return None
+                own = [last_name(key) if isinstance(key, ast.Constant) else "" for key in keys]
+                parts = [(value, key or name) for key, value in zip(own, values, strict=True)]
             case ast.keyword(str() as keyword, value):
-                return visit(value, keyword)
-            case ast.Call() if name:
-                callee = last_name(node.func)
-                if node.lineno not in found or callee.endswith(KINDS):
-                    found[node.lineno] = name
-        for child in ast.iter_child_nodes(node):
-            visit(child, "" if isinstance(child, ast.stmt) else name)
+                parts = [(value, keyword)]
+            case ast.Call():
+                found[node.end_lineno, node.end_col_offset] = name
+        for part in parts or [(child, name) for child in ast.iter_child_nodes(node)]:
+            visit(*part)
 
     try:
         visit(_syntax.parse(text), "")

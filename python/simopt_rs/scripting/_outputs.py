@@ -6,10 +6,12 @@ import functools
 from collections import Counter
 from collections.abc import Iterator, Mapping
 
+import simpy
+
 from simopt_rs import _syntax
 from simopt_rs._errors import InputError, unknown_name
 from simopt_rs.modeling._compiler.source import remember
-from simopt_rs.modeling._naming import KINDS, last_name
+from simopt_rs.modeling._naming import assignments, last_name
 from simopt_rs.scripting import _names
 from simopt_rs.scripting._measures import MEASURES
 from simopt_rs.scripting._recipe import Recipe
@@ -169,16 +171,23 @@ def _unknown(name: str, recipe: Recipe, tree: ast.Module, known: Mapping[str, li
     return unknown_name(f"name of {recipe.title} in an output:", name, ["result"] * bool(recipe.call) + assigned)
 
 
-def _resources_made(tree: ast.Module) -> Iterator[tuple[list[ast.stmt], ast.stmt, ast.expr]]:
+def _resources_made(tree: ast.Module, kinds: set[str]) -> Iterator[tuple[list[ast.stmt], ast.stmt, ast.expr]]:
     """Each assignment of resources, or of a collection of them, with its block and its target."""
     for owner in [tree, *_names.all_statements(tree.body)]:
         for block in (getattr(owner, name, []) for name in ("body", "orelse", "finalbody")):
             for statement in block:
-                match statement:
-                    case ast.Assign([target, *_], value) | ast.AnnAssign(target, _, ast.expr() as value):
-                        calls = (each for each in ast.walk(value) if isinstance(each, ast.Call))
-                        if any(_names.callee(each).endswith(KINDS) for each in calls):
-                            yield block, statement, target
+                for target, value in assignments(statement):
+                    if any(isinstance(each, ast.Call) and _names.callee(each) in kinds for each in ast.walk(value)):
+                        yield block, statement, target
+
+
+def _resource_classes(trees: dict[str, ast.Module]) -> set[str]:
+    """SimPy's, and the script's own that derive from those."""
+    kinds = {name for name in simpy.__all__ if name.endswith(("Resource", "Store", "Container"))}
+    for node in (node for tree in trees.values() for node in _names.all_statements(tree.body)):
+        if isinstance(node, ast.ClassDef) and any(last_name(base) in kinds for base in node.bases):
+            kinds.add(node.name)
+    return kinds
 
 
 class _Names(ast.NodeTransformer):
@@ -217,7 +226,8 @@ class _Names(ast.NodeTransformer):
         """`nurses` may stand for a local or an attribute, as in `self.nurses = simpy.Resource(env)`."""
         if not isinstance(node, ast.Name) or node.id in self._known or node.id == "result":
             return node
-        label, places = node.id, [place for tree in self._trees.values() for place in _resources_made(tree)]
+        label, kinds = node.id, _resource_classes(self._trees)
+        places = [place for tree in self._trees.values() for place in _resources_made(tree, kinds)]
         if label not in self._kept:
             named = [(block, statement, target) for block, statement, target in places if last_name(target) == label]
             if not named:
