@@ -30,17 +30,22 @@ validation:
 nav:
   - Overview: index.md
   - tutorial.md
+  - case-study.md
   - scripts.md
   - packages.md
   - modelling.md
   - subset.md
+  - inputs.md
   - solvers.md
-  - statistics.md
-  - studies.md
   - decisions.md
+  - statistics.md
+  - results.md
+  - command.md
   - scenarios.md
+  - long-runs.md
   - scaling.md
   - performance.md
+  - accuracy.md
   - reference.md
   - api.md
   - architecture.md

@@ -1,6 +1,8 @@
 """The commands fit, sweep, pareto and sensitivity give what the library gives."""
 
 import json
+import shlex
+import shutil
 
 import numpy as np
 import pytest
@@ -107,3 +109,65 @@ def test_one_study_file_serves_every_command(run):
 )
 def test_a_mistake_is_named(run, line, study, message):
     assert message in run(line, 2, study)
+
+
+WASH = """
+import random, simpy
+BAYS, GAP, WASH = 2, 4.0, 5.0
+def car(env, bays):
+    with bays.request() as turn:
+        yield turn
+        yield env.timeout(random.expovariate(1 / WASH))
+def main():
+    env = simpy.Environment()
+    bays = simpy.Resource(env, BAYS)
+    def road():
+        while True:
+            env.process(car(env, bays))
+            yield env.timeout(random.expovariate(1 / GAP))
+    env.process(road())
+    env.run(until=800)
+main()
+"""
+JOB = """
+model = "wash.py"
+minimize = ["40 * BAYS", "wait"]
+constraints = ["wait <= 1.6"]
+budget = 600
+periods = 9
+outputs = { wait = "mean_wait(bays, after=50)", busy = "utilization(bays, after=50)" }
+variables = { BAYS = { type = "integer", low = 1, high = 8 } }
+cases = { usual = {}, peak = { GAP = 2.5 } }
+calibrate = { WASH = { type = "real", low = 1, high = 9 } }
+observed = { busy = 0.75 }
+sensitivity = { WASH = [5, 7] }
+scenarios = [{ label = "small", BAYS = 3 }, { label = "large", BAYS = 4 }, { label = "huge", BAYS = 6 }]
+labels = { wait = "Queueing" }
+units = { wait = "min" }
+"""
+
+
+def test_a_script_goes_from_calibration_to_a_workbook_by_commands_alone(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "wash.py").write_text(WASH)
+    (tmp_path / "job.toml").write_text(JOB)
+
+    def run(command):
+        assert main([*shlex.split(command), "--save", "last.json"]) == 0, capsys.readouterr()
+        return so.load(shutil.copy("last.json", command.split()[0] + ".json"))
+
+    assert set(run("warmup wash.py -n 4 --period 100").levels) == {"bays queue", "bays in use"}
+    # Two bays are busy for WASH / 8 of the time.
+    assert run("calibrate job.toml --budget 2000").x["WASH"] == pytest.approx(6, abs=0.15)
+    # At the peak, Erlang's formula gives waits of 6.5, 1.1 and 0.2 with three, four and five bays.
+    job = "job.toml --set calibrate.json"
+    assert run(f"optimize {job} --minimize BAYS --excel best.xlsx").x == {"BAYS": 4}
+    assert "Queueing (min) in peak" in capsys.readouterr().out and (tmp_path / "best.xlsx").exists()
+    assert run(f"select {job} --minimize BAYS").index == 1
+    assert run(f"confirm {job} --at select.json -n 40").baseline.constraints[1].status == "missed"
+    assert run(f"pareto {job} --listed --choose 'wait <= 0.3' -n 40").x == {"BAYS": 6}
+    ranges = "--range WASH=3..7 --range GAP=3.9..4.1 --method morris"
+    matters = run(f"sensitivity wash.py --minimize 'utilization(bays)' {ranges}")
+    assert matters.important()[0] == "WASH" and matters["WASH"].mu.mean == pytest.approx((7 - 3) / 8, abs=0.06)
+    flags = "--vary BAYS=1..8 --minimize BAYS --limit 'mean_wait(bays) <= 1.5' --case usual --case 'peak: GAP=2.2'"
+    assert [case.best for case in run(f"optimize wash.py {flags} --budget 900").cases] == [{"BAYS": 3}, {"BAYS": 4}]

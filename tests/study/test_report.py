@@ -4,11 +4,16 @@ import html
 import pickle
 import re
 import sys
+from dataclasses import replace
+from decimal import Decimal
 
 import numpy as np
 import pytest
 
 import simopt_rs as so
+from simopt_rs._results.records import TrialTable
+
+DIGITS = {"price": 1234567.89, "rates": [1 / 3]}
 
 
 def shop(rng, staff, music, demand=10.0, history=()):
@@ -137,3 +142,78 @@ def test_a_name_that_the_usual_font_lacks_is_drawn_in_one_that_has_it(pyplot, tm
     runs = so.simulate(lambda rng: {name: rng.random(), "等待": rng.random()}, None, 5)
     runs.plot(name).figure.savefig(tmp_path / "plot.png")
     runs.report(tmp_path / "page.html")
+
+
+def cells_of(result, first):
+    """The row of the report's table of changes that begins so."""
+    tables = [block for block in result._shown()._report() if "change" in getattr(block, "header", ())]
+    return next(row for table in tables for row in table.rows if row[0] == first)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_today_and_proposed_add_up_and_today_is_no_close_alternative(seed):
+    result = so.optimize(problem(constraints=[so.mean("wait") <= 1.5]), budget=600, seed=seed)
+    for output in ("cost", "wait"):
+        today, proposed, change = map(Decimal, cells_of(result, output)[1:4])
+        assert proposed - today == change
+    assert "from {} to {}, a change of {}".format(*cells_of(result, "cost")[1:4]) in result._answer()
+    close = [row for block in result._report() if "instead" in getattr(block, "header", ()) for row in block.rows]
+    enough = [each for each in result.alternatives if each.value.replications >= 10 and each.x != result.start]
+    assert len(close) == len(enough)
+
+
+def test_a_loss_has_its_reason_and_an_answer_outside_its_limits_no_gain(tmp_path):
+    dearer = so.optimize(problem(constraints=[so.mean("wait") <= 1.2], start={"staff": 5, "music": 0}), budget=600)
+    assert dearer.gain.mean < 0 and "the price of keeping the limits" in str(dearer)
+    outside = so.optimize(problem(constraints=[so.mean("wait") <= 0.1]), budget=600)
+    assert outside.gain.mean > 0 and not re.search(r"gain|\|better\|", str(outside) + text_of(outside, tmp_path))
+
+
+def test_a_limit_has_the_share_of_runs_that_meet_it(tmp_path):
+    # The wait is uniform from 1.8 to 2.2, so three runs in four are within 2.1.
+    limits = [so.mean("wait") <= 2.1, so.mean(lambda means: -means["wait"]) >= -2.1]
+    found = so.confirm(problem(constraints=limits), {"staff": 5}, 1000)
+    first, second = (check.share for check in found.constraints)
+    assert first == second and first.low < 0.75 < first.high and found.baseline.constraints[0].share.mean == 0
+    assert f"Met in {round(1000 * first.mean)} of 1,000 runs" in text_of(found, tmp_path)
+
+
+def test_labels_and_units_name_shifts_and_a_constant_has_no_interval(tmp_path, pyplot):
+    def ward(rng, nurses):
+        return {"cost": 783.8462243 * sum(nurses) / 3, "wait": [rng.uniform(4, 5) / each for each in nurses]}
+
+    posed = so.Problem(
+        ward,
+        {"nurses": so.Integer(1, 3, size=2)},
+        minimize="cost",
+        constraints=[so.mean("wait[1]") <= 3],
+        start={"nurses": [3, 3]},
+        labels={"nurses": ["early", "late"], "wait[1]": "Late wait", "cost": "Wages"},
+        units={"wait": "min", "cost": "€"},
+    )
+    result = so.optimize(posed, budget=400)
+    text = text_of(result, tmp_path)
+    assert "|nurses, late||3||2||-1|" in text and "On average, Late wait (min) must be at most 3." in text
+    assert cells_of(result, "Wages (€)")[1:5] == ("1567.7", "783.85", "-783.85", "did not vary")
+    assert not re.search(r"nurses\[|783\.846|783.85 \(95", text + str(result))
+    assert result.x == {"nurses": [1, 2]} and "nurses[0]" in result.to_pandas("finalists")
+    assert so.simulate(posed, None, 5).plot("cost").get_title("left") == "Wages (€)"
+    assert "nurses, early" in str(so.sweep(posed, {"nurses": [[1, 2]]}, 2).labelled({"cost": "Pay"}))
+    with pytest.raises(so.InputError, match="same label"):
+        result.labelled({"wait[0]": "Late wait"})
+
+
+def test_a_cheaper_setting_that_was_passed_over_is_not_called_nearly_as_good(tmp_path):
+    result = so.optimize(problem(constraints=[so.mean("wait") <= 1.3]), "random", budget=1500)
+    columns = result.contenders.columns
+    lucky = {name: cells[0] for name, cells in columns.items()} | {"staff": 1, "value": result.value.mean - 5}
+    tried = TrialTable(lambda: {name: [lucky[name], *cells] for name, cells in columns.items()})
+    text = text_of(replace(result, contenders=tried), tmp_path)
+    assert "leaves out 1 that looked better" in text and "|1 to " not in text.partition("nearly as good|")[2]
+
+
+def test_an_assumption_shows_the_digits_that_were_typed_and_six_of_a_computed_number():
+    runs = so.simulate(
+        so.Problem(lambda rng, a, **_: a, {"a": so.Real(0, 1)}, minimize="value", fixed=DIGITS), {"a": 0}, 2
+    )
+    assert "price=1234567.89, rates=[0.333333]" in str(runs) and runs.fixed == DIGITS

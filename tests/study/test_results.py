@@ -17,10 +17,22 @@ import simopt_rs as so
 FORMATS = Path(__file__).parent / "formats"
 LABEL = '=1+1 <script>alert("$x^$")</script>\x1b[2J é'
 KINDS = ["result", "runs", "comparison", "selection", "solver_comparison", "sweep", "front", "sensitivity"]
+KINDS += ["calibration", "global_sensitivity", "warmup"]
 
 
 def labelled(rng, kind, sizes):
     return {LABEL: sum(sizes) + (kind != LABEL) + rng.normal(), "other": rng.random()}
+
+
+def shifted(rng, **x):
+    return {LABEL: x[LABEL] + rng.normal()}
+
+
+@so.model
+def stocked(env):
+    env.level(1, name=LABEL)
+    env.run(until=8)
+    return 0
 
 
 @pytest.fixture(scope="module")
@@ -44,6 +56,9 @@ def results():
         "sweep": so.sweep(problem, {"kind": ["plain", LABEL], "sizes": [[0, 1], [2, 2]]}, 5),
         "front": so.pareto(problem, minimize=LABEL, maximize="other", budget=200),
         "sensitivity": so.sensitivity(problem, None, {"kind": [LABEL]}, 5, against={"sizes": [0, 0]}),
+        "calibration": so.calibrate(shifted, {LABEL: so.Real(0, 9)}, {LABEL: 4}, budget=600),
+        "global_sensitivity": so.global_sensitivity(problem, {"kind": ["plain", LABEL]}, budget=200),
+        "warmup": so.warmup(stocked, replications=2, period=2),
     }
 
 
@@ -67,6 +82,29 @@ def test_json_is_strict_and_loads_again(results, kind, tmp_path):
     loaded = so.load(tmp_path / "saved.json")
     assert type(loaded) is type(results[kind])
     assert (loaded.to_json(), str(loaded)) == (text, str(results[kind]))
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_workbook_has_every_table_with_numbers_as_numbers_and_text_as_text(results, kind, tmp_path):
+    result = results[kind]
+    result.to_excel(tmp_path / "book.xlsx")
+    book = pytest.importorskip("openpyxl").load_workbook(tmp_path / "book.xlsx")
+    cells = [cell for sheet in book for row in sheet for cell in row]
+    assert not any(cell.data_type == "f" for cell in cells) and any(LABEL[:20] in str(cell.value) for cell in cells)
+    for name in result._tables():
+        numbers = result.to_pandas(name).select_dtypes("number")
+        for place, heading in enumerate(result.to_pandas(name)):
+            if heading in numbers and len(numbers):
+                column = [math.nan if row[place].value is None else row[place].value for row in list(book[name])[1:]]
+                assert column == pytest.approx(numbers[heading].tolist(), nan_ok=True)
+    with pytest.raises(so.InputError, match="End it in .xlsx"):
+        result.to_excel(tmp_path / "book.xls")
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_label_takes_the_place_of_a_name(results, kind):
+    text = str(results[kind].labelled({LABEL: "Queue"}, {LABEL: "m"}))
+    assert "Queue (m)" in text and "Queue (m)" not in str(results[kind])
 
 
 def within(fields, saved):

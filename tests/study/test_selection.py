@@ -110,6 +110,7 @@ def test_mistakes_are_named(arguments, message):
 
 
 def test_constraints_are_not_passed_over():
-    problem = so.Problem(queue, {"speed": so.Real(1, 2)}, minimize="cost", constraints=[so.mean("time") <= 1])
-    with pytest.raises(so.InputError, match="cannot weigh"):
-        so.select_best(problem, [{"speed": 1}, {"speed": 2}], budget=100)
+    problem = so.Problem(queue, {"speed": so.Real(1, 9)}, minimize="cost", constraints=[so.mean("time") <= 0.2])
+    alternatives = [{"speed": 2}, {"speed": 9}]
+    assert so.select_best(problem.replace(constraints=[]), alternatives, budget=100).index == 0
+    assert so.select_best(problem, alternatives, budget=100).index == 1

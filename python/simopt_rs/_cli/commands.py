@@ -14,11 +14,12 @@ from simopt_rs._cli import destinations
 from simopt_rs._cli.finding import is_script
 from simopt_rs._cli.request import Request
 from simopt_rs._cli.targets import Target, resolve
-from simopt_rs._cli.values import pairs
+from simopt_rs._cli.values import pairs, saved_setting, setting_of
 from simopt_rs._errors import InputError, unknown_name
 from simopt_rs._extras import require
 from simopt_rs._problem import Variable
 from simopt_rs._reproduce import reproduce as run_experiments
+from simopt_rs._results.study import Study
 from simopt_rs._results.summary import Summary
 from simopt_rs._search import SOLVERS
 
@@ -39,11 +40,12 @@ def _prints_kept_from_json(options: Namespace) -> contextlib.AbstractContextMana
     return contextlib.redirect_stdout(sys.stderr) if options.json else contextlib.nullcontext()
 
 
-def target_of(options: Namespace, flags: Request | None = None) -> Target:
+def target_of(options: Namespace, flags: Request | None = None, needs_outputs: bool = True) -> Target:
     with _prints_kept_from_json(options):
         target = resolve(options.target, flags or Request.of(options))
     destinations.check(options, chosen(options, target, "checkpoint").get("checkpoint"))
-    if target.unmeasured:
+    options.wording = target.labels, target.units
+    if target.unmeasured and needs_outputs:
         raise InputError(
             'Say what to measure, as in --output "wait=mean(waits)". '
             f"For the script's names, see: simopt-rs describe {target.unmeasured}"
@@ -56,11 +58,13 @@ def deliver(options: Namespace, study: Callable[[], Summary]) -> Any:
     files = destinations.results_of(options)
 
     def write(result: Summary) -> None:
+        if isinstance(result, Study):
+            result = result.labelled(*getattr(options, "wording", ()))
         try:
             print(result.to_json() if options.json else f"{result}\n", end="", flush=True)
         finally:
             destinations.check(options)
-            writers = {"save": result.to_json, "csv": result.to_csv, "report": result.report}
+            writers = {"save": result.to_json, "csv": result.to_csv, "report": result.report, "excel": result.to_excel}
             for name, path in files.items():
                 writers[name](path)
 
@@ -73,21 +77,6 @@ def deliver(options: Namespace, study: Callable[[], Summary]) -> Any:
         raise
     write(result)
     return result
-
-
-def saved_setting(path: str) -> dict[str, Any]:
-    saved = so.load(path)
-    if not hasattr(saved, "x"):
-        raise InputError(f"{path} holds no single setting.")
-    return dict(saved.x)
-
-
-def setting_of(texts: list[str]) -> dict[str, Any]:
-    """From NAME=VALUE arguments and the files of saved results."""
-    x: dict[str, Any] = {}
-    for text in texts:
-        x |= saved_setting(text) if "=" not in text and Path(text).suffix else pairs([text])
-    return x
 
 
 def simulate(options: Namespace) -> int:

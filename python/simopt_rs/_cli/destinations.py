@@ -7,10 +7,11 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from simopt_rs._errors import InputError
+from simopt_rs._extras import require
 from simopt_rs._files import opening
 from simopt_rs._files.text import PathLike, check_format, check_writable
 
-RESULTS = {"save": "JSON", "csv": "CSV", "report": "HTML"}
+RESULTS = {"save": "JSON", "csv": "CSV", "report": "HTML", "excel": "an Excel workbook"}
 _read: list[str] = []
 """The destinations that turned out to be inputs. A model may have swallowed the error that said so."""
 
@@ -36,6 +37,8 @@ def check(options: Namespace, checkpoint: PathLike | None = None) -> None:
         raise InputError(f"{path} would be overwritten, and it is read as an input. Give the output another name.")
     for name, path in results_of(options).items():
         check_format(path, RESULTS[name])
+    if "excel" in results_of(options):
+        require("openpyxl")
 
 
 @contextlib.contextmanager

@@ -12,6 +12,7 @@ from typing import Any
 from simopt_rs import _syntax
 from simopt_rs._errors import InputError, InputTypeError, unknown_name
 from simopt_rs._problem import Constraint, formula, mean
+from simopt_rs.scripting._measures import MEASURES
 
 _LONGEST = 2000
 _MARK = "_so_marked_"
@@ -147,7 +148,7 @@ def _names(tree: ast.AST) -> set[str]:
     """The names of values in an expression, which those of a formula's functions are not."""
     called = [node.func for node in ast.walk(tree) if isinstance(node, ast.Call)]
     names = [node for node in ast.walk(tree) if isinstance(node, ast.Name)]
-    return {node.id for node in names if node.id not in _FUNCTIONS or node not in called}
+    return {node.id for node in names if node.id not in _FUNCTIONS | MEASURES or node not in called}
 
 
 class ScriptOutputs:
@@ -181,6 +182,9 @@ class ScriptOutputs:
             if isinstance(getattr(each, "ctx", None), ast.Store) and isinstance(each, ast.Name)
         }
         inner |= {each.arg for each in ast.walk(node) if isinstance(each, ast.arg)}
+        for call in (each for each in ast.walk(node) if isinstance(each, ast.Call)):
+            if getattr(call.func, "id", "") in MEASURES:  # Its resource may go by a name that Python would not find.
+                inner |= {each.id for each in [call.func, *call.args[:1]] if isinstance(each, ast.Name)}
         for name in (each for each in ast.walk(node) if isinstance(each, ast.Name)):
             if name.id in self._settings:
                 name.id = f"_so_setting({name.id!r})"

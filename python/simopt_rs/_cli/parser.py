@@ -29,13 +29,15 @@ _EXAMPLES = """examples:
   simopt-rs sweep car_wash.py --vary NUM_BAYS=1..6 --output "wait=mean(waits)"
   simopt-rs pareto inventory --minimize inventory --maximize service_level
   simopt-rs sensitivity inventory --at best.json --range customers_per_hour=1.5..2.5
+  simopt-rs warmup car_wash.py --period 1440 --report warm-up.html
+  simopt-rs calibrate car_wash.py --vary WASH_TIME=2.0..9.0 --output "busy=utilization(bays)" --observed busy=0.8
 
 exit status:
   0 done, 1 the model failed, 2 a mistake in the arguments or a file,
   3 no feasible setting, no good fit or the precision was not met, 130 interrupted"""
 
 _TAKING_NAMES = ("--args", "--minimize", "--maximize", "--filter")
-_TAKING_PAIRS = "--set --vary --start --a --b --baseline --range --against --limit --constraint".split()
+_TAKING_PAIRS = "--set --vary --start --a --b --baseline --range --against --limit --constraint --label --unit".split()
 _VALUES = "a variable: integers 1..6, reals 0.5..2.0 or choices a,b,c, and perhaps 'when rule=a'"
 
 
@@ -91,6 +93,10 @@ def build_parser() -> argparse.ArgumentParser:
     _add_optimize(command("optimize", commands.optimize, "search for the best setting and confirm it"))
     _add_compare(command("compare", commands.compare, "compare two settings, or several solvers"))
     _add_fit(command("fit", decisions.fit, "find the distribution of a column of data"))
+    _add_warmup(command("warmup", decisions.warmup, "follow the queues over time, and advise a warm-up"))
+    _add_calibrate(command("calibrate", decisions.calibrate, "find the parameters that reproduce what was observed"))
+    _add_select(command("select", decisions.select, "select the best of named alternatives"))
+    _add_confirm(command("confirm", decisions.confirm, "measure a chosen setting beside today's"))
     _add_sweep(command("sweep", decisions.sweep, "simulate a grid or a list of scenarios"))
     _add_pareto(command("pareto", decisions.pareto, "search for the trade-off between two or three objectives"))
     _add_sensitivity(command("sensitivity", decisions.sensitivity, "show what each assumption does to a setting"))
@@ -108,6 +114,12 @@ def _pairs(parser: Any, flag: str, summary: str) -> None:
     parser.add_argument(flag, action="append", default=[], metavar="NAME=VALUE", help=f"{summary}; may be repeated")
 
 
+def _settings(parser: Any, flag: str, summary: str) -> None:
+    parser.add_argument(
+        flag, action="append", default=[], metavar="'LABEL: VALUES'", help=f"{summary}; may be repeated"
+    )
+
+
 def _add_target(parser: argparse.ArgumentParser, values: str = _VALUES, several_objectives: bool = False) -> None:
     parser.add_argument(
         "target",
@@ -118,7 +130,13 @@ def _add_target(parser: argparse.ArgumentParser, values: str = _VALUES, several_
         "--call", metavar="EXPRESSION", help='import the file, and make one replication by "run(Scenario())"'
     )
     parser.add_argument("--args", metavar="TEXT", help='the script\'s own command line, such as "--days 30"')
-    _pairs(parser, "--set", "give a setting, a parameter or a variable this value")
+    _pairs(
+        parser,
+        "--set",
+        "give a setting, a parameter or a variable this value, or all those in the FILE of a saved result",
+    )
+    _pairs(parser, "--label", "what to call a variable or an output; [early,late] names a vector's elements")
+    _pairs(parser, "--unit", "its unit")
     group = parser.add_argument_group("the problem")
     repeated: dict[str, Any] = {"action": "append", "default": []}
     group.add_argument(
@@ -146,6 +164,8 @@ def _add_target(parser: argparse.ArgumentParser, values: str = _VALUES, several_
     group.add_argument(
         "--limit", "--constraint", **repeated, metavar="COMPARISON", help='such as "wait <= 2"; may be repeated'
     )
+    _settings(group, "--case", "a future that the setting must serve, such as usual or 'peak: demand=1.3'")
+    group.add_argument("--combine", metavar="HOW", help="the objective over the cases: mean, worst or usual=3,peak=1")
     group.add_argument(
         "--reseed",
         action=argparse.BooleanOptionalAction,
@@ -175,6 +195,7 @@ def _add_saving(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("saving")
     group.add_argument("--report", metavar="FILE", help="write one self-contained HTML page")
     group.add_argument("--csv", metavar="FILE", help="write the result's main table")
+    group.add_argument("--excel", metavar="FILE", help="write an .xlsx workbook with all its tables")
     group.add_argument("--save", metavar="FILE", help="write the JSON that so.load reads")
 
 
@@ -232,6 +253,36 @@ def _add_fit(parser: argparse.ArgumentParser) -> None:
     _add_saving(parser)
 
 
+def _add_warmup(parser: argparse.ArgumentParser) -> None:
+    _add_running(parser)
+    parser.add_argument("--at", metavar="FILE", help="take the setting of a saved result")
+    parser.add_argument("--level", action="append", metavar="NAME", help="follow only this; may be repeated")
+    parser.add_argument("--period", type=float, metavar="TIME", help="the length of a cycle, such as a day")
+    parser.add_argument("-n", "--replications", type=_count, metavar="N", help="default: 20")
+
+
+def _add_calibrate(parser: argparse.ArgumentParser) -> None:
+    _add_running(parser, values="an unknown parameter: reals 0.5..2.0 or integers 1..6")
+    _pairs(parser, "--observed", "an output's value in the real system")
+    _pairs(parser, "--error", "an observation's standard error (default: as replications vary)")
+    parser.add_argument("--periods", type=float, metavar="N", help="how many replications the observations are worth")
+    parser.add_argument("--budget", type=_count, metavar="N", help="all the replications (default: by the parameters)")
+
+
+def _add_select(parser: argparse.ArgumentParser) -> None:
+    _add_running(parser, values="an axis of a grid of alternatives: integers 1..6 or values a,b,c")
+    _settings(parser, "--alternative", "such as 'two cranes: cranes=2 and berths=3'")
+    parser.add_argument("--budget", type=_count, metavar="N", help=f"all the replications (default: {USUAL_BUDGET:,})")
+    parser.add_argument("--indifference", type=float, metavar="SIZE", help="guarantee the best, if it leads by this")
+
+
+def _add_confirm(parser: argparse.ArgumentParser) -> None:
+    _add_running(parser)
+    parser.add_argument("--at", metavar="FILE", help="take the setting of a saved result")
+    _pairs(parser, "--start", "today's setting")
+    parser.add_argument("-n", "--replications", type=_count, metavar="N", help="for each setting (default: 200)")
+
+
 def _add_sweep(parser: argparse.ArgumentParser) -> None:
     _add_running(parser, values="an axis of the grid: integers 1..6, steps 0.5..2.0:0.25 or values a,b,c")
     _pairs(parser, "--baseline", "the setting to compare with, or the FILE of a saved result (default: the first)")
@@ -243,6 +294,14 @@ def _add_pareto(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--budget", type=_count, metavar="N", help=f"all the replications (default: {USUAL_BUDGET:,})")
     parser.add_argument("--points", type=_count, metavar="N", help="the most on the front (default: by the budget)")
     _pairs(parser, "--start", "the setting in use, which is measured beside the front")
+    _settings(parser, "--alternative", "take the front of these, and make no search")
+    parser.add_argument("--listed", action="store_true", help="the same for a study file's scenarios or sweep")
+    group = parser.add_argument_group("choosing a point, which is then confirmed and is the result")
+    group.add_argument(
+        "--choose", action="append", default=[], metavar="HOW", help='knee, or a limit such as "wait <= 2"'
+    )
+    _pairs(group, "--weight", "what a unit of an objective is worth")
+    group.add_argument("-n", "--replications", type=_count, metavar="N", help="for the confirmation (default: 200)")
 
 
 def _add_sensitivity(parser: argparse.ArgumentParser) -> None:
@@ -251,6 +310,8 @@ def _add_sensitivity(parser: argparse.ArgumentParser) -> None:
     _pairs(parser, "--range", "an assumption's ends 3..5, or its values 3,4,5")
     _pairs(parser, "--against", "a value in which a second setting differs, or the FILE of a saved result")
     parser.add_argument("-n", "--replications", type=_count, metavar="N", help="for each case (default: 100)")
+    parser.add_argument("--method", metavar="NAME", help="move all the assumptions at once: sobol, or morris to screen")
+    parser.add_argument("--budget", type=_count, metavar="N", help="with a method, all the replications")
 
 
 def _add_profile(parser: argparse.ArgumentParser) -> None:

@@ -5,7 +5,7 @@ from argparse import Namespace
 from dataclasses import dataclass, field
 from typing import Any
 
-from simopt_rs._cli.values import pairs, variables
+from simopt_rs._cli.values import named_settings, pairs, setting_of, variables, words
 from simopt_rs._problem import Variable
 
 _DEFINITION = re.compile(r"\s*(\w[\w .-]*?)\s*=(?!=)(.*)", re.DOTALL)
@@ -14,7 +14,7 @@ _DEFINITION = re.compile(r"\s*(\w[\w .-]*?)\s*=(?!=)(.*)", re.DOTALL)
 @dataclass
 class Request:
     """`goal` holds "minimize" or "maximize" with each objective's text. `traits` and `options` are for `so.Problem` and
-    a study. `plans` are the tables of a sweep or a sensitivity, by their keys in a study file.
+    a study. `plans` are the tables of the other studies, by their keys in a study file.
     """
 
     values: dict[str, Any] = field(default_factory=dict)
@@ -30,11 +30,15 @@ class Request:
     traits: dict[str, Any] = field(default_factory=dict)
     options: dict[str, Any] = field(default_factory=dict)
     plans: dict[str, Any] = field(default_factory=dict)
+    labels: dict[str, Any] = field(default_factory=dict)
+    units: dict[str, Any] = field(default_factory=dict)
 
     @staticmethod
     def of(flags: Namespace) -> "Request":
+        combine = flags.combine and (pairs(flags.combine.split(",")) if "=" in flags.combine else flags.combine)
+        traits = {"cases": named_settings("--case", flags.case), "combine": combine}
         return Request(
-            values=pairs(flags.set),
+            values=setting_of(flags.set),
             variables=variables(flags.vary),
             start=pairs(getattr(flags, "start", ())),
             goal=goal_of(flags),
@@ -43,6 +47,9 @@ class Request:
             call=flags.call,
             args=flags.args,
             output_flags=flags.output,
+            traits={name: each for name, each in traits.items() if each},
+            labels=words(flags.label),
+            units=words(flags.unit),
         )
 
     def overridden_by(self, flags: "Request") -> "Request":
@@ -59,7 +66,9 @@ class Request:
             call=self.call if flags.call is None else flags.call,
             args=self.args if flags.args is None else flags.args,
             output_flags=flags.output_flags,
-            traits=self.traits,
+            traits=self.traits | flags.traits,
+            labels=self.labels | flags.labels,
+            units=self.units | flags.units,
             options=self.options,
             plans=self.plans
             | {key: _overridden(self.plans.get(key), plan) for key, plan in flags.plans.items() if plan},

@@ -30,7 +30,7 @@ _VARIABLES: dict[str, tuple[type[Variable], tuple[str, ...], tuple[str, ...]]] =
     "permutation": (Permutation, ("items",), ()),
     "subset": (Subset, ("items", "k"), ()),
 }
-_TRAITS = {"name", "common_random_numbers", "deterministic"}
+_TRAITS = {"name", "common_random_numbers", "deterministic", "combine"}
 _OPTIONS = {
     "solver",
     "budget",
@@ -42,6 +42,9 @@ _OPTIONS = {
     "workers",
     "timeout",
     "on_error",
+    "indifference",
+    "period",
+    "periods",
 }
 _READING = ("column", "decimal", "unit", "missing", "dayfirst", "clock", "origin", "sheet", "serial")
 _HINTS = {
@@ -91,6 +94,16 @@ class StudyFile(pydantic.BaseModel):
     baseline: dict[str, Any] | str | int | None = None
     sensitivity: dict[str, Any] = {}
     against: dict[str, Any] = {}
+    cases: dict[str, dict[str, Any]] = {}
+    combine: str | dict[str, float] | None = None
+    labels: dict[str, Any] = {}
+    units: dict[str, Any] = {}
+    calibrate: dict[str, dict[str, Any]] = {}
+    observed: dict[str, Any] = {}
+    errors: dict[str, Any] = {}
+    periods: float | None = None
+    period: float | None = None
+    indifference: float | None = None
 
 
 def read_study(path: Path) -> StudyFile:
@@ -110,7 +123,7 @@ def read_study(path: Path) -> StudyFile:
         return StudyFile.model_validate(content)
     except pydantic.ValidationError as error:
         first = error.errors()[0]
-        key = ".".join(map(str, first["loc"][: 2 if first["loc"][0] == "variables" else 1]))
+        key = ".".join(map(str, first["loc"][: 2 if first["loc"][0] in ("variables", "calibrate", "cases") else 1]))
         if first["type"] == "missing":
             raise InputError(f"{path}: {key} is missing.") from None
         wanted = first["msg"].removeprefix("Input ").replace("a valid dictionary", "a table").replace("valid ", "")
@@ -131,12 +144,12 @@ def _syntax_message(path: Path, text: str, message: str) -> str:
 
 def request_of(study: StudyFile, folder: Path, is_prefix: Callable[[str], bool]) -> Request:
     """`is_prefix` tells the `g` of the setting `g.staff` from a parameter whose value is a table."""
-    tables = _dotted(study.variables, lambda _, table: all(isinstance(each, dict) for each in table.values()))
-    variables = {name: _variable(name, table) for name, table in tables.items()}
+    variables = _variables("variables", study.variables)
+    cases = {case: _setting(values, folder, is_prefix) for case, values in study.cases.items()}
     parameters = _dotted(study.parameters, lambda name, table: "csv" not in table and is_prefix(name))
     for name in variables.keys() & parameters.keys():
         raise InputError(f"{name} is both a parameter and a variable.")
-    outputs = _dotted(study.outputs, lambda *_: True)
+    outputs = _flat(study.outputs)
     for name, expression in outputs.items():
         if not isinstance(expression, str) or name in ("minimize", "maximize"):
             hint = " Keys like this one go above the first [table]." if name in StudyFile.model_fields else ""
@@ -155,16 +168,31 @@ def request_of(study: StudyFile, folder: Path, is_prefix: Callable[[str], bool])
         reseed=study.reseed,
         call=study.call,
         args=study.args,
-        traits=study.model_dump(include=_TRAITS, exclude_none=True),
+        traits=study.model_dump(include=_TRAITS, exclude_none=True) | ({"cases": cases} if cases else {}),
+        labels=_flat(study.labels),
+        units=_flat(study.units),
         options=options | {key: folder / file for key in ("checkpoint", "warm_start") if (file := getattr(study, key))},
         plans=_plans(study, folder, is_prefix),
     )
 
 
+def _setting(table: dict[str, Any], folder: Path, is_prefix: Callable[[str], bool]) -> dict[str, Any]:
+    flat = _dotted(table, lambda name, inner: "csv" not in inner and is_prefix(name))
+    return {name: _parameter(value, folder) for name, value in flat.items()}
+
+
+def _flat(table: dict[str, Any]) -> dict[str, Any]:
+    return _dotted(table, lambda *_: True)
+
+
+def _variables(key: str, tables: dict[str, Any]) -> dict[str, Variable]:
+    tables = _dotted(tables, lambda _, table: all(isinstance(each, dict) for each in table.values()))
+    return {name: _variable(f"{key}.{name}", table) for name, table in tables.items()}
+
+
 def _plans(study: StudyFile, folder: Path, is_prefix: Callable[[str], bool]) -> dict[str, Any]:
     def setting(table: dict[str, Any]) -> dict[str, Any]:
-        flat = _dotted(table, lambda name, inner: "csv" not in inner and is_prefix(name))
-        return {name: _parameter(value, folder) for name, value in flat.items()}
+        return _setting(table, folder, is_prefix)
 
     def lists(key: str, table: dict[str, Any]) -> dict[str, list[Any]]:
         found = {}
@@ -193,6 +221,9 @@ def _plans(study: StudyFile, folder: Path, is_prefix: Callable[[str], bool]) -> 
         "baseline": setting(study.baseline) if isinstance(study.baseline, dict) else study.baseline,
         "sensitivity": lists("sensitivity", study.sensitivity),
         "against": setting(study.against),
+        "calibrate": _variables("calibrate", study.calibrate),
+        "observed": _flat(study.observed),
+        "errors": _flat(study.errors),
     }
     return {key: plan for key, plan in plans.items() if plan}
 
@@ -218,10 +249,10 @@ def _variable(name: str, table: dict[str, Any]) -> Variable:
         arguments = {key: value for key, value in table.items() if key != "type"}
         _check_keys(arguments, required, (*optional, "when"))
         if isinstance(when := arguments.get("when"), dict):
-            arguments["when"] = _dotted(when, lambda *_: True)
+            arguments["when"] = _flat(when)
         return kind(**arguments)
     except SimoptError as error:
-        raise InputError(f"variables.{name}: {error}") from None
+        raise InputError(f"{name}: {error}") from None
 
 
 def _parameter(value: Any, folder: Path) -> Any:

@@ -12,6 +12,7 @@ from simopt_rs._cli.finding import find, is_script
 from simopt_rs._cli.request import Request
 from simopt_rs._errors import InputError, InputTypeError, unknown_name
 from simopt_rs._problem import Choice, Problem, Variable
+from simopt_rs._problem.wording import checked_wording
 from simopt_rs._running.kinds import kind_of
 from simopt_rs.scripting import script
 
@@ -26,7 +27,7 @@ class Target:
     """A problem or a bare model. `x` holds the values given for its variables, or for a bare model's parameters.
 
     `unmeasured` is the path of a script that has been given no output yet. `is_from_file` is whether the command
-    made the script itself.
+    made the script itself, and `varies_plans` whether it made up the variables from what a sweep or the like changes.
     """
 
     subject: Any
@@ -37,8 +38,11 @@ class Target:
     factory_values: dict[str, Any] = field(default_factory=dict)
     unmeasured: Path | None = None
     is_from_file: bool = False
+    varies_plans: bool = False
     objectives: list[tuple[str, Any]] = field(default_factory=list)
     plans: dict[str, Any] = field(default_factory=dict)
+    labels: dict[str, Any] = field(default_factory=dict)
+    units: dict[str, Any] = field(default_factory=dict)
 
     @property
     def variables(self) -> Mapping[str, Variable]:
@@ -123,7 +127,8 @@ def _built(found: Any, request: Request, folder: Path | None) -> Target:
     _pose(target, request, changes | dict(objectives[:1]))
     target.objectives, target.plans = objectives, request.plans
     target.x |= {name: request.values[name] for name in request.variables if name in request.values}
-    target.start = request.start
+    target.start, target.labels, target.units = request.start, request.labels, request.units
+    checked_wording(request.labels, request.units)
     target.options = request.options | ({} if measure is None else {"output": measure})
     return target
 
@@ -134,7 +139,8 @@ def _outputs_of(model: "Script", request: Request, values: dict[str, Any]) -> tu
     Which names a call or a dict of results has, only a short run shows.
     """
     named, bare = request.script_outputs()
-    given = [*request.variables, *values, *request.planned_values()]
+    in_cases = [name for case in request.traits.get("cases", {}).values() for name in case]
+    given = [*request.variables, *values, *request.planned_values(), *in_cases, *request.plans.get("calibrate", ())]
     model._check_parameters(dict.fromkeys(given))
     settings = [name for name in given if not model._planner.is_written_out(name)]
     texts = [*bare, *(text for _, text in request.goal), *(request.constraints or ())]
@@ -179,6 +185,7 @@ def _pose(target: Target, request: Request, changes: dict[str, Any]) -> None:
         fixed = {name: value for name, value in target.x.items() if name not in choices}
         start = {name: values[0] for name, values in options.items()}
         target.subject, target.x = Problem(base, choices, fixed=fixed, start=start, **changes), {}
+        target.varies_plans = True
     elif variables or changes.keys() - {"name"}:
         if not variables:
             raise InputError("A problem needs at least one variable. Add --vary NAME=LOW..HIGH, or [variables].")

@@ -4,6 +4,7 @@ import ast
 import json
 import re
 from collections.abc import Iterable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,43 @@ _RANGE = re.compile(rf"{_NUMBER}\.\.{_NUMBER}")
 
 def pairs(texts: Iterable[str]) -> dict[str, Any]:
     return {name: parse(value) for name, value in map(_split, texts)}
+
+
+def saved_setting(path: str) -> dict[str, Any]:
+    from simopt_rs._results.loading import load
+
+    saved = load(path)
+    if not hasattr(saved, "x"):
+        raise InputError(f"{path} holds no single setting.")
+    return dict(saved.x)
+
+
+def setting_of(texts: Iterable[str]) -> dict[str, Any]:
+    """From NAME=VALUE arguments and the files of saved results."""
+    x: dict[str, Any] = {}
+    for text in texts:
+        x |= saved_setting(text) if "=" not in text and Path(text).suffix else pairs([text])
+    return x
+
+
+def named_settings(flag: str, texts: Iterable[str]) -> dict[str, dict[str, Any]]:
+    """From `usual` and `peak: demand=1.3 and speed=2`."""
+    found: dict[str, dict[str, Any]] = {}
+    for text in texts:
+        name, _, values = (part.strip() for part in text.partition(":"))
+        if not name or "=" in name:
+            raise InputError(f"{flag} takes a name and then its values, as in 'peak: demand=1.3', not {text!r}.")
+        found[name] = found.get(name, {}) | setting_of(values.split(" and ") if values else ())
+    return found
+
+
+def words(texts: Iterable[str]) -> dict[str, Any]:
+    """NAME=TEXT, or for a vector's elements NAME=[TEXT,TEXT]."""
+    found = {name: text.strip() for name, text in map(_split, texts)}
+    return {
+        name: [each.strip() for each in text[1:-1].split(",")] if re.fullmatch(r"\[.*,.*\]", text) else text
+        for name, text in found.items()
+    }
 
 
 def variables(texts: Iterable[str]) -> dict[str, Variable]:

@@ -8,6 +8,7 @@ from typing import Any, Unpack
 
 from simopt_rs._errors import InputError, InputTypeError
 from simopt_rs._experiments.design import Design
+from simopt_rs._experiments.optimize import optimize
 from simopt_rs._experiments.samples import Sample
 from simopt_rs._files.text import as_path
 from simopt_rs._problem import Problem
@@ -20,7 +21,7 @@ from simopt_rs._running.arguments import MAX_REPLICATIONS
 from simopt_rs._running.options import RunOptions, study
 from simopt_rs._running.outputs import joined, unrun
 from simopt_rs._running.warning import as_one_study
-from simopt_rs._search import Solver, optimize
+from simopt_rs._search import Solver
 from simopt_rs._search.base import MAX_BUDGET
 from simopt_rs._search.registry import resolve_solver, solver_name
 from simopt_rs._search.search import USUAL_BUDGET
@@ -147,8 +148,8 @@ def _judge(
     options: RunOptions,
 ) -> list[tuple[float, bool]]:
     """Each setting's value, and whether it is feasible."""
-    rules, limits = problem._constraints_on("variables"), problem._constraints_on("means")
     design = Design(problem.replace(common_random_numbers=True), settings, seed)
+    rules, limits, objective = problem._constraints_on("variables"), design.limits(), design.objective(None, None)[0]
     verdicts = []
     with (
         design.running(options) as session,
@@ -160,7 +161,7 @@ def _judge(
                 verdicts.append((math.nan, False))
                 continue
             sample = Sample(joined(list(session.slices(at, 0, count))) if limits or not true_value else unrun(0), 0.95)
-            value = float(true_value(x) if true_value else sample.estimate(problem.objective).mean)
+            value = float(true_value(x) if true_value else sample.estimate(objective).mean)
             met = not limits or sample.keeps(limits)
             verdicts.append((value, met and math.isfinite(value)))
     return verdicts

@@ -4,7 +4,8 @@ import contextlib
 import copy
 import functools
 import itertools
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from numpy.typing import NDArray
 
 from simopt_rs._batch import Batch, Outputs, Points
 from simopt_rs._errors import InputError, InputTypeError, unknown_name
+from simopt_rs._experiments.cases import Cases, CaseSlicer, measure_in
 from simopt_rs._problem import Constraint, Problem
 from simopt_rs._problem.checks import whole_number
 from simopt_rs._problem.scope import Scope
@@ -36,27 +38,57 @@ _CALLS_ABREAST = 16
 """A vectorized model makes so many calls for one setting before the other has its turn: enough to share out."""
 
 
+def setting_of(given: Any) -> dict[str, Any]:
+    """A setting, which may be given as None, or as a result or a point that has one."""
+    x = {} if given is None else getattr(given, "x", given)
+    if not (isinstance(x, Mapping) and all(isinstance(name, str) for name in x)):
+        raise InputTypeError(f"A setting must be a dict of values by parameter name, not {given!r}.")
+    return dict(x)
+
+
+def without_cases(subject: Any) -> Any:
+    """For a study that looks into single replications of a model or a problem."""
+    return subject.replace(cases=None, combine="mean") if isinstance(subject, Problem) else subject
+
+
+def listed_alternatives(alternatives: Any, most: int) -> tuple[list[str], list[Setting]]:
+    """Their labels and their settings. Those of a list are numbered."""
+    if not isinstance(alternatives, Iterable) or isinstance(alternatives, str):
+        raise InputTypeError(f"alternatives must be a list of settings, not {alternatives!r}.")
+    labelled = alternatives.items() if isinstance(alternatives, Mapping) else enumerate(alternatives)
+    pairs = list(itertools.islice(labelled, most + 1))
+    if not 1 <= len(pairs) <= most:
+        raise InputError(f"Give from 1 to {most:,} alternatives. For more, use so.optimize.")
+    return [str(label) for label, _ in pairs], [x for _, x in pairs]
+
+
 class Design:
-    """`settings` are the given ones, completed from a problem's start and from the parameters' defaults."""
+    """`settings` are the given ones, completed from a problem's start and from the parameters' defaults.
+
+    `problem` is the `given` one, or if that has `cases`, the ordinary problem that stands for it.
+    """
 
     def __init__(
         self, subject: Any, settings: Sequence[Setting | None], seed: int | None, fixed: Setting | None = None
     ) -> None:
-        for x in [*settings, fixed]:
-            if x is not None and not (isinstance(x, Mapping) and all(isinstance(name, str) for name in x)):
-                raise InputTypeError(f"A setting must be a dict of values by parameter name, not {x!r}.")
-        self.problem = subject if isinstance(subject, Problem) else None
-        self.model = self.problem.model if self.problem else subject
+        fixed = setting_of(fixed)
+        self.given = subject if isinstance(subject, Problem) else None
+        self.cases = Cases(self.given) if self.given and self.given.cases else None
+        self.problem = self.cases.problem() if self.cases else self.given
+        self.model = self.given.model if self.given else subject
+        self._in_cases = self.cases.parameters if self.cases else []
+        self._added_limits: list[Constraint] = []
         self.kind = kind_of(self.model)
         self.name = self.problem.name if self.problem else self.kind.name
         self.seed = resolve_seed(seed)
         self.fixed = dict(self.problem.fixed) if self.problem else {}
         self.variables = self.problem.variables if self.problem else {}
-        self.fixed |= {name: value for name, value in (fixed or {}).items() if name not in self.variables}
-        held = {name: value for name, value in (fixed or {}).items() if name in self.variables}
-        self.settings = self._completed([{**held, **(x or {})} for x in settings])
+        self.fixed |= {name: value for name, value in fixed.items() if name not in self.variables}
+        held = {name: value for name, value in fixed.items() if name in self.variables}
+        self.settings = self._completed([{**held, **setting_of(x)} for x in settings])
         self._names = list(self.settings[0] if self.settings else self.variables)
-        self._assumptions = assumptions(self.fixed, self.kind.defaults([*self.fixed, *self._names]), self._names)
+        usual = self.kind.defaults([*self.fixed, *self._names, *self._in_cases])
+        self._assumptions = assumptions(self.fixed, usual, self._names) | (self.given._wording() if self.given else {})
         self.points = self._points()
         self.shares_numbers = self.problem is None or self.problem.common_random_numbers
         self.is_exact = self.problem is not None and self.problem.deterministic
@@ -68,7 +100,10 @@ class Design:
         if self.kind.is_closed_form:
             for name in set(others) - self.fixed.keys():
                 raise unknown_name("variable", name, [*variables, *self.fixed])
-        self.kind.check_parameters(list({**variables, **self.fixed, **dict.fromkeys(others)}))
+        self.kind.check_parameters(list({**variables, **self.fixed, **dict.fromkeys([*others, *self._in_cases])}))
+        for name in others if self.cases else ():
+            if self.cases and all(name in values for values in self.cases.values.values()):
+                raise InputError(f"Every case sets {name}, so a value for it would change nothing.")
         usual = self.kind.defaults(others) | self.fixed
         settings = []
         for x in given:
@@ -95,7 +130,18 @@ class Design:
 
     def _values(self) -> list[Any]:
         given = [value for x in self.settings for value in x.values()] if isinstance(self.points, PointList) else []
+        given += [value for x in self.cases.values.values() for value in x.values()] if self.cases else []
         return [*given, *(self.problem._options() if self.problem else ())]
+
+    def own_values(self, names: Sequence[str]) -> dict[str, Any]:
+        """What those parameters are where a setting says nothing, if they are anything."""
+        known = self.kind.defaults(names) | dict(self.given.fixed if self.given else {}) | self.fixed
+        known |= self.given.start or {} if self.given else {}
+        return {name: known[name] for name in names if name in known}
+
+    def run_instead(self, model: Any) -> None:
+        """A model with the same parameters, which measures something else."""
+        self.model, self.kind = model, kind_of(model)
 
     def assumptions(self) -> dict[str, Any]:
         """The fields of a result that say which parameters were fixed, which kept their defaults, and what is amiss."""
@@ -128,7 +174,18 @@ class Design:
         raise InputError('Give either minimize= or maximize=. A model that returns a number has the output "value".')
 
     def limits(self) -> list[Constraint]:
-        return self.problem._constraints_on("means") if self.problem else []
+        return [*(self.problem._constraints_on("means") if self.problem else ()), *self._added_limits]
+
+    def add_limits(self, constraints: Any) -> None:
+        """Each holds in every case."""
+        for limit in constraints if isinstance(constraints, Iterable) else [constraints]:
+            if not isinstance(limit, Constraint) or limit.on != "means":
+                raise InputTypeError(f'A constraint here must be like so.mean("wait") <= 0.5, not {limit!r}.')
+            subjects = (
+                [measure_in(limit.subject, case) for case in self.cases.values] if self.cases else [limit.subject]
+            )
+            known = set(map(str, self.limits()))
+            self._added_limits += [new for each in subjects if str(new := replace(limit, subject=each)) not in known]
 
     def broken_rule(self, setting: int) -> Constraint | None:
         """The first constraint on the variables that a setting breaks."""
@@ -138,6 +195,12 @@ class Design:
             if rule.violation(x) > (1e-9 * max(abs(rule.bound), 1) if rule.sense == "==" else 0):
                 return rule
         return None
+
+    def check_rules(self, labels: Sequence[str]) -> None:
+        """Refuse an alternative that breaks a constraint on the variables."""
+        for at, label in enumerate(labels):
+            if (rule := self.broken_rule(at)) is not None:
+                raise InputError(f"Alternative {label} does not meet the constraint {rule}.")
 
     def at(self, settings: Sequence[Setting]) -> "Design":
         """The same study at other settings, which are complete and differ in the same names."""
@@ -158,21 +221,31 @@ class Design:
 
             tolerance = f"{options['on_error']}, timeout {options['timeout']}"
             saved = open_checkpoint(checkpoint, self.model, self.fixed, self.seed, tolerance)
+        fixed, scope, usual = self.fixed, Scope(self.problem, self.settings), {}
+        variables = list(self.points.point(0) if self.settings else self._names)
+        if self.cases:
+            first = self.settings[0] if self.settings else {}
+            usual = self.cases.settings(self.own_values(self._in_cases) | first)
+            fixed = {name: value for name, value in fixed.items() if name not in self._in_cases}
+            variables = list(dict.fromkeys([*variables, *self._in_cases]))
+            cases = self.cases.values.values()
+            scope = Scope(self.problem, [{**usual, **x, **case} for x in scope.extremes() for case in cases])
         runner = open_runner(
             self.model,
-            self.fixed,
+            fixed,
             seed=self.seed,
             **for_runner(options),
-            variables=self.points.point(0) if self.settings else self._names,
+            variables=variables,
             values=self._values(),
-            scope=Scope(self.problem, self.settings),
+            scope=scope,
         )
         with contextlib.closing(runner):
             if executor is not None:
                 from simopt_rs._running.executors import adopt
 
             count = resolve_workers(workers) if executor is None else adopt(executor, workers)[1]
-            self._session = Session(self, runner, Slicer(runner, count, self.kind.draws_by_call, saved))
+            slicer = Slicer(runner, count, self.kind.draws_by_call, saved)
+            self._session = Session(self, runner, CaseSlicer(slicer, self.cases, usual) if self.cases else slicer)
             runner.caution(saved.cautions if saved else ())
             try:
                 with saved.inputs.recording() if saved else contextlib.nullcontext():
@@ -186,7 +259,7 @@ class Design:
 class Session:
     """A design with its runner open."""
 
-    def __init__(self, design: Design, runner: ModelRunner, slicer: Slicer) -> None:
+    def __init__(self, design: Design, runner: ModelRunner, slicer: Slicer | CaseSlicer) -> None:
         self._design = design
         self.runner = runner
         self.slicer = slicer
@@ -195,9 +268,10 @@ class Session:
         offsets = settings.astype(np.uint64) * np.uint64(0 if self._design.shares_numbers else _OWN_NUMBERS)
         return Batch(self._design.points, settings, numbers.astype(np.uint64) + offsets)
 
-    def of(self, design: Design) -> "Session":
-        """The same runner, for what `Design.at` gave."""
-        return Session(design, self.runner, self.slicer)
+    def of(self, design: Design, cases: Sequence[str] = ()) -> "Session":
+        """The same runner, for what `Design.at` gave, and perhaps for only some of the cases."""
+        slicer = self.slicer.only(cases) if cases and isinstance(self.slicer, CaseSlicer) else self.slicer
+        return Session(design, self.runner, slicer)
 
     def slices(self, setting: int, first: int, count: int) -> Iterator[Outputs]:
         """Replications of one setting."""
@@ -234,24 +308,24 @@ class Session:
                         yield joined(pieces)
                         pieces = []
 
-    def abreast(self, count: int) -> Iterator[tuple[int, Outputs]]:
+    def abreast(self, count: int, first: int = 0) -> Iterator[tuple[int, Outputs]]:
         """Pieces of `count` replications of the first two settings, each with its setting. Neither gets far ahead."""
 
         def rows(start: int, stop: int) -> Batch:
             numbers, settings = np.divmod(np.arange(start, stop), 2)
-            return self._batch(settings, numbers)
+            return self._batch(settings, first + numbers)
 
         if self._design.kind.draws_by_call:
-            for first, setting in itertools.product(range(0, count, _CALLS_ABREAST * CALL_ROWS), (0, 1)):
-                for outputs in self.slices(setting, first, min(_CALLS_ABREAST * CALL_ROWS, count - first)):
+            for start, setting in itertools.product(range(0, count, _CALLS_ABREAST * CALL_ROWS), (0, 1)):
+                for outputs in self.slices(setting, first + start, min(_CALLS_ABREAST * CALL_ROWS, count - start)):
                     yield setting, outputs
             return
         done = 0
         for outputs in self.slicer.pieces(rows, 2 * count):
             for setting in (0, 1):
-                first = (setting - done) % 2
-                failures = {row // 2: error for row, error in outputs.failures.items() if row % 2 == first}
-                yield setting, Outputs(outputs.names, outputs.values[first::2], failures)
+                own = (setting - done) % 2
+                failures = {row // 2: error for row, error in outputs.failures.items() if row % 2 == own}
+                yield setting, Outputs(outputs.names, outputs.values[own::2], failures)
             done += len(outputs.values)
 
     def run(self, firsts: NDArray[np.int64], counts: NDArray[np.int64], report: Report) -> Outputs:

@@ -11,7 +11,8 @@ import numpy as np
 from simopt_rs import _core
 from simopt_rs._batch import Batch, Outputs
 from simopt_rs._errors import InputError, InputTypeError
-from simopt_rs._experiments.design import Design, Session, Setting
+from simopt_rs._experiments.design import Design, Session, Setting, listed_alternatives
+from simopt_rs._experiments.interrupts import partial_on_interrupt
 from simopt_rs._experiments.samples import Sample, describe_failure, first_failure, measures_of
 from simopt_rs._problem import CodedPoints, Problem, Variable, mean
 from simopt_rs._problem.checks import whole_number
@@ -49,6 +50,7 @@ def pareto(
     model: Any,
     variables: Mapping[str, Variable] | None = None,
     *,
+    alternatives: Iterable[Setting] | Mapping[str, Setting] | None = None,
     minimize: Objectives = (),
     maximize: Objectives = (),
     constraints: Sequence[Any] | None = None,
@@ -68,6 +70,7 @@ def pareto(
     Args:
         model: A model, or a `Problem`, to which the variables, constraints and fixed parameters are added.
         variables: The decisions, as for `Problem`.
+        alternatives: In their place, a list of settings or a dict of them by label, which share the budget equally.
         minimize: Outputs' names or functions of the means, as a list or as a dict by label.
         maximize: The same, in the other direction. There are two or three objectives in all.
         budget: The most replications to spend, the confirmation included.
@@ -77,6 +80,15 @@ def pareto(
     `constraints`, `fixed`, `common_random_numbers` and `deterministic` are as for `Problem`.
     """
     objectives, maximizing = _objectives(minimize, maximize)
+    if alternatives is not None:
+        if variables or points is not None or common_random_numbers is not None or deterministic is not None:
+            raise InputError(
+                "With alternatives there is no search, so leave out the variables and its other arguments."
+            )
+        labels, listed = listed_alternatives(alternatives, MAX_POINTS)
+        design = Design(model, [*listed, *([] if start is None else [start])], options["seed"], fixed)
+        design.add_limits(constraints or ())
+        return _among(design, labels, objectives, maximizing, budget, check_confidence(confidence), options)
     given = {"start": start, "common_random_numbers": common_random_numbers, "deterministic": deterministic}
     problem = _problem(
         model, variables, constraints, fixed, {name: each for name, each in given.items() if each is not None}
@@ -90,7 +102,9 @@ def pareto(
         )
     most, reserve = _confirmation(problem, budget, points)
     design = Design(problem, [], options["seed"])
-    search = _FrontSearch(problem, objectives, maximizing, most, budget - reserve, design.seed)
+    if problem.model is None:
+        raise InputError("This problem has no model to run.")
+    search = _FrontSearch(design.problem or problem, objectives, maximizing, most, budget - reserve, design.seed)
 
     def result(settings: list[dict[str, Any]], samples: list[Sample], confirmation: int) -> Front:
         measures, limits = measures_of(samples, objectives), design.limits()
@@ -112,7 +126,7 @@ def pareto(
             problem=problem.name,
             objectives=list(measures)[: len(objectives)],
             maximize=maximizing,
-            limits=[str(each) for each in problem.constraints],
+            limits=[str(each) for each in (design.problem or problem).constraints],
             points=kept,
             dropped=dropped,
             start=today,
@@ -154,6 +168,62 @@ def pareto(
     if any(sample.failures and not sample.is_empty for sample in samples):
         warn(BIAS_OF_FAILURES)
     return result(settings, samples, each * len(settings))
+
+
+def _among(
+    design: Design,
+    labels: list[str],
+    objectives: dict[str, Measure],
+    maximizing: list[bool],
+    budget: int,
+    confidence: float,
+    options: RunOptions,
+) -> Front:
+    """The front of given alternatives. A setting after the labelled ones is today's."""
+    design.check_rules(labels)
+    size = len(design.settings)
+    each = design.replications(whole_number("budget", budget, 2 * size, MAX_BUDGET) // size, size)
+    samples: list[Sample] = []
+
+    def result() -> Front:
+        measures, limits = measures_of(samples, objectives), design.limits()
+        found = [
+            Point(
+                x, sample.estimates(measures), sample.checks(limits, design.cautions), sample.keeps(limits), [], label
+            )
+            for x, sample, label in zip(design.settings, samples, [*labels, ""], strict=False)
+        ]
+        count = min(len(labels), len(samples))
+        kept, dropped = _sorted_out(found[:count], samples[:count], objectives, maximizing, confidence)
+        return Front(
+            problem=design.name,
+            objectives=list(measures)[: len(objectives)],
+            maximize=maximizing,
+            limits=list(map(str, limits)),
+            points=kept,
+            dropped=dropped,
+            start=found[-1] if len(found) > count else None,
+            confirmed=True,
+            replications=each * len(samples),
+            spent={"alternatives": each * len(samples)},
+            tried=count,
+            failures=sum(len(sample.failures) for sample in samples),
+            first_failure=first_failure(samples),
+            budget=budget,
+            seed=design.seed,
+            engine=design.engine,
+            **design.assumptions(),
+        )
+
+    with (
+        partial_on_interrupt(lambda: result() if any(not sample.is_empty for sample in samples) else None),
+        design.running(options) as session,
+        Progress(each * size, options["progress"], design.name) as shown,
+    ):
+        for outputs in session.each(range(size), each, shown.update):
+            samples.append(Sample(outputs, confidence, design.is_exact))
+            samples[-1].estimates(objectives)  # A mistyped name shows now, and not after the last alternative.
+    return result()
 
 
 def _objectives(minimize: Objectives, maximize: Objectives) -> tuple[dict[str, Measure], list[bool]]:
@@ -218,8 +288,6 @@ class _FrontSearch:
         budget: int,
         seed: int,
     ) -> None:
-        if problem.model is None:
-            raise InputError("This problem has no model to run.")
         # Rust reads each term of a goal as a signed measure less a bound. So a further objective is a limit of zero.
         (first, is_maximized), *others = zip(objectives.values(), maximizing, strict=True)
         further = [mean(each) >= 0 if up else mean(each) <= 0 for each, up in others]

@@ -11,7 +11,7 @@ import numpy as np
 
 from simopt_rs._batch import Batch
 from simopt_rs._errors import InputTypeError
-from simopt_rs._experiments.design import Design, Setting
+from simopt_rs._experiments.design import Design, Setting, without_cases
 from simopt_rs._problem.checks import number
 from simopt_rs._running.placement import Unseen
 from simopt_rs._running.sampling import Samples, sampled
@@ -77,7 +77,7 @@ def profile(
         seconds: For how long, and at least once.
         engine: "auto", "native" or "simpy".
     """
-    design, seconds = Design(model, [x], seed), number("seconds", seconds, 1e-3)
+    design, seconds = Design(without_cases(model), [x], seed), number("seconds", seconds, 1e-3)
     if not isinstance(design.model, Simulation):
         raise InputTypeError(f"profile takes a @so.model function or a script. For {design.name}, use cProfile.")
     times: list[float] = []

@@ -1,5 +1,6 @@
 """The replications of several settings, as estimates and as differences paired by replication number."""
 
+import copy
 from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
@@ -9,13 +10,14 @@ from simopt_rs._batch import Outputs
 from simopt_rs._experiments.design import columns_of
 from simopt_rs._problem import Constraint
 from simopt_rs._problem.labels import label_of
-from simopt_rs._results.records import ConstraintCheck, Status
+from simopt_rs._results.records import ConstraintCheck, Status, worst_status
 from simopt_rs._statistics.estimates import (
     Estimate,
     Measure,
     estimate_difference,
     estimate_mean,
     linearize,
+    share_within,
     student_estimate,
 )
 from simopt_rs._statistics.shapes import are_chances
@@ -40,6 +42,16 @@ class Sample:
     @property
     def is_empty(self) -> bool:
         return not self._sound.any()
+
+    def paired_with(self, other: "Sample") -> "Sample":
+        """Without the replications that failed for the other either, if that leaves any."""
+        both = self._sound & other._sound
+        if both.all() or not both.any():
+            return self
+        paired = copy.copy(self)
+        paired._sound, paired._values = both, {}
+        paired._columns = {name: column[both[self._sound]] for name, column in self._columns.items()}
+        return paired
 
     def values(self, measure: Measure) -> NDArray[np.float64]:
         """One for each replication, NaN where it failed."""
@@ -82,13 +94,13 @@ class Sample:
         for limit in limits:
             status = limit.status(value := self.estimate(limit.subject))
             status = "undecided" if cautions and status == "met" else status
-            checks.append(ConstraintCheck(str(limit), value, limit.excess(value.mean), status))
+            share = None if self._exact or self.is_empty else share_within(limit.subject, self._columns, limit.excess)
+            checks.append(ConstraintCheck(str(limit), value, limit.excess(value.mean), status, share))
         return checks
 
     def status(self, limits: Sequence[Constraint], cautions: Sequence[str]) -> Status:
         """Of all the limits together."""
-        found = {check.status for check in self.checks(limits, cautions)}
-        return "missed" if "missed" in found or self.is_empty else "undecided" if "undecided" in found else "met"
+        return "missed" if self.is_empty else worst_status(check.status for check in self.checks(limits, cautions))
 
     def keeps(self, limits: Sequence[Constraint]) -> bool:
         """By its means."""

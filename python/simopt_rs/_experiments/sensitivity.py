@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any, Unpack
 
 from simopt_rs._errors import InputError, InputTypeError
-from simopt_rs._experiments.design import Design, Session, Setting
+from simopt_rs._experiments.design import Design, Session, Setting, setting_of
 from simopt_rs._experiments.interrupts import partial_on_interrupt
 from simopt_rs._experiments.samples import Sample, first_failure, labelled, measures_of
 from simopt_rs._problem import Constraint
@@ -150,12 +150,10 @@ def _changes(ranges: Any) -> list[dict[str, Any]]:
 
 
 def _sides(x: Setting | None, against: Setting | None, ranges: Mapping[str, Any]) -> list[Setting]:
-    for given in (x, against):
-        if not isinstance(given, Mapping | None):
-            raise InputTypeError(f"A setting must be a dict of values by parameter name, not {given!r}.")
-    x = x or {}
+    x = setting_of(x)
     if against is None:
         return [x]
+    against = setting_of(against)
     for name in against:
         if name in ranges and against[name] != x.get(name):
             raise InputError(f"{name} cannot be an assumption and also what the two settings differ in.")

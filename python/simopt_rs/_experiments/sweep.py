@@ -51,7 +51,7 @@ def sweep(
 
     A scenario that breaks a constraint on the variables is not simulated.
     """
-    axes, labels, settings = _scenarios(scenarios)
+    axes, labels, settings = listed_scenarios(scenarios)
     count = len(settings)
     design = Design(model, [*settings, baseline] if isinstance(baseline, Mapping) else settings, options["seed"], fixed)
     base = _place_of(baseline, labels, design)
@@ -110,7 +110,7 @@ def sweep(
     return result(range(count))
 
 
-def _scenarios(given: Any) -> tuple[list[str], list[str], list[Any]]:
+def listed_scenarios(given: Any) -> tuple[list[str], list[str], list[Any]]:
     """The names of a grid's axes, the labels if the user gave some, and the settings."""
     if not isinstance(given, Iterable) or isinstance(given, str):
         raise InputTypeError(f'Expected a grid such as {{"nurses": range(3, 9)}} or a list of settings, not {given!r}.')

@@ -27,7 +27,8 @@ _FORMATS = {
     "CSV": ".csv",
     "HTML": ".html .htm",
     "JSON": ".json",
-    "another format": ".xlsx .xlsm .xls .ods .docx .doc .odt .rtf .pptx .pdf .md .tex .png .jpg .jpeg .svg .tsv .xml "
+    "an Excel workbook": ".xlsx",
+    "another format": ".xlsm .xls .ods .docx .doc .odt .rtf .pptx .pdf .md .tex .png .jpg .jpeg .svg .tsv .xml "
     ".yaml .yml .parquet .feather .pkl .pickle .npy .npz .h5 .sqlite .zip .gz .bz2 .xz",
 }
 

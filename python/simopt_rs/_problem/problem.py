@@ -8,10 +8,12 @@ from typing import Any
 import numpy as np
 
 from simopt_rs._errors import InputError, InputTypeError, unknown_name
+from simopt_rs._problem.cases import checked_cases, checked_combination
 from simopt_rs._problem.checks import flag
 from simopt_rs._problem.constraints import Constraint, Quantity
 from simopt_rs._problem.layout import CodedPoints, Layout
 from simopt_rs._problem.variables import Variable
+from simopt_rs._problem.wording import Labels, checked_wording
 
 Objective = str | Callable[[dict[str, float]], float]
 
@@ -33,6 +35,11 @@ class Problem:
         common_random_numbers: Whether settings share replication numbers, and so their random streams.
         deterministic: The model has no randomness, so one evaluation of a setting is exact.
         name: A title for reports. By default the model's name.
+        cases: Several futures that one setting must serve, each as the parameters in which it differs:
+            `{"usual": {}, "peak": {"demand": 1.3}}`. Every limit must hold in every case.
+        combine: How the objective is taken over the cases: their "mean", the "worst", or a dict of weights.
+        labels: What tables, plots and reports call a variable or an output. A list names a vector's elements.
+        units: Likewise their units.
     """
 
     model: Any
@@ -46,6 +53,10 @@ class Problem:
     common_random_numbers: bool = True
     deterministic: bool = False
     name: str = ""
+    cases: Mapping[str, Mapping[str, Any]] | None = None
+    combine: str | Mapping[str, float] = "mean"
+    labels: Labels | None = None
+    units: Mapping[str, str] | None = None
 
     def __post_init__(self) -> None:
         def settle(name: str, value: object) -> None:
@@ -57,6 +68,9 @@ class Problem:
         settle("variables", _checked_variables(self.variables))
         settle("fixed", _checked_fixed(self.fixed, self.variables))
         settle("constraints", _checked_constraints(self.constraints, self.variables))
+        settle("cases", checked_cases(self.cases, self.variables))
+        settle("combine", checked_combination(self.combine, self.cases))
+        checked_wording(self.labels, self.units)
         settle("common_random_numbers", flag("common_random_numbers", self.common_random_numbers))
         settle("deterministic", flag("deterministic", self.deterministic))
         settle("name", str(self.name or getattr(self.model, "name", "") or getattr(self.model, "__name__", "problem")))
@@ -70,7 +84,8 @@ class Problem:
         if self.start is not None:
             settle("start", layout.decode(layout.encode(self.start, "start")))
         if hasattr(self.model, "_check_parameters"):
-            self.model._check_parameters([*self.variables, *self.fixed])
+            in_cases = [name for values in (self.cases or {}).values() for name in values]
+            self.model._check_parameters(list(dict.fromkeys([*self.variables, *self.fixed, *in_cases])))
 
     @property
     def objective(self) -> Objective:
@@ -100,7 +115,14 @@ class Problem:
 
     def _advice(self, x: dict[str, Any]) -> dict[str, Any]:
         """A setting without its idle variables."""
-        return self._layout.advice(self._layout.encode(x)) if self._layout.conditions else x
+        if not self._layout.conditions:
+            return x
+        idle = self._layout.idle(self._layout.encode({name: x[name] for name in x if name in self.variables}))
+        return {name: value for name, value in x.items() if name not in idle}
+
+    def _wording(self) -> dict[str, Any]:
+        """The fields `wording` and `units` of a result."""
+        return dict(zip(("wording", "units"), checked_wording(self.labels, self.units), strict=True))
 
     def _options(self) -> list[Any]:
         """The options and items that its variables choose from."""

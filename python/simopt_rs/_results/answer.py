@@ -1,11 +1,13 @@
 """What an optimization found, and how that is printed, exported and drawn. `decision` makes its report."""
 
+import functools
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
-from simopt_rs._results import plots
-from simopt_rs._results.export import Columns, estimate_columns, plain, setting_columns
+from simopt_rs._problem.wording import in_case
+from simopt_rs._results import plots, study_plots
+from simopt_rs._results.export import Columns, estimate_columns, output_columns, plain, setting_columns
 from simopt_rs._results.layout import (
     Block,
     Drawing,
@@ -14,10 +16,12 @@ from simopt_rs._results.layout import (
     show_estimate,
     show_interval,
     show_level,
+    show_mean,
     show_setting,
+    show_share,
     show_value,
 )
-from simopt_rs._results.records import Baseline, ConstraintCheck, Finalist, Step, StopReason, TrialTable
+from simopt_rs._results.records import Baseline, CaseOutcome, ConstraintCheck, Finalist, Step, StopReason, TrialTable
 from simopt_rs._results.study import BIAS_OF_FAILURES, Study, failure_notes
 from simopt_rs._statistics.estimates import Estimate
 
@@ -68,6 +72,7 @@ class Answer(Study):
     alternatives: list[Finalist] = field(default_factory=list)
     contenders: TrialTable = field(default_factory=TrialTable)
     notes: list[str] = field(default_factory=list)
+    cases: list[CaseOutcome] = field(default_factory=list)
 
     @classmethod
     def _migrated(cls, saved: dict[str, Any]) -> dict[str, Any]:
@@ -87,19 +92,46 @@ class Answer(Study):
         return f"{self.problem}: {'maximize' if self.maximize else 'minimize'} {self.objective}"
 
     def _blocks(self, full: bool) -> list[Block]:
-        heading = "Best setting" if self.confirmed else "Best setting so far"
+        heading = "Setting" if not self.solver else "Best setting" if self.confirmed else "Best setting so far"
         setting = [(name, show_value(value)) for name, value in self.x.items()]
-        blocks: list[Block] = [Table((), setting, heading if self.feasible else "Nearest setting"), self._facts()]
+        blocks: list[Block] = [
+            Table((), setting, heading if self.feasible or not self.solver else "Nearest setting"),
+            self._facts(),
+        ]
         if not self.feasible:
             blocks.append("Not feasible: this setting does not meet the constraints.")
         blocks += self._cautions()
         if set(self.outputs) - {self.objective, "value"} and self.value.replications:
-            blocks.append(estimates_table("output", self.outputs))
+            blocks.append(estimates_table("output", self._over_cases(self.outputs)))
         if self.constraints:
-            blocks.append(
-                Table(("constraint", "value", "status"), [_constraint_row(each) for each in self.constraints])
-            )
-        return [*blocks, *self._closer()]
+            blocks.append(constraints_table(self.constraints))
+        return [*blocks, *self._cases_tables(), *self._closer()]
+
+    def _over_cases(self, outputs: dict[str, Estimate]) -> dict[str, Estimate]:
+        """Without those of single cases."""
+        single = {in_case(name, case.name) for name in outputs for case in self.cases}
+        return {name: each for name, each in outputs.items() if name not in single}
+
+    def _cases_tables(self) -> list[Block]:
+        def best(case: CaseOutcome) -> tuple[str, str]:
+            if case.best is None or case.regret is None:
+                return "not found on this budget", ""
+            if case.best == self.x:
+                return "no better one was found", ""
+            changes = {name: value for name, value in case.best.items() if self.x.get(name) != value}
+            return show_setting(changes, 200), show_estimate(case.regret)
+
+        header = ("case", "differs by", self.objective.removesuffix(" in the worst case"), "limits")
+        rows = [
+            (each.name, show_setting(each.values, 100) if each.values else "", show_mean(each.value), each.status)
+            for each in self.cases
+        ]
+        width = 3 + any(check.value for check in self.constraints)
+        tables: list[Block] = [Table(header[:width], [row[:width] for row in rows], numeric=(2,))]
+        if self.feasible and any(each.best for each in self.cases):
+            bests = [(each.name, *best(each)) for each in self.cases]
+            tables.append(Table(("case", "best for it alone", "the answer is worse there by"), bests))
+        return tables if self.cases else []
 
     def _in_doubt(self) -> Self:
         """The same with no limit on a mean called met, since the intervals may be wrong."""
@@ -119,7 +151,7 @@ class Answer(Study):
         return [*blocks, *([BIAS_OF_FAILURES] if self.left_out else []), *self.notes]
 
     def _closer(self) -> list[Block]:
-        if self.closer is None or self.saving is None:
+        if self.closer is None or self.saving is None or not self.feasible:
             return []
         return [
             f"A setting closer to the limits, {show_setting(self.closer, 200)}, would gain "
@@ -136,15 +168,17 @@ class Answer(Study):
         if self.confirmed and self.value.replications > 1:
             value += f", from {self.value.replications:,} fresh replications"
         facts = [(self.objective, value)]
-        if self.gain is not None:
-            facts.append(("gain over the start", show_estimate(self.gain)))
+        if self.gain is not None and self.feasible:
+            is_price = self.gain.mean < 0 and self.baseline and any(x.violation for x in self.baseline.constraints)
+            reason = ", the price of keeping the limits, which the start does not" if is_price else ""
+            facts.append(("gain over the start", show_estimate(self.gain) + reason))
         if self.start is not None:
             facts.append(("start", show_setting(self.start, 200)))
         phases = ", ".join(f"{phase} {count:,}" for phase, count in self.spent.items() if count)
         facts += [
             ("replications", f"{self.replications:,} of {self.budget:,}" + (f" ({phases})" if phases else "")),
-            ("stopped because", _WHY_IT_STOPPED[self.stop_reason]),
-            ("run with", f"solver {self.solver}, engine {self.engine}, seed {self.seed}"),
+            *([("stopped because", _WHY_IT_STOPPED[self.stop_reason])] if self.solver else []),
+            ("run with", f"solver {self.solver}, " * bool(self.solver) + f"engine {self.engine}, seed {self.seed}"),
         ]
         return Table((), facts)
 
@@ -160,7 +194,7 @@ class Answer(Study):
             for rank, each in enumerate(self.finalists, 1)
         ]
         header = ("", "setting", "mean", f"{show_level(self.value.confidence)} interval", "replications")
-        return Table(header, rows, "Finalists", numeric=(2, 3, 4))
+        return Table(header, rows, "Finalists, as they stood before the confirmation", numeric=(2, 3, 4))
 
     def _tables(self) -> Mapping[str, Callable[[], Columns]]:
         return {
@@ -168,7 +202,53 @@ class Answer(Study):
             "finalists": self._finalist_columns,
             "trials": lambda: self.trials.columns,
             "outputs": lambda: {"output": list(self.outputs)} | estimate_columns(list(self.outputs.values())),
+            "setting": self._setting_columns,
+            "changes": self._change_columns,
+            "limits": self._limit_columns,
+            "cases": self._case_columns,
         }
+
+    def _sheets(self) -> dict[str, Columns]:
+        sheets = super()._sheets()
+        return {
+            name: sheets[name] for name in ("setting", "changes", "limits", "cases", "outputs", "assumptions")
+        } | sheets
+
+    def _setting_columns(self) -> Columns:
+        values = setting_columns([self.x, self.start or {}], ())
+        today = {"today": [cells[1] for cells in values.values()]} if self.start else {}
+        return {"variable": list(values), **today, "proposed": [cells[0] for cells in values.values()]}
+
+    def _changes(self) -> dict[str, tuple[Estimate, Estimate]]:
+        """Today's value of the objective and of each output, and the change from it."""
+        if not (today := self.baseline):
+            return {}
+        sides = (self._measures(today.value, today.outputs), self._measures(today.change, today.changes))
+        return {name: (before, sides[1][name]) for name, before in sides[0].items()}
+
+    def _change_columns(self) -> Columns:
+        changes = self._changes()
+        return {
+            "output": list(changes),
+            "today": [before.mean for before, _ in changes.values()],
+            "proposed": [before.mean + change.mean for before, change in changes.values()],
+            **output_columns([{"change": change} for _, change in changes.values()]),
+            "replications": [change.replications for _, change in changes.values()],
+        }
+
+    def _limit_columns(self) -> Columns:
+        return limit_columns(
+            {"proposed": self.constraints, "today": self.baseline.constraints if self.baseline else []}
+        )
+
+    def _case_columns(self) -> Columns:
+        names = ("value", "today", "regret")
+        estimates = [{name: getattr(case, name) for name in names if getattr(case, name)} for case in self.cases]
+        columns: dict[str, list[Any]] = {"case": [case.name for case in self.cases]}
+        columns |= {name: [getattr(case, name) for case in self.cases] for name in ("weight", "status", "searched")}
+        columns |= output_columns(estimates)
+        bests = setting_columns([case.best or {} for case in self.cases], ())
+        return columns | {f"best.{name}": cells for name, cells in bests.items()}
 
     def _history_columns(self) -> Columns:
         names = ("iteration", "replications", "value")
@@ -181,14 +261,37 @@ class Answer(Study):
         return setting_columns([each.x for each in self.finalists], list(columns)) | columns
 
     def _plots(self) -> Mapping[str, Drawing]:
-        return self._search_plots() | self._vector_plots()
+        return self._search_plots() | self._vector_plots() | self._comparing_plots()
+
+    def _comparing_plots(self) -> dict[str, Drawing]:
+        """For each case if there are some, a plot of today and proposed in the objective and in each limited output."""
+        sides = {"today": self.baseline.outputs} if self.baseline else {}
+        sides["proposed"] = self.outputs
+        if not self.cases:
+            values = [*([self.baseline.value] if self.baseline else []), self.value]
+            title, best = "Today and proposed", len(values) - 1
+            return {"value": lambda ax: plots.intervals(ax, title, self.objective, list(sides), values, best)}
+        texts, labels = [check.text for check in self.constraints], [case.name for case in self.cases]
+        return {
+            f"{name} by case": functools.partial(
+                study_plots.bars,
+                title=f"{name} in each case",
+                measure=name,
+                labels=labels,
+                series={side: [each[in_case(name, case)] for case in labels] for side, each in sides.items()},
+            )
+            for name in self._over_cases(self.outputs)
+            if (name == self.objective and len({case.value.mean for case in self.cases}) > 1)
+            or any(text.startswith(f"mean({in_case(name, labels[0])})") for text in texts)
+        }
 
     def _vector_plots(self) -> dict[str, Drawing]:
-        return plots.vector_plots(
-            {"proposed": self.outputs} | ({"today": self.baseline.outputs} if self.baseline else {})
-        )
+        sides = {"proposed": self.outputs} | ({"today": self.baseline.outputs} if self.baseline else {})
+        return plots.vector_plots({side: self._over_cases(outputs) for side, outputs in sides.items()})
 
     def _search_plots(self) -> dict[str, Drawing]:
+        if not self.solver and not self.history:
+            return {}
         spent, values = [step.replications for step in self.history], [step.value for step in self.history]
         final = (self.replications, self.value) if self.confirmed else None
         drawings: dict[str, Drawing] = {
@@ -207,6 +310,23 @@ class Answer(Study):
         return drawings
 
 
-def _constraint_row(check: ConstraintCheck) -> tuple[str, str, str]:
+def limit_columns(sides: Mapping[str, list[ConstraintCheck]]) -> Columns:
+    rows = [(side, check) for side, checks in sides.items() for check in checks]
+    return {
+        "limit": [check.text for _, check in rows],
+        "setting": [side for side, _ in rows],
+        "status": [check.status for _, check in rows],
+        **{end: [check.value and getattr(check.value, end) for _, check in rows] for end in ("mean", "low", "high")},
+        "share_of_runs": [check.share and check.share.mean for _, check in rows],
+    }
+
+
+def constraints_table(checks: list[ConstraintCheck]) -> Table:
+    header, width = ("constraint", "value", "status", "runs within it"), 3 + any(check.share for check in checks)
+    return Table(header[:width], [_constraint_row(check)[:width] for check in checks])
+
+
+def _constraint_row(check: ConstraintCheck) -> tuple[str, ...]:
     status = f"missed by {check.violation:.4g}" if check.status == "missed" else check.status
-    return check.text, show_estimate(check.value) if check.value else "", status
+    share = show_share(check.share.mean) if check.share else ""
+    return check.text, show_estimate(check.value) if check.value else "", status, share

@@ -39,11 +39,18 @@ def assumptions(fixed: Mapping[str, Any], defaults: Mapping[str, Any], varied: C
 
 def show_recorded(value: Any) -> str:
     """In full if it is short. Otherwise its start, and a checksum of the whole."""
-    text = value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+    whole = value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+    text = value if isinstance(value, str) else json.dumps(json.loads(whole, parse_float=_brief), ensure_ascii=False)
     if len(text) <= _LONGEST_SHOWN:
         return text
     count = f"{len(value):,} values, " if isinstance(value, list | dict) else ""
-    return _abridged(text, count, text.encode(errors="replace"))
+    return _abridged(text, count, whole.encode(errors="replace"))
+
+
+def _brief(digits: str) -> float:
+    """A number that somebody typed stays as it is, and a computed one is cut to six digits."""
+    value = float(digits)
+    return value if float(f"{value:.12g}") == value else float(f"{value:.6g}")
 
 
 def _abridged(start: str, count: str, content: bytes) -> str:

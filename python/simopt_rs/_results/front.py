@@ -5,6 +5,11 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
+from simopt_rs._errors import InputError, InputTypeError, unknown_name
+from simopt_rs._problem import Constraint
+from simopt_rs._problem.checks import number
 from simopt_rs._results import plots, study_plots
 from simopt_rs._results.export import Columns, output_columns, setting_columns
 from simopt_rs._results.layout import (
@@ -21,7 +26,7 @@ from simopt_rs._results.layout import (
 )
 from simopt_rs._results.records import ConstraintCheck
 from simopt_rs._results.study import Study, failure_notes, limit_in_words
-from simopt_rs._statistics.estimates import Estimate
+from simopt_rs._statistics.estimates import Estimate, Means
 
 _PRINTED_ROWS = 25
 
@@ -36,6 +41,18 @@ class Point:
     constraints: list[ConstraintCheck]
     feasible: bool
     ties: list[int] = field(default_factory=list)
+    label: str = ""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Chosen(Point):
+    """A point with its `index` on the front, and what `so.confirm` needs to know of how it was chosen."""
+
+    index: int
+    limits: list[Constraint]
+    objective: str
+    maximize: bool
+    fixed: list[str]
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -79,6 +96,58 @@ class Front(Study):
     def feasible(self) -> bool:
         return all(point.feasible for point in self)
 
+    def choose(self, *limits: Constraint, weights: Mapping[str, float] | None = None) -> Chosen:
+        """One point: the knee, unless there are limits or weights. Give it to `so.confirm` to measure it anew.
+
+        Args:
+            limits: Such as `so.mean("wait") <= 2`. Of the points that keep them, it takes the best in the first
+                objective that has no limit. Points whose intervals keep them come before those whose means do.
+            weights: What a unit of each objective is worth, as in `{"cost": 1, "wait": 40}`. It takes the best sum.
+        """
+        places = self._keeping(limits)
+        losses = np.array([self._losses(self.points[at]) for at in places])
+        limited = {str(getattr(limit.subject, "__name__", limit.subject)).strip("()") for limit in limits}
+        first = next((at for at, name in enumerate(self.objectives) if name not in limited), 0)
+        if weights is not None:
+            merits = losses @ self._weights(weights)
+        elif limits:
+            merits = losses[:, first]
+        else:  # With each objective scaled from 0 to 1, the knee lies furthest below the line between the ends.
+            scaled = (losses - losses.min(axis=0)) / np.maximum(np.ptp(losses, axis=0), 1e-300)
+            merits = scaled.sum(axis=1) + 1e-9 * scaled.max(axis=1)
+        index = places[int(np.argmin(merits))]
+        return Chosen(
+            **vars(self.points[index]),
+            index=index,
+            limits=list(limits),
+            objective=self.objectives[first],
+            maximize=self.maximize[first],
+            fixed=list(self.fixed),
+        )
+
+    def _weights(self, weights: Any) -> list[float]:
+        if not isinstance(weights, Mapping):
+            raise InputTypeError(f"weights must be a dict by objective, not {weights!r}.")
+        for name in weights.keys() - set(self.objectives):
+            raise unknown_name("objective", name, self.objectives)
+        if not any(found := [number(f"The weight of {name}", weights.get(name, 0), 0) for name in self.objectives]):
+            raise InputError("At least one objective needs a weight above 0.")
+        return found
+
+    def _keeping(self, limits: tuple[Constraint, ...]) -> list[int]:
+        def status(point: Point, limit: Constraint) -> str:
+            if not isinstance(limit, Constraint) or limit.on != "means":
+                raise InputTypeError(f'A limit here must be like so.mean("wait") <= 0.5, not {limit!r}.')
+            if limit.violation(Means({name: each.mean for name, each in point.outputs.items()})):
+                return "missed"
+            return limit.status(point.outputs[limit.subject]) if isinstance(limit.subject, str) else "undecided"
+
+        statuses = [{status(point, limit) for limit in limits} for point in self]
+        for allowed in ({"met"}, {"met", "undecided"}):
+            if places := [at for at, found in enumerate(statuses) if found <= allowed]:
+                return places
+        raise InputError(f"No point of the front keeps {listed(list(map(str, limits)))}.")
+
     def _title(self) -> str:
         return f"{self.problem}: {' against '.join(self.objectives)}"
 
@@ -93,12 +162,11 @@ class Front(Study):
 
     def _answer(self) -> str:
         first = self.points[0]
+        named = first.label or show_setting(first.x, 200)
         if not self.feasible:
-            return f"No setting was found that keeps every limit: the nearest is {show_setting(first.x, 200)}."
+            return f"No setting was found that keeps every limit: the nearest is {named}."
         if len(self) == 1:
-            return (
-                f"No trade-off was found: {show_setting(first.x, 200)} is best in all, with {self._described(first)}."
-            )
+            return f"No trade-off was found: {named} is best in all, with {self._described(first)}."
         last = min(self, key=lambda point: self._losses(point)[1])
         answer = (
             f"The choice is among {len(self):,} settings, from {self._described(first)} to {self._described(last)}."
@@ -127,7 +195,7 @@ class Front(Study):
             remark = " (not feasible)" if not point.feasible else " (close to a limit)" if doubtful else ""
             return (
                 label,
-                show_setting(point.x, 100) + remark,
+                (point.label or show_setting(point.x, 100)) + remark,
                 *(str(point.outputs[name]) for name in self.objectives),
                 _runs(point.ties),
             )
@@ -144,11 +212,12 @@ class Front(Study):
     def _method(self) -> list[Block]:
         estimate = self.points[0].outputs[self.objectives[0]]
         notes: list[Block] = []
+        fresh = "fresh " * ("search" in self.spent)
         if not self.confirmed:
             notes.append("Not confirmed on fresh replications: the values are the search's own, which flatters them.")
         elif estimate.replications > 1:
             notes.append(
-                f"Each value is a mean of {estimate.replications:,} fresh replications, with its "
+                f"Each value is a mean of {estimate.replications:,} {fresh}replications, with its "
                 f"{show_level(estimate.confidence)} interval. Two points are told apart if each is clearly better than "
                 "the other in some objective."
             )
@@ -200,7 +269,8 @@ class Front(Study):
             "ties": [" ".join(map(str, point.ties)) for point in points],
         }
         columns |= {f"point.{name}" if name in columns else name: cells for name, cells in marks.items()}
-        return setting_columns([point.x for point in points], list(columns)) | columns
+        labels = {"alternative": [point.label for point in points]} if any(point.label for point in points) else {}
+        return labels | setting_columns([point.x for point in points], [*labels, *columns]) | columns
 
     def _tables(self) -> Mapping[str, Callable[[], Columns]]:
         return {"points": lambda: self._columns(self.points), "dropped": lambda: self._columns(self.dropped)}
@@ -211,8 +281,9 @@ class Front(Study):
             group: [[point.outputs[name] for name in self.objectives] for point in points]
             for group, points in members.items()
         }
+        labels = [point.label or str(at) for at, point in enumerate(self)]
         return {
-            "front": lambda ax: study_plots.front(ax, self.objectives, self.maximize, groups),
+            "front": lambda ax: study_plots.front(ax, self.objectives, self.maximize, groups, labels),
             "replications": lambda ax: plots.spending(ax, list(self.spent), list(self.spent.values())),
         }
 

@@ -6,6 +6,7 @@ import textwrap
 import unicodedata
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from decimal import Decimal
 from typing import TYPE_CHECKING, Any
 
 from simopt_rs._statistics.estimates import Estimate
@@ -18,6 +19,7 @@ Drawing = Callable[["Axes"], None]
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
 _LONGEST_LIST = 40
 _ROUNDING = 1e-12
+_PHONE_COLUMNS, _PHONE_CHARACTERS, _MOST_ROWS_AS_LISTS = 4, 60, 30
 
 
 @dataclass(frozen=True)
@@ -65,6 +67,9 @@ def show_value(value: Any) -> str:
     if isinstance(value, list):
         more = [f"... ({len(value):,} in all)"] if len(value) > _LONGEST_LIST else []
         return "[" + ", ".join([*map(show_value, value[:_LONGEST_LIST]), *more]) + "]"
+    if type(value) is dict:
+        parts = (f"{key!r}: {repr(each) if isinstance(each, str) else show_value(each)}" for key, each in value.items())
+        return "{" + ", ".join(parts) + "}"
     return str(value._in_brief() if hasattr(value, "_in_brief") else value)
 
 
@@ -101,11 +106,31 @@ def show_change_interval(change: Estimate) -> str:
 def show_interval(estimate: Estimate) -> str:
     if estimate.replications < 2:
         return "exact" if estimate.standard_error == 0 else "none"
+    if estimate._is_constant:
+        return "did not vary"
     return f"{estimate.rounded(estimate.low)} to {estimate.rounded(estimate.high)}"
 
 
 def show_level(confidence: float) -> str:
     return f"{100 * confidence:.10g} %"
+
+
+def show_share(share: float) -> str:
+    """An estimate may stray past 0 or 1, which the share itself cannot."""
+    return f"{100 * min(max(share, 0), 1):.0f} %"
+
+
+def adding_up(before: Estimate, change: Estimate) -> tuple[str, str, str]:
+    """A value before and after a change, and the change, rounded so that a reader's own subtraction agrees."""
+    varying = [each for each in (change, before) if not each._is_constant and 0 < each.half_width < math.inf]
+    scale = varying[0] if varying else before
+    first, second = scale.rounded(before.mean), scale.rounded(before.mean + change.mean)
+    if not math.isfinite(before.mean + change.mean):
+        return first, second, show_change(change)
+    difference = Decimal(second) - Decimal(first)
+    if change.mean and not difference and not varying:  # The change lies beyond the usual digits.
+        return f"{before.mean:.12g}", f"{before.mean + change.mean:.12g}", show_change(change)
+    return first, second, f"{difference:+f}" if difference else "0"
 
 
 def show_p(p_value: float) -> str:
@@ -118,7 +143,7 @@ def show_estimate(estimate: Estimate, signed: bool = False) -> str:
         return show_change(estimate) + (
             interval if estimate.half_width > _ROUNDING * abs(estimate.mean) and estimate.replications > 1 else ""
         )
-    if estimate.replications < 2:
+    if estimate.replications < 2 or estimate._is_constant:
         lone = estimate.replications == 1 and estimate.standard_error != 0
         return f"{estimate} (one replication)" if lone else str(estimate)
     return f"{estimate.rounded(estimate.mean)} ({show_level(estimate.confidence)} interval {show_interval(estimate)})"
@@ -195,16 +220,23 @@ def _html_block(block: Block) -> str:
 
 
 def _html_table(table: Table) -> str:
+    """On a phone, a report shows each row of a wide table as a list, where the cells carry their headings."""
+    widths = [max(map(_width, column)) for column in zip(*table.rows, strict=True)]
+    is_wide = len(table.header) > 2 and len(table.rows) <= _MOST_ROWS_AS_LISTS
+    is_wide &= len(table.header) > _PHONE_COLUMNS or sum(widths) > _PHONE_CHARACTERS
+
     def row(cells: Sequence[str], heading: bool) -> str:
         parts = []
         for at, cell in enumerate(cells):
             tag = "th" if heading or (at == 0 and not table.header) else "td"
             style = "text-align:right;white-space:nowrap" if at in table.numeric else "text-align:left"
-            parts.append(f'<{tag} style="{style}">{escaped(cell)}</{tag}>')
+            label = f' data-label="{escaped(table.header[at])}"' if is_wide and not heading else ""
+            parts.append(f'<{tag} style="{style}"{label}>{escaped(cell)}</{tag}>')
         return f"<tr>{''.join(parts)}</tr>"
 
     caption = (
         f'<caption style="text-align:left;caption-side:top">{escaped(table.title)}</caption>' if table.title else ""
     )
     head = f"<thead>{row(table.header, True)}</thead>" if table.header else ""
-    return f"<table>{caption}{head}<tbody>{''.join(row(cells, False) for cells in table.rows)}</tbody></table>"
+    opening = '<table class="wide">' if is_wide else "<table>"
+    return f"{opening}{caption}{head}<tbody>{''.join(row(cells, False) for cells in table.rows)}</tbody></table>"

@@ -5,21 +5,27 @@ from typing import Any
 
 from simopt_rs._errors import InputError
 from simopt_rs._files.text import PathLike, read_text
+from simopt_rs._results.calibration import Calibration
 from simopt_rs._results.comparison import Comparison
 from simopt_rs._results.fit import Fit
 from simopt_rs._results.front import Front
+from simopt_rs._results.influence import GlobalSensitivity
 from simopt_rs._results.result import Result
 from simopt_rs._results.runs import Runs
 from simopt_rs._results.selection import Selection
 from simopt_rs._results.sensitivity import Sensitivity
 from simopt_rs._results.solver_comparison import SolverComparison
 from simopt_rs._results.sweep import Sweep
+from simopt_rs._results.warmup import Warmup
 
 MAX_RESULT_BYTES = 2**30
 
 _KINDS = {
     f"simopt_rs.{kind._format}": kind
-    for kind in (Result, Runs, Comparison, Selection, SolverComparison, Sweep, Front, Sensitivity, Fit)
+    for kind in (
+        *(Result, Runs, Comparison, Selection, SolverComparison, Sweep, Front),
+        *(Sensitivity, GlobalSensitivity, Calibration, Warmup, Fit),
+    )
 }
 
 

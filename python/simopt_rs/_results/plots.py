@@ -17,6 +17,8 @@ from simopt_rs._statistics.estimates import Estimate
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+BESIDE: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1, 1)}
+"""The place of a legend that would cover something inside the axes."""
 SIZE = (7.5, 3.8)
 BLUE, ORANGE, GREY = "#0072b2", "#d55e00", "#7a8590"
 _SERIES = (BLUE, ORANGE, "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#333333")
@@ -149,9 +151,9 @@ def curves(ax: "Axes", title: str, measure: str, spent: Sequence[int], series: M
     legend(ax, lines, list(series))
 
 
-def legend(ax: "Axes", handles: Sequence[Any], labels: Sequence[str], title: str = "") -> None:
+def legend(ax: "Axes", handles: Sequence[Any], labels: Sequence[str], title: str = "", **place: Any) -> None:
     # A space keeps Matplotlib from dropping a label that starts with an underscore.
-    ax.legend(handles, [" " + literal(text) for text in labels], title=literal(title) or None, frameon=False)
+    ax.legend(handles, [" " + literal(text) for text in labels], title=literal(title) or None, frameon=False, **place)
 
 
 def band(ax: "Axes", places: ArrayLike, estimates: Sequence[Estimate], series: int) -> Any:
@@ -205,7 +207,7 @@ def profile(
     ax.plot(*best, "o", color=ORANGE, markersize=8, label="proposed")
     label(ax, f"{measure} by {variable}", variable, measure)
     whole_ticks(ax.xaxis, places.tolist())
-    ax.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
+    ax.legend(frameon=False, **BESIDE)
 
 
 def whole_ticks(axis: Any, values: Sequence[Any]) -> None:
@@ -231,7 +233,15 @@ def welch(
     ax.plot(times, means, color=GREY, linewidth=0.7, label=f"mean of {replications:,} replications")
     ax.plot(np.asarray(times)[: len(smooth)], smooth, color=ORANGE, linewidth=2, label="moving average")
     if end is not None:
-        ax.axvline(end, color=BLUE, linestyle="--", label=f"MSER-5 suggests {end:.4g}")
+        ax.axvline(end, color=BLUE, linestyle="--", label=f"suggested end, {end:.6g}")
     advice = "the run is too short to level off" if end is None else "end it where the curve levels off"
     label(ax, f"Warm-up: {advice}", "time", name)
+    ax.legend(frameon=False)
+
+
+def cycle(ax: "Axes", name: str, times: ArrayLike, rows: NDArray[Any]) -> None:
+    """`rows` are the means, and the tenth and ninetieth percentiles."""
+    ax.fill_between(times, rows[1], rows[2], color=BLUE, alpha=0.15, linewidth=0, label="8 in 10 lie here")
+    ax.plot(times, rows[0], color=BLUE, label="mean")
+    label(ax, f"{name} through the cycle", "time within the cycle", name)
     ax.legend(frameon=False)

@@ -1,6 +1,6 @@
 """The parts of a result."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from enum import StrEnum
 from functools import cached_property
@@ -10,6 +10,12 @@ from simopt_rs._results.export import plain
 from simopt_rs._statistics.estimates import Estimate
 
 Status = Literal["met", "missed", "undecided"]
+
+
+def worst_status(statuses: Iterable[Status]) -> Status:
+    """That of several limits together."""
+    found = set(statuses)
+    return "missed" if "missed" in found else "undecided" if "undecided" in found else "met"
 
 
 class StopReason(StrEnum):
@@ -44,13 +50,15 @@ class ConstraintCheck:
     """A constraint at the recommended setting. One on the variables alone has no `value`.
 
     `violation` goes by the measured mean. `status` is "undecided" while the limit lies within that mean's interval,
-    unless the ending's other replications show that it is met.
+    unless the ending's other replications show that it is met. `share` is that of the replications that kept the
+    limit each by itself.
     """
 
     text: str
     value: Estimate | None
     violation: float
     status: Status = "undecided"
+    share: Estimate | None = None
 
 
 @dataclass(frozen=True)
@@ -62,6 +70,25 @@ class Baseline:
     outputs: dict[str, Estimate]
     changes: dict[str, Estimate]
     constraints: list[ConstraintCheck]
+
+
+@dataclass(frozen=True)
+class CaseOutcome:
+    """The answer in one of a problem's cases: the objective's `value` there, `today`'s, and the `status` of the limits.
+
+    `best` is the best setting that was found for this case alone, and `regret` how much worse the answer is than that,
+    paired. Both are None if none was found. A case that is not `searched` was only checked.
+    """
+
+    name: str
+    values: dict[str, Any]
+    weight: float | None
+    value: Estimate
+    today: Estimate | None
+    status: Status
+    searched: bool = False
+    best: dict[str, Any] | None = None
+    regret: Estimate | None = None
 
 
 class TrialTable:

@@ -30,6 +30,16 @@ th { color: #55616c; font-weight: 600; }
 tr { break-inside: avoid; }
 img { display: block; width: 100%; max-width: 46rem; margin: 1.5rem 0; break-inside: avoid; }
 footer { color: #55616c; font-size: .85rem; }
+@media screen and (max-width: 36rem) {
+  th, td { padding-right: .6rem; }
+  th, caption { white-space: normal !important; }
+  .wide thead, .wide td:empty { display: none; }
+  .wide caption, .wide tbody, .wide tr, .wide td { display: block; }
+  .wide tr { padding: .4rem 0; border-bottom: 1px solid #e3e6e9; }
+  .wide td { padding: 0 0 0 1rem; border: 0; text-align: left !important; white-space: normal !important; }
+  .wide td:first-child { padding: 0; font-weight: 600; }
+  .wide td + td:not([data-label=""])::before { content: attr(data-label) ": "; color: #55616c; }
+}
 @page { margin: 18mm; }
 @media print {
   body { font-size: 10pt; margin: 0; padding: 0; max-width: none; }

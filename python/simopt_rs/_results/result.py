@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from simopt_rs._results.answer import Answer
-from simopt_rs._results.decision import decision_report
+from simopt_rs._results.decision import decision_report, in_a_sentence
 from simopt_rs._results.layout import Block
 
 
@@ -13,8 +13,11 @@ class Result(Answer):
 
     `baseline` is the start, measured beside it. `alternatives` are the other finalists, each with its paired difference
     from `x` as its value. `contenders` are the best of the `trials` that seem to keep the limits. `notes` say what
-    the search could not show, and what became of its target.
+    the search could not show, and what became of its target. `cases` has the outcome in each of a problem's.
     """
+
+    def _answer(self) -> str:
+        return in_a_sentence(self)
 
     def _report(self) -> list[Block]:
         return decision_report(self)

@@ -1,14 +1,15 @@
 """The outcome of selecting the best of given alternatives."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from simopt_rs._results import plots
+from simopt_rs._results.answer import constraints_table, limit_columns
 from simopt_rs._results.export import Columns, estimate_columns, setting_columns
 from simopt_rs._results.layout import Block, Drawing, Table, show_estimate, show_interval, show_level, show_setting
-from simopt_rs._results.records import Finalist
-from simopt_rs._results.study import Study
+from simopt_rs._results.records import ConstraintCheck, Finalist
+from simopt_rs._results.study import Study, failure_notes
 from simopt_rs._statistics.estimates import Estimate
 
 _SHOWN = 15
@@ -40,23 +41,36 @@ class Selection(Study):
     engine: str
     labels: list[str]
     alternatives: list[Finalist]
+    constraints: list[ConstraintCheck] = field(default_factory=list)
+    outputs: dict[str, Estimate] = field(default_factory=dict)
+    failures: int = 0
+    first_failure: str = ""
+
+    @property
+    def feasible(self) -> bool:
+        """Whether the means of `x` keep the limits. If no alternative's do, `x` is the nearest."""
+        return not any(check.violation for check in self.constraints)
 
     def _title(self) -> str:
         sense = "highest" if self.maximize else "lowest"
         return f"{self.model}: the {sense} {self.objective} of {len(self.alternatives):,} alternatives"
 
     def _answer(self) -> str:
+        if not self.feasible:
+            return f"No alternative was shown to keep every limit: the nearest is {self._label(self.index, 300)}."
         advice = "So far the best is" if self.partial else "Choose"
         return f"{advice} {self._label(self.index, 300)}, where {self.objective} is {show_estimate(self.value)}."
 
     def _leaders(self, count: int) -> list[int]:
-        def rank(at: int) -> tuple[bool, float]:
-            return at != self.index, self.alternatives[at].value.mean * (-1 if self.maximize else 1)
+        def rank(at: int) -> tuple[bool, bool, float]:
+            each = self.alternatives[at]
+            return at != self.index, not each.feasible, each.value.mean * (-1 if self.maximize else 1)
 
         return sorted(range(len(self.alternatives)), key=rank)[:count]
 
     def _label(self, at: int, longest: int) -> str:
-        return f"{self.labels[at]}: {show_setting(self.alternatives[at].x, longest)}"
+        remark = "" if self.alternatives[at].feasible else " (not feasible)"
+        return f"{self.labels[at]}: {show_setting(self.alternatives[at].x, longest)}{remark}"
 
     def _blocks(self, full: bool) -> list[Block]:
         source = (
@@ -64,7 +78,7 @@ class Selection(Study):
         )
         if self.guaranteed:
             assurance = f"at least {show_level(self.probability)} if the best leads by {self.indifference:g} or more"
-        elif self.cautions:
+        elif self.cautions or not self.feasible:
             assurance = "unknown"
         else:
             share = "over 99" if self.probability > 0.99 else f"about {100 * self.probability:.0f}"
@@ -85,16 +99,23 @@ class Selection(Study):
         blocks: list[Block] = [Table((), facts), Table(header, rows, numeric=(1, 2, 3))]
         if left := len(self.alternatives) - len(rows):
             blocks.append(f"{left:,} more are in .alternatives.")
-        return blocks
+        blocks += [constraints_table(self.constraints)] if self.constraints else []
+        return [*blocks, *failure_notes(self.failures, self.replications, self.first_failure)]
 
     def _columns(self) -> Columns:
         columns = estimate_columns([each.value for each in self.alternatives])
         columns["selected"] = [at == self.index for at in range(len(self.alternatives))]
+        if self.constraints:
+            columns["feasible"] = [each.feasible for each in self.alternatives]
         settings = setting_columns([each.x for each in self.alternatives], ["alternative", *columns])
         return {"alternative": self.labels} | settings | columns
 
     def _tables(self) -> Mapping[str, Callable[[], Columns]]:
-        return {"alternatives": self._columns}
+        return {
+            "alternatives": self._columns,
+            "outputs": lambda: {"output": list(self.outputs)} | estimate_columns(list(self.outputs.values())),
+            "limits": lambda: limit_columns({"selected": self.constraints}),
+        }
 
     def _plots(self) -> Mapping[str, Drawing]:
         leaders = self._leaders(_SHOWN)

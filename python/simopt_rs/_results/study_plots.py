@@ -1,4 +1,4 @@
-"""The drawings of sweeps, fronts and sensitivities."""
+"""The drawings of sweeps, fronts, sensitivities and fits."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 _MOST_TICKS = 15
 _MOST_LABELLED_CELLS = 120
 _MOST_NUMBERED = 15
+_MOST_MISFITS = 24
 
 
 def _name_ticks(axis: Any, values: Sequence[Any]) -> None:
@@ -104,12 +105,16 @@ def tornado(ax: "Axes", measure: str, base: Estimate, bars: Mapping[str, Sequenc
 
 
 def front(
-    ax: "Axes", names: Sequence[str], maximize: Sequence[bool], groups: Mapping[str, Sequence[Sequence[Estimate]]]
+    ax: "Axes",
+    names: Sequence[str],
+    maximize: Sequence[bool],
+    groups: Mapping[str, Sequence[Sequence[Estimate]]],
+    labels: Sequence[str],
 ) -> None:
     """The groups "front", "dropped" and "today" hold each point's objectives. A third objective is shown as colour."""
     titles = [f"{name} ({'higher' if up else 'lower'} is better)" for name, up in zip(names, maximize, strict=True)]
     styles = {
-        "dropped": (GREY, "x", "dropped by the confirmation"),
+        "dropped": (GREY, "x", "beaten, or outside a limit"),
         "front": (BLUE, "o", "front"),
         "today": (ORANGE, "s", "today"),
     }
@@ -129,7 +134,7 @@ def front(
     for at, point in list(enumerate(groups["front"]))[::step]:
         away = (-5 if maximize[0] else 5, -11 if maximize[1] else 5)
         ax.annotate(
-            str(at),
+            literal(labels[at][:30]),
             (point[0].mean, point[1].mean),
             away,
             textcoords="offset points",
@@ -137,7 +142,7 @@ def front(
             color="#55616c",
             ha="right" if maximize[0] else "left",
         )
-    plots.label(ax, "The trade-off, with the points' numbers", titles[0], titles[1], grid="both")
+    plots.label(ax, "The trade-off", titles[0], titles[1], grid="both")
     if len(ax.get_legend_handles_labels()[0]) > 1:
         ax.legend(frameon=False)
 
@@ -176,3 +181,35 @@ def successive(ax: "Axes", values: Any, correlation: float) -> None:
     plots.label(
         ax, f"Each value against the one before: rank correlation {correlation:.2f}", "value", "next value", grid="both"
     )
+
+
+def bars(ax: "Axes", title: str, measure: str, labels: Sequence[str], series: Mapping[str, Sequence[Estimate]]) -> None:
+    """For each label a bar of each series, with its interval."""
+    height, handles = 0.75 / len(series), []
+    for at, estimates in enumerate(series.values()):
+        places = np.arange(len(labels)) + (at - (len(series) - 1) / 2) * height
+        means, style = [each.mean for each in estimates], {"linewidth": 0.8}
+        handles.append(
+            ax.barh(places, means, height, xerr=plots.error_bars(estimates), color=plots.colour(at), error_kw=style)
+        )
+    ax.set_yticks(range(len(labels)), [literal(text[:42]) for text in labels])
+    ax.set_ylim(len(labels) - 0.5, -0.5)
+    if all(each.mean > -0.05 * ax.get_xlim()[1] for estimates in series.values() for each in estimates):
+        ax.set_xlim(left=0)
+    plots.label(ax, title, measure, "", grid="x")
+    plots.legend(ax, handles, list(series), **plots.BESIDE)
+
+
+def misfits(ax: "Axes", rows: Mapping[str, tuple[float, str]]) -> None:
+    """For each target, how many errors the simulated value lies from the observed one, and both in words."""
+    shown = dict(list(rows.items())[:: math.ceil(len(rows) / _MOST_MISFITS) or 1])
+    ax.axvspan(-2, 2, color=BLUE, alpha=0.1, linewidth=0, label="within chance")
+    ax.axvline(0, color=GREY, linewidth=1, label="observed")
+    ax.plot([z for z, _ in shown.values()], range(len(shown)), "o", color=ORANGE, label="simulated")
+    for row, (z, text) in enumerate(shown.values()):
+        ax.annotate(literal(text), (z, row), (7, 0), textcoords="offset points", va="center", size=9)
+    ax.set_yticks(range(len(shown)), [literal(name[:42]) for name in shown])
+    ax.set_ylim(len(shown) - 0.5, -0.5)
+    ax.margins(x=0.3)
+    plots.label(ax, "Simulated beside observed", "simulated minus observed, in errors", "", grid="y")
+    ax.legend(frameon=False, **plots.BESIDE)

@@ -4,7 +4,7 @@ import dataclasses
 import json
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeVar
 
 from simopt_rs._errors import InputError, unknown_name
 from simopt_rs._extras import require
@@ -13,6 +13,7 @@ from simopt_rs._results.export import Columns, as_csv, plain_fields
 from simopt_rs._results.layout import Block, Drawing, Figure, Lead, as_html, as_text, escaped
 from simopt_rs._results.plots import drawn
 from simopt_rs._results.report import page
+from simopt_rs._results.workbook import workbook
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -47,6 +48,17 @@ class Summary(ABC):
         """What a reader must know before anything else, wherever the result is shown."""
         return []
 
+    def _shown(self) -> Self:
+        """The result as a reader sees it, with labels in the place of names."""
+        return self
+
+    def _reworded(self, name: str) -> str:
+        return name
+
+    def _sheets(self) -> dict[str, Columns]:
+        """The tables of a workbook, the most telling first."""
+        return {name: self._table_of(name) for name in self._tables()}
+
     def _table_of(self, name: str | None) -> Columns:
         return pick("table", name, self._tables())()
 
@@ -72,14 +84,16 @@ class Summary(ABC):
         return plain_fields(self)
 
     def __str__(self) -> str:
-        return as_text(self._title(), [*self._notices(), *self._printed()])
+        shown = self._shown()
+        return as_text(shown._title(), [*shown._notices(), *shown._printed()])
 
     def __repr__(self) -> str:
         return str(self)
 
     def _repr_html_(self) -> str:
-        heading = f"<p><strong>{escaped(self._title())}</strong></p>"
-        body = as_html([*self._notices(), *self._printed()])
+        shown = self._shown()
+        heading = f"<p><strong>{escaped(shown._title())}</strong></p>"
+        body = as_html([*shown._notices(), *shown._printed()])
         return f'<div class="tex2jax_ignore mathjax_ignore">{heading}{body}</div>'
 
     def to_dict(self) -> dict[str, Any]:
@@ -109,14 +123,23 @@ class Summary(ABC):
             write_atomically(path, text.encode("ascii" if text.isascii() else "utf-8-sig", "backslashreplace"))
         return text
 
+    def to_excel(self, path: PathLike) -> None:
+        """Write an .xlsx workbook: the outcome in words, and a sheet for each table, under the result's labels."""
+        check_format(path, "an Excel workbook")
+        shown = self._shown()
+        sentences = [each for each in [*shown._notices(), shown._answer()] if each and isinstance(each, str)]
+        write_atomically(path, workbook(shown._title(), sentences, shown._sheets()))
+
     def plot(self, kind: str | None = None, ax: "Axes | None" = None) -> "Axes":
         """Draw one of the result's plots, on `ax` or on a new Matplotlib figure."""
-        return drawn(pick("plot", kind, self._plots()), ax)
+        drawings = self._shown()._plots()
+        return drawn(pick("plot", kind if kind is None or kind in drawings else self._reworded(kind), drawings), ax)
 
     def report(self, path: PathLike) -> None:
         """Write one self-contained HTML page with the tables and the plots."""
         check_format(path, "HTML")
-        write_atomically(path, page(self._title(), [*self._notices(), *self._report()]))
+        shown = self._shown()
+        write_atomically(path, page(shown._title(), [*shown._notices(), *shown._report()]))
 
 
 def pick(kind: str, name: str | None, known: Mapping[str, _T]) -> _T:

@@ -3,11 +3,15 @@
 import functools
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
+from simopt_rs._errors import InputError
 from simopt_rs._results import plots, study_plots
 from simopt_rs._results.export import Columns, output_columns, scalars_among, setting_columns
+from simopt_rs._results.front import Front, Point
 from simopt_rs._results.layout import (
     Block,
     Drawing,
@@ -27,6 +31,7 @@ from simopt_rs._results.layout import (
 from simopt_rs._results.records import Status
 from simopt_rs._results.study import Study, failure_notes, limit_in_words
 from simopt_rs._results.summary import pick
+from simopt_rs._statistics.dominance import undominated
 from simopt_rs._statistics.estimates import Estimate
 
 if TYPE_CHECKING:
@@ -89,6 +94,40 @@ class Sweep(Study):
     @property
     def failures(self) -> int:
         return sum(each.failures for each in self.scenarios)
+
+    def pareto(self, minimize: str | Sequence[str] = (), maximize: str | Sequence[str] = ()) -> Front:
+        """The scenarios that keep the limits, and whose means no other's beat in each of two or three outputs."""
+        lower, higher = ([names] if isinstance(names, str) else list(names) for names in (minimize, maximize))
+        names, maximizing = [*lower, *higher], [False] * len(lower) + [True] * len(higher)
+        if not 2 <= len(set(names)) == len(names) <= 3:
+            raise InputError("A trade-off is between two or three outputs, as in minimize=['cost', 'wait'].")
+        for name in names:
+            pick("output", name, self.baseline.outputs)
+        points = [Point(each.x, each.outputs, [], each.feasible, label=each.label) for each in self]
+        losses = np.where(maximizing, -1, 1) * [[each.outputs[name].mean for name in names] for each in self]
+        valid = [at for at, each in enumerate(self) if each.feasible and np.isfinite(losses[at]).all()]
+        if not (kept := [valid[at] for at in undominated(losses[valid])]):
+            raise InputError("No scenario keeps the limits and has finite values, so there is no front.")
+        spent = self.replications * len(self)
+        return Front(
+            problem=self.model,
+            objectives=names,
+            maximize=maximizing,
+            limits=self.limits,
+            points=[points[at] for at in kept],
+            dropped=[points[at] for at in sorted(set(range(len(self))) - set(kept))],
+            start=None,
+            confirmed=True,
+            replications=spent,
+            spent={"sweep": spent},
+            tried=len(self),
+            failures=self.failures,
+            first_failure=self.first_failure,
+            budget=spent,
+            seed=self.seed,
+            engine=self.engine,
+            **{each.name: getattr(self, each.name) for each in fields(Study)},
+        )
 
     def _title(self) -> str:
         return f"{self.model}: {len(self):,} scenarios"
@@ -179,6 +218,8 @@ class Sweep(Study):
 
     def plot(self, kind: str | None = None, ax: "Axes | None" = None, *, output: str | None = None) -> "Axes":
         """Draw an output, by its name. Or draw `output` as "lines", a "heatmap", "intervals" or "changes"."""
+        if (shown := self._shown()) is not self:
+            return shown.plot(kind and self._reworded(kind), ax, output=output and self._reworded(output))
         if output is None and (kind is None or kind in self._plots()):
             return super().plot(kind, ax)
         if output is None and kind in self.baseline.outputs:

@@ -26,6 +26,11 @@ class Slicer:
         self._has_run = False
 
     @property
+    def size(self) -> int:
+        """The rows of a slice, at the pace so far."""
+        return self._size
+
+    @property
     def engine(self) -> str:
         """What made the replications, also if they all came from the checkpoint."""
         return (self._checkpoint.engine if self._checkpoint and not self._has_run else "") or self._runner.engine

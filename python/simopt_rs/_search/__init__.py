@@ -1,4 +1,4 @@
-"""The solvers' settings, ask and tell, and `optimize`. The solvers themselves are in Rust."""
+"""The solvers' settings, ask and tell, and the loop of a search. The solvers themselves are in Rust."""
 
 from simopt_rs._search.base import Solver
 from simopt_rs._search.errors import CheckpointError, NoValidPointError
@@ -16,7 +16,6 @@ from simopt_rs._search.solvers import (
     PathRelinkingPSO,
     RandomSearch,
 )
-from simopt_rs._search.study import optimize
 from simopt_rs._search.swaps import SwapSequence
 
 __all__ = [
@@ -36,5 +35,4 @@ __all__ = [
     "Solver",
     "SwapSequence",
     "from_simopt",
-    "optimize",
 ]

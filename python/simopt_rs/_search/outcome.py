@@ -17,7 +17,7 @@ from simopt_rs._results.export import setting_columns
 from simopt_rs._results.records import Baseline
 from simopt_rs._search.errors import NoValidPointError
 from simopt_rs._search.formulas import Formulas
-from simopt_rs._statistics.estimates import Estimate, estimate_difference, estimate_mean, linearize
+from simopt_rs._statistics.estimates import Estimate, estimate_difference, estimate_mean, linearize, share_within
 
 Rows = NDArray[np.float64]
 
@@ -175,7 +175,9 @@ class Outcome:
             status = "met" if is_shown and measured and excess == 0 else limit.status(value)
             if status == "met" and lacking and codes == self._report["winner"]:
                 status = "undecided"
-            checks.append(ConstraintCheck(str(limit), value, excess, status))
+            columns = dict(zip(self._formulas.names, rows.T, strict=True))
+            share = share_within(limit.subject, columns, limit.excess) if measured else None
+            checks.append(ConstraintCheck(str(limit), value, excess, status, share))
         return checks
 
     def _finalist(self, codes: list[float], rows: Rows) -> Finalist:
@@ -226,6 +228,8 @@ class Outcome:
             ours, theirs = rows, rows if codes == self._start else self._search_estimate(self._start)
         if not len(theirs) or not len(sound := theirs[self._usable(theirs)]):
             return None
+        if len(ours) >= len(theirs) and (both := self._usable(theirs) & self._usable(ours[: len(theirs)])).any():
+            sound = theirs[both]  # So that today's means and the changes add up.
         objective, names = self._problem.objective, self._formulas.names
         return Baseline(
             value=self._estimate(objective, sound, measured),

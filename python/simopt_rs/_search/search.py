@@ -59,6 +59,8 @@ class Search:
     ) -> None:
         if not isinstance(problem, Problem):
             raise InputTypeError(f"Expected a so.Problem, not {problem!r}.")
+        if problem.cases:
+            raise InputError("A problem with cases needs so.optimize, which decides which of them to simulate.")
         self.problem = problem
         self.solver = resolve_solver(solver, problem)
         self.budget = whole_number("budget", budget, 1, MAX_BUDGET)
@@ -70,7 +72,7 @@ class Search:
         self._target = None if target is None else number("target", target)
         self._formulas = Formulas(problem)
         usual = kind_of(problem.model).defaults([*problem.fixed, *problem.variables])
-        self._assumptions = assumptions(problem.fixed, usual, problem.variables)
+        self._assumptions = assumptions(problem.fixed, usual, problem.variables) | problem._wording()
         self._setup = {
             "variables": [variable.block() for variable in problem.variables.values()],
             "start": self._start,

@@ -28,3 +28,12 @@ def paired_dominance(values: NDArray[np.float64], confidence: float) -> tuple[ND
         better[at], equal[at] = means > margins, (means == 0) & (margins == 0)
     wins = np.asarray(better.any(axis=2))
     return wins & (better | equal).all(axis=2), wins & wins.T
+
+
+def undominated(losses: NDArray[np.float64]) -> list[int]:
+    """The rows that no other row is as good as in every column and better in one, in order of the first column."""
+    kept: list[int] = []
+    for at in np.lexsort(losses.T[::-1]).tolist():
+        if not ((losses[kept] <= losses[at]).all(axis=1) & (losses[kept] < losses[at]).any(axis=1)).any():
+            kept.append(at)
+    return kept

@@ -19,6 +19,9 @@ Measure = str | Callable[[dict[str, float]], float]
 
 _ROUNDING = 1e-14
 """An error of this share of the mean comes from floating point, and its shape means nothing."""
+_MOST_FOR_A_SHARE = 10_000
+"""So many replications give a share to within one point."""
+_DIGITS_OF_A_CONSTANT = 5
 
 
 @dataclass(frozen=True)
@@ -93,9 +96,17 @@ class Estimate:
         """Whether the interval leaves out zero."""
         return self.low > 0 or self.high < 0
 
+    @property
+    def _is_constant(self) -> bool:
+        """Whether several replications all gave the same, as they do for a cost."""
+        return self.replications > 1 and self.half_width <= 100 * _ROUNDING * abs(self.mean) < math.inf
+
     def rounded(self, value: float) -> str:
         """A figure on this estimate's scale, to the second significant digit of the half-width."""
         width = self.half_width
+        if self._is_constant:
+            is_long = 10**_DIGITS_OF_A_CONSTANT - 1 <= abs(value) < 1e15
+            return f"{value:.0f}" if is_long else f"{value:z.{_DIGITS_OF_A_CONSTANT}g}"
         if width == 0 or not math.isfinite(width) or not math.isfinite(value):
             return f"{value:.10g}" if width == 0 else f"{value:.6g}"
         decimals = 1 - math.floor(math.log10(width))
@@ -110,7 +121,7 @@ class Estimate:
         return format(self.mean, spec) if spec else str(self)
 
     def __str__(self) -> str:
-        if self.half_width == 0 or not math.isfinite(self.half_width):
+        if self.half_width == 0 or self._is_constant or not math.isfinite(self.half_width):
             return self.rounded(self.mean)
         return f"{self.rounded(self.mean)} ± {self.rounded(self.half_width)}"
 
@@ -219,6 +230,29 @@ def linearize(measure: Measure, outputs: Mapping[str, NDArray[np.float64]]) -> N
         if 0 < estimate.standard_error < math.inf and math.isfinite(centre):
             pseudo += _slope(measure, means, name, estimate.standard_error, centre) * (outputs[name] - estimate.mean)
     return pseudo
+
+
+def share_within(
+    measure: Measure, outputs: Mapping[str, NDArray[np.float64]], excess: Callable[[float], float]
+) -> Estimate | None:
+    """The share of replications whose own value has no excess over a limit. None where that would say nothing: for
+    a constant, and for a chance, which is 0 or 1 in each."""
+
+    def value(function: Callable[[dict[str, float]], float], row: tuple[float, ...]) -> float:
+        try:
+            return float(function(Means(zip(outputs, row, strict=True))))
+        except (ArithmeticError, ValueError):
+            return math.nan
+
+    if isinstance(measure, str):
+        values = outputs[measure][:_MOST_FOR_A_SHARE]
+    else:
+        columns = (column[:_MOST_FOR_A_SHARE].tolist() for column in outputs.values())
+        values = np.array([value(measure, row) for row in zip(*columns, strict=True)])
+    values = values[np.isfinite(values)]
+    if len(values) < 2 or not np.ptp(values) or are_chances(values):
+        return None
+    return estimate_mean([excess(each) == 0 for each in values.tolist()])
 
 
 def _as_number(value: Any) -> float:

@@ -1,4 +1,7 @@
-"""Ranking and selection among given alternatives. Lower is better here."""
+"""Ranking and selection among given alternatives. Lower is better here.
+
+Each procedure goes on from a first stage, in which all alternatives have had the same replications.
+"""
 
 import math
 from enum import Enum, auto
@@ -49,9 +52,8 @@ class Samples(Protocol):
     def observations(self, alternative: int) -> NDArray[np.float64]: ...
 
 
-def by_ocba(samples: Samples, first: int, budget: int) -> int:
+def by_ocba(samples: Samples, budget: int) -> int:
     """Chen, Lin, Yücesan and Chick (2000): spend the budget, round by round, where it best separates the leader."""
-    samples.add(np.full(len(samples.counts), first))
     increment = max(10, (budget - int(samples.counts.sum())) // _OCBA_ROUNDS)
     known: Estimates = {}
     while left := budget - int(samples.counts.sum()):
@@ -86,12 +88,9 @@ def _reaches(samples: Samples, places: list[int], known: Estimates) -> NDArray[n
     return reaches[:: samples.sign]
 
 
-def with_guarantee(
-    samples: Samples, first: int, budget: int, indifference: float, confidence: float
-) -> tuple[int, Ending]:
+def with_guarantee(samples: Samples, budget: int, indifference: float, confidence: float) -> tuple[int, Ending]:
     """By bets if the objective is 0 or 1, and else by KN, after a first stage that is long enough for normality."""
     size = len(samples.counts)
-    samples.add(np.full(size, first))
     if size == 1:
         return 0, Ending.GUARANTEED
     while True:

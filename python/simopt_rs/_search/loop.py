@@ -1,23 +1,22 @@
-"""`optimize`: the loop that joins a search to a runner."""
+"""The loop that joins a search to a runner."""
 
 import contextlib
 import dataclasses
-from collections.abc import Callable, Mapping
-from typing import Any, Unpack
+from collections.abc import Callable
+from typing import Any
 
 from simopt_rs._alarm import OutOfTime
 from simopt_rs._errors import InputError, SimoptError
 from simopt_rs._problem import Problem
-from simopt_rs._problem.checks import number
 from simopt_rs._problem.scope import Scope
 from simopt_rs._results import Result, StopReason
 from simopt_rs._results.study import BIAS_OF_FAILURES
 from simopt_rs._running import ModelRunner, Progress, open_runner
 from simopt_rs._running.arguments import resolve_workers
 from simopt_rs._running.kinds import kind_of
-from simopt_rs._running.options import RunOptions, for_runner, study
+from simopt_rs._running.options import RunOptions, for_runner
 from simopt_rs._running.warning import warn
-from simopt_rs._search.base import MAX_BUDGET, Solver
+from simopt_rs._search.base import MAX_BUDGET
 from simopt_rs._search.closed_form import ClosedFormModel
 from simopt_rs._search.inputs import Inputs, given_values
 from simopt_rs._search.overrun import result_so_far
@@ -25,52 +24,16 @@ from simopt_rs._search.pacing import Forecast, Pacer, Saver
 from simopt_rs._search.search import USUAL_BUDGET, Search
 
 
-@study
-def optimize(
-    problem: Problem,
-    solver: str | Solver = "auto",
-    *,
-    budget: int | None = None,
-    start: Mapping[str, Any] | None = None,
-    time_limit: float | None = None,
-    confirmation: int | None = None,
-    warm_start: Any = None,
-    target: float | None = None,
-    **options: Unpack[RunOptions],
+def run_search(
+    problem: Problem, budget: int | None, time_limit: float | None, searching: dict[str, Any], options: RunOptions
 ) -> Result:
-    """Search for the best setting, then measure it on replications that the search never saw.
-
-    Ctrl-C raises KeyboardInterrupt as usual, with the best so far as its `result` (None if there is none yet).
-
-    Args:
-        problem: What to optimize.
-        solver: A name such as "auto" or "pbil", or an object such as `so.PSO(particles=100)`.
-        budget: The most replications to spend, the ending included. 10,000 by default, unless there is a time limit.
-        start: A setting to begin from and to compare the answer with. By default the problem's.
-        time_limit: Seconds in which to finish, the ending included. If it binds, the result depends on the machine.
-        confirmation: Replications for the ending, by default about a tenth of the budget, and up to half where a
-            limit on a mean binds. 0 leaves it out.
-        warm_start: An earlier result, sweep or table of trials, whose best settings are tried first. Its values enter
-            no interval, so the model may have changed since.
-        target: Stop once fresh replications show the objective to be this good, within the limits.
-    """
+    """`searching` are the other arguments of `Search`."""
     checkpoint, executor = options["checkpoint"], options["executor"]
-    if time_limit is not None:
-        time_limit = number("time_limit", time_limit, 1e-3)
     replans = checkpoint is None or budget is None
     is_unplanned = budget is None and time_limit is None
     if budget is None:
         budget = USUAL_BUDGET if time_limit is None else MAX_BUDGET
-    search = Search(
-        problem,
-        solver,
-        budget=budget,
-        seed=options["seed"],
-        start=start,
-        confirmation=confirmation,
-        warm_start=warm_start,
-        target=target,
-    )
+    search = Search(problem, budget=budget, seed=options["seed"], **searching)
     if problem.model is None:
         raise InputError("This problem has no model. Give it one, or run its replications yourself with so.Search.")
     if checkpoint is not None:
