@@ -199,7 +199,7 @@ def test_checkpoints_of_format_1_still_resume(name):
     """Each was saved once at least 100 of its 1,500 replications had been told."""
     scenario, solver = STORED[name]
     problem = getattr(so.scenarios, scenario)()
-    search, runner = so.Search(problem, solver, budget=1500), problem.model.open_runner({}, 0, 1)
+    search, runner = so.Search(problem, solver, budget=1500), problem.model._closed_form_runner({}, 0, 1)
     search.resume(FIXTURES / f"{name}.v1.checkpoint")
     saved = search.result()
     assert 100 <= saved.replications < 1000

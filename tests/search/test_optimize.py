@@ -132,7 +132,7 @@ def test_a_time_limit_that_does_not_bind_changes_nothing():
 def test_ask_and_tell_is_the_loop_of_optimize():
     problem = so.scenarios.pinter(3)
     search = so.Search(problem, budget=600, seed=5)
-    runner = problem.model.open_runner({}, 5, 1)
+    runner = problem.model._closed_form_runner({}, 5, 1)
     while trials := search.ask():
         assert list(search.ask()) == list(trials)
         search.tell([{"value": value} for value in runner.run(trials).values[:, 0]])

@@ -171,7 +171,7 @@ def compare(options: Namespace) -> int:
 
 
 def profile(options: Namespace) -> int:
-    """A script needs no output for this."""
+    """The command `profile`, for which a script needs no output."""
     with _prints_kept_from_json(options):
         target = resolve(options.target, Request.of(options))
         model = target.model._with_outputs({"value": "0"}) if target.unmeasured else target.subject

@@ -73,7 +73,7 @@ def _setting(options: Namespace, target: Target) -> dict[str, Any]:
 
 
 def _with_plans(options: Namespace, plans: dict[str, Any]) -> Target:
-    """For the commands whose --vary gives no variable of a search."""
+    """The target of a command whose --vary fills one of the `plans`, and gives no variable of a search."""
     return target_of(options, replace(Request.of(Namespace(**vars(options) | {"vary": []})), plans=plans))
 
 

@@ -117,7 +117,7 @@ def _lines(title: str, text: str) -> Table:
 
 
 def _rank(name: str, held: str) -> tuple[int, ...]:
-    """Which names matter is a guess from their spelling."""
+    """A sort key that puts first the names that look important by their spelling."""
     expression = _as_number(name, held)
     is_dull = held in ("the number 0", "the number nan", "the number inf", "the number -inf")
     is_of_one = bool(re.search(r"\[\d+\]\.", name))
@@ -197,5 +197,5 @@ def _positive(text: str) -> float:
 
 
 def _quoted(text: str) -> str:
-    """Double quotes work in the shells of Windows too."""
+    """An argument quoted for a shell. Double quotes work on Windows too."""
     return shlex.quote(text) if shlex.quote(text) == text or set(text) & set('"$`\\!') else f'"{text}"'

@@ -16,7 +16,7 @@ from simopt_rs.modeling import Simulation
 
 
 def is_script(model: Any) -> bool:
-    """Importing the class to ask would load all that runs scripts, for every command."""
+    """Whether a model is a script. `isinstance` would make every command import `scripting`."""
     return isinstance(model, Simulation) and hasattr(model, "_recipe")
 
 

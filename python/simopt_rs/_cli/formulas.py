@@ -129,7 +129,7 @@ class _DottedNames(ast.NodeTransformer):
 
 
 def plain_names(text: str) -> set[str]:
-    """Those of a formula. A side of it that is no expression is taken for one name."""
+    """The names in a formula. A side of it that is no expression is taken for one name."""
     names = set()
     for side in re.split("<=|>=|==|≤|≥", text):
         try:
@@ -171,7 +171,7 @@ class ScriptOutputs:
 
     @property
     def names(self) -> list[str]:
-        """Those that a formula may spell in any way."""
+        """The names that a formula may use even if they are no Python identifiers."""
         return [*(name for name in self._returned if name not in self.expressions), *self._settings]
 
     def _in_python(self, node: ast.expr) -> str:

@@ -92,7 +92,7 @@ class Request:
 
 
 def goal_of(source: Any) -> list[tuple[str, str]]:
-    """From flags or a study file, which give each direction one text or a list of them."""
+    """The objectives of flags or a study file, as pairs of a direction and a text."""
     given = {sense: getattr(source, sense) for sense in ("minimize", "maximize")}
     return [
         (sense, text) for sense, each in given.items() for text in ([each] if isinstance(each, str) else each or ())

@@ -201,7 +201,7 @@ def _pose(target: Target, request: Request, changes: dict[str, Any]) -> None:
 
 
 def _distinct(values: list[Any]) -> list[Any]:
-    """Of 2 and 2.0, the first."""
+    """The values without repeats. Of 2 and 2.0, the first stays."""
     firsts: dict[Any, Any] = {}
     for value in values:
         firsts.setdefault(repr(value) if isinstance(value, list | dict) else value, value)

@@ -31,7 +31,7 @@ def saved_setting(path: str) -> dict[str, Any]:
 
 
 def setting_of(texts: Iterable[str]) -> dict[str, Any]:
-    """From NAME=VALUE arguments and the files of saved results."""
+    """A setting from NAME=VALUE arguments and the files of saved results."""
     x: dict[str, Any] = {}
     for text in texts:
         x |= saved_setting(text) if "=" not in text and Path(text).suffix else pairs([text])
@@ -39,7 +39,7 @@ def setting_of(texts: Iterable[str]) -> dict[str, Any]:
 
 
 def named_settings(flag: str, texts: Iterable[str]) -> dict[str, dict[str, Any]]:
-    """From `usual` and `peak: demand=1.3 and speed=2`."""
+    """Settings by name, from arguments like `usual` and `peak: demand=1.3 and speed=2`."""
     found: dict[str, dict[str, Any]] = {}
     for text in texts:
         name, _, values = (part.strip() for part in text.partition(":"))
@@ -50,7 +50,7 @@ def named_settings(flag: str, texts: Iterable[str]) -> dict[str, dict[str, Any]]
 
 
 def words(texts: Iterable[str]) -> dict[str, Any]:
-    """NAME=TEXT, or for a vector's elements NAME=[TEXT,TEXT]."""
+    """Labels or units, from NAME=TEXT or for a vector's elements NAME=[TEXT,TEXT]."""
     found = {name: text.strip() for name, text in map(_split, texts)}
     return {
         name: [each.strip() for each in text[1:-1].split(",")] if re.fullmatch(r"\[.*,.*\]", text) else text

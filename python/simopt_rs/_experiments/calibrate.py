@@ -10,7 +10,7 @@ from simopt_rs._batch import elements
 from simopt_rs._errors import InputError, InputTypeError, unknown_name
 from simopt_rs._experiments.design import Design, Session, Setting, setting_of
 from simopt_rs._experiments.interrupts import partial_on_interrupt
-from simopt_rs._experiments.samples import describe_failure
+from simopt_rs._experiments.samples import first_failure
 from simopt_rs._problem import Integer, Problem, Real, Variable
 from simopt_rs._problem.checks import listed, number, whole_number
 from simopt_rs._results.calibration import Calibration, Match
@@ -91,7 +91,7 @@ def calibrate(
 
 
 def _problem(model: Any, variables: Any, fixed: dict[str, Any]) -> Problem:
-    """Its objective plays no part."""
+    """A problem whose variables are the unknown parameters. Its objective is ignored."""
     variables = Problem(None, variables, minimize="value").variables
     for name, variable in variables.items():
         if not isinstance(variable, Real | Integer) or variable.open_ended or variable.when:
@@ -185,7 +185,7 @@ class _Fit:
             found.append(outputs.values[:, columns] if columns else np.full((count, len(self._targets)), np.nan))
             self._spent += count
             self._failures += len(outputs.failures)
-            self._first_failure = self._first_failure or describe_failure(next(iter(outputs.failures.values()), None))
+            self._first_failure = self._first_failure or first_failure([outputs])
         return found
 
     @staticmethod
@@ -250,7 +250,7 @@ class _Fit:
         self._point = self._snapped(self._point + after - before)
 
     def _measure_slopes(self, point: Values, rows: Values, spans: Any) -> None:
-        """By central differences. Where one side fails, the point itself stands for it."""
+        """Measure the targets' slopes by central differences, or by one-sided ones where a side fails."""
         moves = np.diag(np.maximum(spans, self._is_whole / self._widths))
         sides = [self._snapped(point + sign * move) for move in moves for sign in (1, -1)]
         found = self._simulate(sides, len(rows))
@@ -263,7 +263,7 @@ class _Fit:
         self._slopes, self._slope_errors = slopes, errors
 
     def _move(self, point: Values, slopes: Values, residuals: Values, longest: float) -> Values:
-        """Whole numbers are rounded, and the other parameters then make up for that."""
+        """A Gauss-Newton step. Whole numbers are rounded, and the other parameters then make up for that."""
         reach = np.maximum(longest, self._is_whole / self._widths)
         low, high = np.maximum(-point, -reach), np.minimum(1 - point, reach)
         rounded = self._snapped(point + moments.step(slopes, residuals, low, high)) - point
@@ -276,7 +276,7 @@ class _Fit:
         return float(ndtri((1 + self._confidence) / 2))
 
     def _covariance(self, rows: Values, replications: int) -> Values:
-        """Of the observations about a mean of so many replications."""
+        """The covariance of the observations minus a mean of so many replications."""
         return self._observations.covariance(rows) + moments.covariance_of(rows) / replications
 
     def _deviations(self, rows: Values) -> Values:
@@ -313,7 +313,7 @@ class _Fit:
         return found
 
     def _p_value(self, covariance: Values) -> float:
-        """Of what no change of the parameters within their ranges could remove."""
+        """The p-value of the misses that no change of the parameters within their ranges could remove."""
         from scipy.special import chdtrc
 
         weights = moments.whitening(covariance, len(self._rows))

@@ -23,7 +23,7 @@ from simopt_rs._statistics.estimates import Means, Measure
 
 
 class Cases:
-    """Those of a problem, or only the `chosen` ones."""
+    """A problem's cases, or only the `chosen` ones, with each one's weight, objective and limits."""
 
     def __init__(self, problem: Problem, chosen: Sequence[str] | None = None) -> None:
         assert problem.cases
@@ -45,7 +45,7 @@ class Cases:
         return Cases(self._problem, chosen)
 
     def problem(self) -> Problem:
-        """It has no model, since only a `CaseSlicer` gives its outputs."""
+        """The ordinary problem that stands for these cases. It has no model: a `CaseSlicer` gives its outputs."""
         problem = self._problem
         by_limit = zip(*self.limits.values(), strict=True)
         constraints: list[Constraint] = [*problem._constraints_on("variables"), *(x for each in by_limit for x in each)]
@@ -136,7 +136,7 @@ class CaseSlicer:
         return joined(list(self._slicer.pieces(functools.partial(rows_of, own), len(own))))
 
     def _side_by_side(self, found: dict[str, Outputs]) -> Outputs:
-        """A replication that fails in one case has failed."""
+        """Join the cases' outputs into one row for each replication, which fails if it fails in any case."""
         names = next((each.names for each in found.values() if each.names), ())
         blocks = {case: aligned(each, names).values for case, each in found.items()}
         weighed = [(weight, blocks[case]) for case, weight in self._cases.weights.items() if weight]

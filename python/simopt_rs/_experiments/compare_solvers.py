@@ -157,7 +157,7 @@ def _judge(
     ):
         for at, x in enumerate(settings):
             shown.update(at)
-            if any(rule.violation(x) for rule in rules):  # The model may not be able to run there.
+            if any(rule.violation(x) for rule in rules):  # The model may rely on these rules, so it is not run.
                 verdicts.append((math.nan, False))
                 continue
             sample = Sample(joined(list(session.slices(at, 0, count))) if limits or not true_value else unrun(0), 0.95)

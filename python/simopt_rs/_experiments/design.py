@@ -52,7 +52,7 @@ def without_cases(subject: Any) -> Any:
 
 
 def listed_alternatives(alternatives: Any, most: int) -> tuple[list[str], list[Setting]]:
-    """Their labels and their settings. Those of a list are numbered."""
+    """The labels and the settings of some alternatives. A list's labels are its places."""
     if not isinstance(alternatives, Iterable) or isinstance(alternatives, str):
         raise InputTypeError(f"alternatives must be a list of settings, not {alternatives!r}.")
     labelled = alternatives.items() if isinstance(alternatives, Mapping) else enumerate(alternatives)
@@ -134,13 +134,13 @@ class Design:
         return [*given, *(self.problem._options() if self.problem else ())]
 
     def own_values(self, names: Sequence[str]) -> dict[str, Any]:
-        """What those parameters are where a setting says nothing, if they are anything."""
+        """The start, fixed or default value of each named parameter that has one."""
         known = self.kind.defaults(names) | dict(self.given.fixed if self.given else {}) | self.fixed
         known |= self.given.start or {} if self.given else {}
         return {name: known[name] for name in names if name in known}
 
     def run_instead(self, model: Any) -> None:
-        """A model with the same parameters, which measures something else."""
+        """Replace the model by one that has the same parameters and other outputs."""
         self.model, self.kind = model, kind_of(model)
 
     def assumptions(self) -> dict[str, Any]:
@@ -157,14 +157,14 @@ class Design:
         return self._session.slicer.engine if self._session else ""
 
     def replications(self, each: int, settings: int) -> int:
-        """The checked number for each of so many settings. A deterministic problem needs one."""
+        """Check the number of replications for each setting. A deterministic problem needs only one."""
         each = whole_number("replications", each, 1, MAX_REPLICATIONS)
         if each * settings > MAX_REPLICATIONS:
             raise InputError(f"{settings:,} settings of {each:,} replications pass the limit of {MAX_REPLICATIONS:,}.")
         return 1 if self.is_exact else each
 
     def objective(self, minimize: Measure | None, maximize: Measure | None) -> tuple[Measure, bool]:
-        """The one that was given, or else the problem's, and whether it is maximized."""
+        """The objective that was given, or else the problem's, and whether it is maximized."""
         if minimize is not None and maximize is None:
             return minimize, False
         if maximize is not None and minimize is None:
@@ -177,7 +177,7 @@ class Design:
         return [*(self.problem._constraints_on("means") if self.problem else ()), *self._added_limits]
 
     def add_limits(self, constraints: Any) -> None:
-        """Each holds in every case."""
+        """Add limits on means. With cases, each must hold in every case."""
         for limit in constraints if isinstance(constraints, Iterable) else [constraints]:
             if not isinstance(limit, Constraint) or limit.on != "means":
                 raise InputTypeError(f'A constraint here must be like so.mean("wait") <= 0.5, not {limit!r}.')
@@ -269,7 +269,7 @@ class Session:
         return Batch(self._design.points, settings, numbers.astype(np.uint64) + offsets)
 
     def of(self, design: Design, cases: Sequence[str] = ()) -> "Session":
-        """The same runner, for what `Design.at` gave, and perhaps for only some of the cases."""
+        """A session on this runner for a design from `Design.at`. With `cases`, it runs only those."""
         slicer = self.slicer.only(cases) if cases and isinstance(self.slicer, CaseSlicer) else self.slicer
         return Session(design, self.runner, slicer)
 

@@ -65,7 +65,7 @@ def fit(
             is_slight = abs(parameters.get("shift", math.inf)) < _LEAST_SHIFT * math.sqrt(data.variance)
             if is_slight and name.removeprefix("shifted_") in names:
                 continue
-            # That whole numbers were rounded is one more thing to assume, and costs as much as a parameter.
+            # A continuous family must also assume that whole numbers were rounded, so BIC charges it a parameter.
             assumed = len(parameters) + (data.are_whole and not family.is_discrete)
             distance, p_value = goodness.goodness(family, parameters, data)
             candidates.append(

@@ -11,7 +11,7 @@ from simopt_rs._batch import Batch, Outputs
 from simopt_rs._errors import InputError, InputTypeError
 from simopt_rs._experiments.design import Design, Setting, setting_of
 from simopt_rs._experiments.interrupts import partial_on_interrupt
-from simopt_rs._experiments.samples import Sample, describe_failure, labelled, measures_of
+from simopt_rs._experiments.samples import Sample, first_failure, labelled, measures_of
 from simopt_rs._problem import Choice, Integer, Real
 from simopt_rs._problem.checks import listed, number, one_of, whole_number
 from simopt_rs._results.influence import Effect, GlobalSensitivity
@@ -103,7 +103,7 @@ def global_sensitivity(
             noise=noise,
             replications=len(outputs.values),
             failures=len(outputs.failures),
-            first_failure=describe_failure(next(iter(outputs.failures.values()), None)),
+            first_failure=first_failure([outputs]),
             seed=design.seed,
             engine=design.engine,
             **design.assumptions(),

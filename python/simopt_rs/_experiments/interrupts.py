@@ -10,7 +10,7 @@ from simopt_rs._results.study import Study
 
 @contextlib.contextmanager
 def partial_on_interrupt(so_far: Callable[[], Study | None]) -> Iterator[None]:
-    """Ctrl-C goes on its way, with what has been done as its `result`. That is None if it makes no result yet."""
+    """Give a KeyboardInterrupt the partial `result`, or None if there is none yet, and raise it again."""
     try:
         yield
     except KeyboardInterrupt as interrupt:

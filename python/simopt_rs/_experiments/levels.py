@@ -11,7 +11,7 @@ from simopt_rs._batch import Outputs
 from simopt_rs._errors import InputError, unknown_name
 from simopt_rs._experiments.design import Design, Setting, setting_of, without_cases
 from simopt_rs._experiments.interrupts import partial_on_interrupt
-from simopt_rs._experiments.samples import describe_failure
+from simopt_rs._experiments.samples import first_failure
 from simopt_rs._problem.checks import number, whole_number
 from simopt_rs._results import plots
 from simopt_rs._results.warmup import Course, Warmup
@@ -181,7 +181,7 @@ def warmup(
             window=0 if period else window,
             replications=len(rows),
             failures=len(outputs.failures),
-            first_failure=describe_failure(next(iter(outputs.failures.values()), None)),
+            first_failure=first_failure([outputs]),
             seed=design.seed,
             **design.assumptions(),
         )

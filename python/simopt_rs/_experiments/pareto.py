@@ -250,7 +250,7 @@ def _objectives(minimize: Objectives, maximize: Objectives) -> tuple[dict[str, M
 
 
 def _problem(model: Any, variables: Any, constraints: Any, fixed: Any, traits: dict[str, Any]) -> Problem:
-    """Its own objective plays no part."""
+    """The problem whose variables and constraints the front is searched over. Its objective is ignored."""
     if not isinstance(model, Problem):
         return Problem(model, variables, minimize="value", constraints=constraints, fixed=fixed, **traits)
     added = Problem(None, variables or model.variables, minimize="value", fixed=fixed)
@@ -339,7 +339,7 @@ class _FrontSearch:
             ) from self.first_failure or self._formulas.first_domain_error
 
     def _front(self) -> list[tuple[dict[str, Any], list[float]]]:
-        """On a geometric scale with steps, several codes give one setting."""
+        """The front without repeats: on a geometric scale with steps, several codes give one setting."""
         front: list[tuple[dict[str, Any], list[float]]] = []
         for codes, rows in self._session.front():
             x = self._layout.decode(codes)

@@ -16,7 +16,7 @@ from simopt_rs._errors import InputError
 from simopt_rs._experiments.confirm import FRESH_NUMBERS, measured
 from simopt_rs._experiments.design import Design, Session
 from simopt_rs._experiments.interrupts import partial_on_interrupt
-from simopt_rs._experiments.samples import Sample, describe_failure
+from simopt_rs._experiments.samples import Sample, first_failure
 from simopt_rs._problem import Problem
 from simopt_rs._problem.checks import whole_number
 from simopt_rs._problem.scope import Scope
@@ -108,13 +108,13 @@ class _Robust:
         }
 
     def _complete(self, x: dict[str, Any]) -> dict[str, Any]:
-        """With its idle variables."""
+        """The setting with values for its idle variables too."""
         return self._problem._points([x]).point(0)
 
     def _count(self, phase: str, outputs: Any, cases: list[str]) -> None:
         self._spent[phase] += len(outputs.values) * len(cases)
         self._failures += len(outputs.failures)
-        self._first_failure = self._first_failure or describe_failure(next(iter(outputs.failures.values()), None))
+        self._first_failure = self._first_failure or first_failure([outputs])
 
     def _reporter(self, cases: list[str]) -> Any:
         before = sum(self._spent.values())
@@ -195,7 +195,7 @@ class _Robust:
         return list(filter(matters, others))
 
     def _best_of_each(self) -> dict[str, dict[str, Any]]:
-        """For the cases in which a search for that case alone ends elsewhere."""
+        """Search each case alone, and give its best setting where that is not the answer."""
         cases = [case for case in self._all if [case] != self._active]
         budget, bests = self._left(_ALONE_SHARE, max(len(cases), 1)), dict[str, dict[str, Any]]()
         self._searched_alone = cases if budget >= _FEWEST_FOR_A_SEARCH else []

@@ -44,7 +44,7 @@ class Sample:
         return not self._sound.any()
 
     def paired_with(self, other: "Sample") -> "Sample":
-        """Without the replications that failed for the other either, if that leaves any."""
+        """This sample without the replications that failed in the other, unless none would be left."""
         both = self._sound & other._sound
         if both.all() or not both.any():
             return self
@@ -54,7 +54,7 @@ class Sample:
         return paired
 
     def values(self, measure: Measure) -> NDArray[np.float64]:
-        """One for each replication, NaN where it failed."""
+        """The measure's value in each replication, NaN where that failed."""
         if (key := _key(measure)) not in self._values:
             values = np.full(len(self._sound), np.nan)
             if not self.is_empty:
@@ -99,11 +99,11 @@ class Sample:
         return checks
 
     def status(self, limits: Sequence[Constraint], cautions: Sequence[str]) -> Status:
-        """Of all the limits together."""
+        """The status of all the limits together."""
         return "missed" if self.is_empty else worst_status(check.status for check in self.checks(limits, cautions))
 
     def keeps(self, limits: Sequence[Constraint]) -> bool:
-        """By its means."""
+        """Whether the sample's means keep the limits, whatever their intervals."""
         return not self.is_empty and all(limit.excess(self.estimate(limit.subject).mean) == 0 for limit in limits)
 
 
@@ -112,7 +112,7 @@ def _key(measure: Measure) -> str | int:
 
 
 def mark_constants(samples: Sequence[Sample], measures: Iterable[Measure]) -> None:
-    """A cost of 0, 1 and 2 at three settings is no chance, though at the first two it looks like one."""
+    """Mark the measures that are constant at each setting, so that a cost of 0 or 1 is not taken for a chance."""
     samples = [sample for sample in samples if not sample.is_empty]
     for measure in measures:
         columns = (sample.values(measure)[sample._sound] for sample in samples)
@@ -151,5 +151,5 @@ def describe_failure(error: BaseException | None) -> str:
     return " ".join(" ".join([f"{type(error).__name__}: {error}.", *getattr(error, "__notes__", ())]).split())
 
 
-def first_failure(samples: Sequence[Sample]) -> str:
+def first_failure(samples: Sequence[Sample | Outputs]) -> str:
     return describe_failure(next((error for sample in samples for error in sample.failures.values()), None))

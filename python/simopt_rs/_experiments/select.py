@@ -219,7 +219,7 @@ class _Samples:
         return longest * (2 if self.limits else 1)  # A second stage begins past the longest of the first.
 
     def working(self) -> "_Samples":
-        """Without the alternatives whose replications have all failed."""
+        """A copy without the alternatives whose replications have all failed."""
         kept = [
             at for at, place in enumerate(self.places) if len(self._all[place].failures) < len(self._all[place].values)
         ]

@@ -183,7 +183,7 @@ def _verdict(lead: Estimate, own: Status, other: Status) -> Verdict:
 
 
 def _worst_values(changes: list[dict[str, Any]], discomforts: list[float], usual: dict[str, Any]) -> dict[str, Any]:
-    """Each assumption at the value with the most discomfort. The first of those belongs to the usual values."""
+    """Each assumption's value that is worst for the first setting. The first discomfort is the usual case's."""
     worst = {name: (discomforts[0], value) for name, value in usual.items()}
     for change, discomfort in zip(changes, discomforts[1:], strict=True):
         worst |= {name: (discomfort, value) for name, value in change.items() if discomfort > worst[name][0]}

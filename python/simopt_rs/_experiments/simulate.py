@@ -166,7 +166,7 @@ class _Target:
         return None
 
     def replications_needed(self, runs: Runs, measure: Measure | None) -> tuple[float, bool]:
-        """And whether an output is too skewed to stop at the first look."""
+        """The replications that the precision needs, and whether an output is too skewed to stop at the first look."""
         if measure is None or isinstance(measure, str) and measure in runs:
             columns = runs._columns()
             names = [part for name in (runs if measure is None else [measure]) for part in runs._parts(str(name))]

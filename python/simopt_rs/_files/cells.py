@@ -40,6 +40,6 @@ class Cells:
         return kept
 
     def error(self, cell: int | str, fault: str) -> InputError:
-        """About the cell at a place, or the first of a shape. The cell's text stands for {} in `fault`."""
+        """An error about the cell at a place, or the first of a shape. The cell's text replaces {} in `fault`."""
         at = self.shapes.index(cell) if isinstance(cell, str) else cell
         return InputError(f"{self.path}, line {self.line_of(at)}: {fault.replace('{}', repr(self.texts[at][:40]))}")

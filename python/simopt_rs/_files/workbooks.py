@@ -13,7 +13,7 @@ _MOST_UNPACKED = 16 * MAX_FILE_BYTES
 
 
 def is_workbook(path: PathLike) -> bool:
-    """By its content, whatever it is named. A pipe is not looked into, since that would take from it."""
+    """Whether a file's content is a workbook's. A pipe is not looked into, since reading would consume it."""
     if not as_path(path).is_file():
         return False
     with as_path(path).open("rb") as file:

@@ -31,7 +31,7 @@ class Equality:
 
 
 def linear_form(rule: Constraint, layout: Layout) -> Equality:
-    """Found by moving one code at a time, and checked at random settings."""
+    """An equality's weights and total, found by moving one code at a time and checked at random settings."""
 
     def residual(codes: list[float]) -> float:
         value = rule.value(layout.decode(codes))

@@ -37,7 +37,7 @@ class Layout:
         return {name for name, axis, options in self.conditions if codes[axis] not in options}
 
     def settled(self, codes: list[float]) -> list[float]:
-        """With the idle variables at rest."""
+        """The codes with every idle variable at its resting value."""
         codes = list(codes)
         for name in self.idle(codes):
             codes[self._spans[name]] = self.resting[self._spans[name]]
@@ -50,7 +50,7 @@ class Layout:
         return settled
 
     def described_conditions(self) -> list[dict[str, Any]]:
-        """As the Rust solvers read them."""
+        """The variables' conditions, as the Rust solvers read them."""
         return [
             {"axis": axis, "codes": codes, "from": self._spans[name].start, "resting": self.resting[self._spans[name]]}
             for name, axis, codes in self.conditions
@@ -70,7 +70,7 @@ class Layout:
         return {name: value for name, value in self.decode(codes).items() if name not in idle}
 
     def advice_rows(self, codes: NDArray[np.float64]) -> list[dict[str, Any]]:
-        """The same for each row of a matrix, a variable at a time."""
+        """`advice` for each row of a matrix, worked out a variable at a time."""
         settings: list[dict[str, Any]] = [{} for _ in range(len(codes))]
         for name, variable, span in self.parts:
             for setting, value in zip(settings, variable.column(codes[:, span]).tolist(), strict=True):

@@ -62,7 +62,7 @@ class Problem:
         def settle(name: str, value: object) -> None:
             object.__setattr__(self, name, value)
 
-        runnable = callable(self.model) or hasattr(self.model, "open_runner") or hasattr(self.model, "_simpy")
+        runnable = callable(self.model) or any(hasattr(self.model, way) for way in ("_closed_form_runner", "_simpy"))
         if self.model is not None and not runnable and not hasattr(self.model, "function"):
             raise InputTypeError(f"The model must be a function, not {self.model!r}.")
         settle("variables", _checked_variables(self.variables))

@@ -172,7 +172,7 @@ class _Range(_Elementwise):
         return [0.0] * self.width, highs.tolist()
 
     def _values(self, codes: NDArray[Any]) -> NDArray[Any]:
-        """Of a scaled variable, for a row of codes each."""
+        """The values of a variable with steps or a logarithmic scale, for each row of codes."""
         lows, values = np.array(self.lows, dtype=np.float64), codes
         if self.log:
             values = lows * np.exp(codes)

@@ -13,7 +13,7 @@ _ELEMENT = re.compile(r"(.*)\[(\d+)\]", re.DOTALL)
 
 
 def checked_wording(labels: Any, units: Any) -> tuple[dict[str, str], dict[str, str]]:
-    """With a list of labels spelt out, as an entry for each element."""
+    """The checked labels and units. A vector's list of labels becomes an entry for each element."""
     for role, given, example in (("labels", labels, "Mean wait"), ("units", units, "min")):
         if not isinstance(given, Mapping | None) or not all(isinstance(name, str) for name in given or ()):
             raise InputTypeError(f'{role} must be a dict such as {{"wait": "{example}"}}, not {given!r}.')

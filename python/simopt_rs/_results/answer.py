@@ -108,7 +108,7 @@ class Answer(Study):
         return [*blocks, *self._cases_tables(), *self._closer()]
 
     def _over_cases(self, outputs: dict[str, Estimate]) -> dict[str, Estimate]:
-        """Without those of single cases."""
+        """The outputs that are means over the cases, without those of single cases."""
         single = {in_case(name, case.name) for name in outputs for case in self.cases}
         return {name: each for name, each in outputs.items() if name not in single}
 

@@ -38,7 +38,7 @@ def assumptions(fixed: Mapping[str, Any], defaults: Mapping[str, Any], varied: C
 
 
 def show_recorded(value: Any) -> str:
-    """In full if it is short. Otherwise its start, and a checksum of the whole."""
+    """A recorded value as text. A long one is cut to its start and a checksum of the whole."""
     whole = value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
     text = value if isinstance(value, str) else json.dumps(json.loads(whole, parse_float=_brief), ensure_ascii=False)
     if len(text) <= _LONGEST_SHOWN:

@@ -76,7 +76,7 @@ class Calibration(Study):
         return f"{self.model}: calibration"
 
     def _doubts(self) -> list[str]:
-        """Each is also a warning."""
+        """What speaks against this calibration, in sentences. `calibrate` also warns of each."""
         doubts = []
         if self.undetermined:
             what = "tell apart" if len(self.undetermined) > 1 else "determine"

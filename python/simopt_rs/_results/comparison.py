@@ -56,7 +56,7 @@ class Comparison(Study):
 
     @property
     def replications(self) -> int:
-        """Of each setting."""
+        """The number of replications of each setting."""
         return self.difference.replications
 
     def __getitem__(self, output: str) -> Estimate:

@@ -272,7 +272,7 @@ def _spread(column: Sequence[Any], rows: list[int], proposed: Any) -> str:
 
 def _alternatives(result: Answer) -> list[Block]:
     def is_close(other: Finalist) -> bool:
-        """Today's setting has its own, larger comparison."""
+        """Whether a finalist ran often enough to be listed. Today's setting has its own, larger comparison."""
         is_measured = other.value.replications >= _FEWEST_FOR_CLOSE or other.value == Estimate.exact(other.value.mean)
         return is_measured and other.x != result.start and result.feasible
 

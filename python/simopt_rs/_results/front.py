@@ -289,6 +289,6 @@ class Front(Study):
 
 
 def _runs(places: list[int]) -> str:
-    """Such as "2, 5 to 9"."""
+    """Whole numbers as text, with runs joined: "2, 5 to 9"."""
     runs = [[at for _, at in run] for _, run in itertools.groupby(enumerate(places), lambda pair: pair[1] - pair[0])]
     return ", ".join(f"{run[0]} to {run[-1]}" if len(run) > 2 else ", ".join(map(str, run)) for run in runs)

@@ -40,7 +40,7 @@ def _relabelled(value: Any, wording: Wording) -> Any:
 
 
 def _is_ours(value: object) -> bool:
-    """A setting may hold a user's own dataclass."""
+    """Whether a dataclass is part of a result, and not a user's value in a setting."""
     return type(value).__module__.startswith(__package__)
 
 

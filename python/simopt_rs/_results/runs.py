@@ -137,7 +137,7 @@ class Runs(Study, Mapping[str, NDArray[np.float64]]):
         return blocks + self._rare_events()
 
     def _rare_events(self) -> list[Block]:
-        """No interval can say how large something is that has hardly been seen."""
+        """Notes on the outputs that were hardly ever not 0, whose size no interval can tell."""
         seen = {name: np.count_nonzero(values) for name, values in self.items() if values.ndim == 1}
         notes: list[Block] = []
         if self.replications > 1 and (never := [name for name, count in seen.items() if not count]):

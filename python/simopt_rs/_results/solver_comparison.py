@@ -30,7 +30,7 @@ class SolverRecord:
 
     @property
     def mean(self) -> Estimate:
-        """Over the seeds whose recommendation was feasible."""
+        """The mean over the seeds whose recommendation was feasible."""
         return estimate_mean([value for value, feasible in zip(self.values, self.feasible, strict=True) if feasible])
 
     def ranked(self, maximize: bool) -> list[float]:
@@ -77,7 +77,7 @@ class SolverComparison(Study):
         return bool((higher > 0 if self.maximize else higher < 0) and self.p_values[first][second] < SIGNIFICANCE)
 
     def _shown_median(self, solver: str) -> str:
-        """On the mean's scale, unless outliers make that too coarse for three digits."""
+        """The median, rounded like the mean unless outliers make that too coarse for three digits."""
         median = self.median(solver)
         rounded = self[solver].mean.rounded(median)
         return rounded if len(rounded.lstrip("-0.").replace(".", "")) >= 3 else f"{median:#.3g}"

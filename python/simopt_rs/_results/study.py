@@ -56,9 +56,13 @@ class Study(Summary):
     def _reworded(self, name: str) -> str:
         return Wording(self.wording, self.units).of(name)
 
-    def _sheets(self) -> dict[str, Columns]:
+    def _parameters(self) -> list[tuple[str, Any, str]]:
+        """Each assumed parameter with its value, and where that comes from."""
         sources = {"fixed for this study": self.fixed, "the model's own": self.defaults}
-        rows = [(name, value, source) for source, each in sources.items() for name, value in each.items()]
+        return [(name, value, source) for source, each in sources.items() for name, value in each.items()]
+
+    def _sheets(self) -> dict[str, Columns]:
+        rows = self._parameters()
         assumed: Columns = {
             "parameter": [name for name, _, _ in rows],
             "value": [value if isinstance(value, int | float) else show_recorded(value) for _, value, _ in rows],
@@ -81,10 +85,7 @@ class Study(Summary):
         return [*super()._printed(), *([f"Fixed: {fixed}."] if fixed else [])]
 
     def _assumptions(self) -> list[Block]:
-        sources = {"fixed for this study": self.fixed, "the model's own": self.defaults}
-        rows = [
-            (name, show_recorded(value), source) for source, each in sources.items() for name, value in each.items()
-        ]
+        rows = [(name, show_recorded(value), source) for name, value, source in self._parameters()]
         return [Table(("parameter", "value", "source"), rows)] if rows else []
 
     def _findings(self) -> list[Block]:

@@ -234,7 +234,7 @@ class Sweep(Study):
         return drawings | plots.vector_plots({each.label: each.outputs for each in spread})
 
     def _drawings(self, name: str) -> dict[str, Drawing]:
-        """The most telling first."""
+        """The kinds of plot that suit this sweep, the most telling first."""
         drawings: dict[str, Drawing] = {}
         if self.axes:
             # Numbers go along the horizontal, the longest axis first.
@@ -279,5 +279,5 @@ class Sweep(Study):
 
 
 def _key(value: Any) -> str:
-    """Values may be lists or arrays, which have no hash."""
+    """A hashable key for a value, which may be a list or an array."""
     return repr(value) if isinstance(value, float | list) else show_value(value)

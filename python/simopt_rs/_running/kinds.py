@@ -85,7 +85,7 @@ class _ClosedForm(Kind):
     def open(
         self, fixed: Setting, variables: tuple[str, ...], seed: int, engine: str, stop: bool, threads: int
     ) -> Runner:
-        runner: Runner = self.model.open_runner(fixed, seed, threads)
+        runner: Runner = self.model._closed_form_runner(fixed, seed, threads)
         return runner
 
 
@@ -127,6 +127,6 @@ class _Script(_Simulation):
 def kind_of(model: Any) -> Kind:
     if isinstance(model, Simulation):
         return _Simulation(model) if isinstance(model, Model) else _Script(model)
-    if hasattr(model, "open_runner"):
+    if hasattr(model, "_closed_form_runner"):
         return _ClosedForm(model)
     return _Vectorized(model) if isinstance(model, Vectorized) else Kind(model)

@@ -27,7 +27,7 @@ class ClosedFormModel(ABC):
         if not names:
             raise InputError(f"The model needs a value for {self.parameter!r}.")
 
-    def open_runner(self, fixed: Mapping[str, Any], seed: int, workers: int) -> "_Runner":
+    def _closed_form_runner(self, fixed: Mapping[str, Any], seed: int, workers: int) -> "_Runner":
         return _Runner(self, fixed, seed, workers)
 
     def reads_codes_of(self, problem: Problem) -> bool:

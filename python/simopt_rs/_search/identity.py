@@ -43,7 +43,7 @@ def digest(value: Any) -> str:
 
 
 def _text(value: Any, depth: int) -> str:
-    """Equal for equal values in any process, which a repr with an address in it is not."""
+    """A value as text that is the same in any process, unlike a repr with an address in it."""
     if isinstance(value, np.generic):
         value = value.item()
     if isinstance(value, _PLAIN):
@@ -125,7 +125,7 @@ def _names(code: types.CodeType) -> tuple[set[str], set[str]]:
 
 
 def code_text(function: types.FunctionType) -> str:
-    """From the source where there is one, since bytecode differs between versions of Python."""
+    """A function's code as text, from its source if possible: bytecode differs between versions of Python."""
     if function.__name__ != "<lambda>":
         try:
             definition = _syntax.parse(textwrap.dedent(inspect.getsource(function.__code__))).body[0]

@@ -45,7 +45,7 @@ class Inputs:
         self._written: set[str] = set()
 
     def changes(self, saved: Mapping[str, str]) -> str:
-        """Which of them differ from what a checkpoint holds, in words. Its files are remembered."""
+        """The inputs that differ from a checkpoint's, in words. Its files are added to those that are watched."""
         self._files |= {name: digest for name, digest in saved.items() if name.startswith(_FILE)}
         folder = os.path.dirname(self._checkpoint)
         now = self._in_memory | {name: _of_file(os.path.join(folder, name.removeprefix(_FILE))) for name in self._files}
@@ -58,7 +58,7 @@ class Inputs:
 
     @contextlib.contextmanager
     def recording(self) -> Iterator[None]:
-        """Around a study. What the study itself changes, such as a cache or a count of calls, is no input."""
+        """Record the inputs while a study runs. What it changes itself, such as a cache, is no input."""
         try:
             with opening.listening(self._opened):
                 yield

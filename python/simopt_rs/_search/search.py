@@ -123,7 +123,7 @@ class Search:
 
     @property
     def replications(self) -> int:
-        """How many have been told."""
+        """How many replications have been told."""
         return self._session.spent
 
     @property

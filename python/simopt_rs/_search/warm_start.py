@@ -41,7 +41,7 @@ def warm_codes(problem: Problem, earlier: Any, start: list[float] | None) -> lis
 
 
 def _nearest(variable: Variable, value: Any) -> Any:
-    """A range may have been narrowed since."""
+    """The nearest value that the variable can take, since its range may have been narrowed."""
     if not isinstance(variable, Real | Integer) or np.size(value) != variable.width:
         return value
     values = np.clip(np.ravel(value).astype(float), variable.lows, variable.highs)
@@ -78,7 +78,7 @@ def _rows(table: Any) -> list[Setting]:
 
 
 def _with_vectors(problem: Problem, row: Setting) -> Setting:
-    """A table has a column for each element of a vector."""
+    """A table's row as a setting, with the columns of a vector's elements joined."""
     joined = dict(row)
     for name, variable in problem.variables.items():
         if elements := [row[key] for at in range(variable.width) if (key := f"{name}[{at}]") in row]:
@@ -87,7 +87,7 @@ def _with_vectors(problem: Problem, row: Setting) -> Setting:
 
 
 def _merit(problem: Problem, means: Setting) -> tuple[bool, float]:
-    """Less is better. Rows without the outputs keep their order."""
+    """A sort key for an earlier trial, the best first. Rows without the outputs keep their order."""
     try:
         value = float(
             means[problem.objective] if isinstance(problem.objective, str) else problem.objective(dict(means))

@@ -57,7 +57,7 @@ class Estimate:
 
     @property
     def p_value(self) -> float:
-        """Of the two-sided test that the true mean is zero, which agrees with the interval."""
+        """The two-sided p-value for a true mean of zero. It agrees with the interval."""
         if not self.shape:
             return self._student_p()
         side = -1 if self.mean > 0 else 1
@@ -191,7 +191,7 @@ def _shaped(sample: NDArray[np.float64], confidence: float, is_difference: bool)
 
 
 def student_estimate(sample: NDArray[np.float64], confidence: float = 0.95) -> Estimate:
-    """With Student's t interval, whatever the values look like."""
+    """The mean with Student's t interval, whatever the values look like."""
     count = len(sample)
     if count < 2:
         return Estimate(float(sample[0]) if count else math.nan, math.inf, count, confidence)

@@ -94,7 +94,7 @@ def _weibull(values: Floats) -> tuple[float, float]:
 
 
 def _uniform(data: Observations) -> tuple[float, float]:
-    """The extremes lie inside the range, by a gap on average."""
+    """The uniform's ends: the least and greatest values, each moved outwards by the mean gap between values."""
     gap = (data.greatest - data.least) / (data.size - 1)
     return max(data.least - gap, 0) if data.least >= 0 else data.least - gap, data.greatest + gap + data.step / 2
 
@@ -173,7 +173,7 @@ FAMILIES |= {f"shifted_{name}": _shifted(family) for name, family in FAMILIES.it
 
 
 def _log_likelihood(family: Family, estimates: Any, data: Observations) -> float:
-    """Of the intervals, for rounded data, so that it compares with that of a discrete family."""
+    """The log-likelihood. For rounded data it is that of the intervals, and so compares with a discrete family's."""
     law, arguments, values = family.law, family.arguments(*estimates), data.values
     if family.is_discrete:
         terms = law.logpmf(values, *arguments)

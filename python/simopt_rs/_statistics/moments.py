@@ -35,7 +35,7 @@ class Observations:
     periods: float
 
     def covariance(self, rows: Values) -> Values:
-        """Of the observations about the model's means, if the model that gave these replications is right."""
+        """The observations' covariance, if the model that gave these replications is right."""
         own = covariance_of(rows) / self.periods
         is_free = np.isnan(self.errors)
         assumed = ASSUMED_ERROR * np.where(self.values == 0, 1.0, np.abs(self.values))
@@ -61,7 +61,7 @@ def whitening(covariance: Values, replications: int) -> Values:
 
 
 def step(slopes: Values, residuals: Values, low: Values, high: Values) -> Values:
-    """Gauss and Newton's, within bounds. A little damping leaves alone the directions that the targets do not see."""
+    """A Gauss-Newton step within bounds. A little damping leaves alone the directions that no target sees."""
     from scipy.optimize import lsq_linear
 
     moves, is_free = np.array(low), low < high

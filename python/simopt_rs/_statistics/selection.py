@@ -63,7 +63,7 @@ def by_ocba(samples: Samples, budget: int) -> int:
 
 
 def _deviations(samples: Samples, known: Estimates) -> NDArray[np.float64]:
-    """For mostly tied values, what the interval implies. One whose rare event has not come would else get no more."""
+    """Deviations for OCBA. Mostly tied values take theirs from the interval, or an unseen rare event would give 0."""
     deviations = samples.deviations.copy()
     if tied := np.flatnonzero(~np.isnan(samples.jumps)).tolist():
         errors = _reaches(samples, tied, known).max(axis=0) / _NORMAL_QUANTILE

@@ -75,7 +75,7 @@ def are_mostly_tied(values: Floats) -> bool:
 
 
 def replications_for_normality(values: Floats) -> float:
-    """How many it takes until the mean of such values is nearly normal. Infinite if they have not varied."""
+    """The replications after which the mean of such values is nearly normal. Infinite if they have not varied."""
     if not (untied := _untied(values)):
         return math.inf
     # Rare values on both sides have no skewness, and are held to the count that rare values on one side would need.
@@ -84,7 +84,7 @@ def replications_for_normality(values: Floats) -> float:
 
 
 def shape_of(values: Floats, is_difference: bool) -> Shape | None:
-    """Of finite values that vary. None where Student's t will do."""
+    """The shape of finite values that vary, or None where Student's t will do."""
     if (count := len(values)) < 3 or count > replications_for_normality(values):
         return None
     mean, least, greatest = float(values.mean()), float(values.min()), float(values.max())

@@ -22,7 +22,7 @@ def interval_means(times: Values, values: Values, edges: Values) -> Values:
 
 
 def moving_average(means: Values, window: int) -> Values:
-    """Centred, and narrower at the start so that the start is not hidden. The last `window` points have none."""
+    """A centred moving average, narrower at the start so as not to hide it. The last `window` points have none."""
     return np.array([means[max(at - window, 0) : at + min(at, window) + 1].mean() for at in range(len(means) - window)])
 
 
