@@ -33,7 +33,7 @@ nav:
   - case-study.md
   - scripts.md
   - packages.md
-  - modelling.md
+  - modeling.md
   - subset.md
   - inputs.md
   - solvers.md

@@ -172,7 +172,7 @@ def test_the_options_belong_to_a_checkpoint(tmp_path):
 
 
 def test_a_result_of_format_3_keeps_its_notes():
-    result = so.load(Path(__file__).parents[1] / "study" / "formats" / "result_v3.json")
+    result = so.load(Path(__file__).parents[1] / "formats" / "result_v3.json")
     assert result.notes == ["The target of 2 was reached, so the search stopped there."]
 
 

@@ -8,10 +8,10 @@ from pathlib import Path
 import pytest
 
 import simopt_rs as so
-from simopt_rs._cli import formulas, main
+from simopt_rs._cli import formulas
 from simopt_rs._cli.values import parse
 
-STUDY = (Path(__file__).parent / "formats" / "study_v1.toml").read_text()
+STUDY = (Path(__file__).parents[1] / "formats" / "study_v1.toml").read_text()
 LEVERS = """
 import simopt_rs as so
 
@@ -36,7 +36,7 @@ problem = make()
 
 
 @pytest.fixture
-def run(tmp_path, monkeypatch, capsys):
+def run(tmp_path, monkeypatch, invoke):
     """Runs the command in a folder with a model, a study file and its data. Gives the status and both streams."""
     (tmp_path / "levers.py").write_text(LEVERS)
     (tmp_path / "study.toml").write_text(STUDY)
@@ -46,11 +46,7 @@ def run(tmp_path, monkeypatch, capsys):
 
     def command(line):
         sys.modules.pop("levers", None)
-        try:
-            status = main(line.split())
-        except SystemExit as exit:
-            status = exit.code
-        return status, *capsys.readouterr()
+        return invoke(line.split())
 
     return command
 

@@ -19,7 +19,7 @@ import simpy
 
 import simopt_rs as so
 
-ROOT = Path(__file__).parents[2]
+ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *ROOT.glob("python/simopt_rs/*.md")]
 BLOCK = re.compile(r"^(?:<!-- file: (\S+) -->\n)?( *)```(\w*)\n(.*?)^\2```$", re.MULTILINE | re.DOTALL)
 COMMAND = "__import__('subprocess').run({!r}, shell=True, check=True)"

@@ -15,7 +15,7 @@ import simopt_rs as so
 from simopt_rs._running import checkpoint
 from simopt_rs._running.vectorized import CALL_ROWS
 
-FORMATS = Path(__file__).parent / "formats"
+FORMATS = Path(__file__).parents[1] / "formats"
 
 
 class Calls:

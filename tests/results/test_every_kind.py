@@ -14,7 +14,7 @@ import pytest
 
 import simopt_rs as so
 
-FORMATS = Path(__file__).parent / "formats"
+FORMATS = Path(__file__).parents[1] / "formats"
 LABEL = '=1+1 <script>alert("$x^$")</script>\x1b[2J é'
 KINDS = ["result", "runs", "comparison", "selection", "solver_comparison", "sweep", "front", "sensitivity"]
 KINDS += ["calibration", "global_sensitivity", "warmup"]

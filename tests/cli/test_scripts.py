@@ -1,7 +1,6 @@
 """Scripts in every study, in the commands and in study files."""
 
 import json
-import shlex
 import subprocess
 import sys
 from pathlib import Path
@@ -9,11 +8,11 @@ from pathlib import Path
 import pytest
 
 import simopt_rs as so
-from simopt_rs._cli import formulas, main
+from simopt_rs._cli import formulas
 from simopt_rs._cli.sniffing import defines_models
 from simopt_rs._cli.values import variables
 
-STUDY = (Path(__file__).parent / "formats" / "study_v1_script.toml").read_text()
+STUDY = (Path(__file__).parents[1] / "formats" / "study_v1_script.toml").read_text()
 WARD = """
 import random
 
@@ -58,15 +57,8 @@ def ward(tmp_path, monkeypatch):
 
 
 @pytest.fixture
-def run(capsys):
-    def command(line):
-        try:
-            status = main(shlex.split(line))
-        except SystemExit as exit:
-            status = exit.code
-        return status, *capsys.readouterr()
-
-    return command
+def run(invoke):
+    return invoke
 
 
 def answer(outcome):
