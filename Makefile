@@ -1,17 +1,21 @@
 PYTHON ?= python3
+NEWER_PYTHONS ?= python3.13 python3.14
 BIN := .venv/bin
 SOURCES := pyproject.toml Cargo.toml Cargo.lock $(shell find rust -name '*.rs' -o -name Cargo.toml)
 TARGETS := x86_64-pc-windows-msvc aarch64-apple-darwin aarch64-unknown-linux-gnu
 DEVELOP := VIRTUAL_ENV="$(CURDIR)/.venv" $(BIN)/maturin develop --release --locked
 
-.PHONY: run test lint docs test-wheel test-everywhere miri valgrind cross
+.PHONY: run test lint docs test-long wheel test-wheel test-versions test-everywhere miri valgrind cross
 
 run: .venv/built
 	$(BIN)/simopt-rs optimize inventory --solver pbil --budget 100000
 
 test: lint docs
 	cargo test --locked --workspace --exclude simopt-bindings
-	$(BIN)/pytest --numprocesses 2 --dist worksteal
+	$(BIN)/pytest --numprocesses 2 --dist worksteal -m "not long"
+
+test-long: .venv/built-dev
+	$(BIN)/pytest --numprocesses 2 --dist worksteal -m long
 
 lint: .venv/built-dev
 	$(BIN)/ruff check .
@@ -26,10 +30,17 @@ lint: .venv/built-dev
 docs: .venv/built-dev
 	$(BIN)/mkdocs build
 
-test-wheel: | $(BIN)/maturin
+wheel: | $(BIN)/maturin
 	rm -rf dist
 	$(BIN)/maturin build --release --locked --out dist
+
+test-wheel: wheel
 	$(PYTHON) tools/check_wheel.py dist/*.whl $(if $(OLDEST),--oldest)
+
+# The oldest NumPy and pandas have no wheels for the newer interpreters, so those run on $(PYTHON).
+test-versions: wheel
+	$(PYTHON) tools/check_wheel.py dist/*.whl --oldest -m "not long"
+	for python in $(NEWER_PYTHONS); do $$python tools/check_wheel.py dist/*.whl -m "not long" || exit; done
 
 test-everywhere: .venv/built-dev
 	$(BIN)/pytest --everywhere

@@ -1,8 +1,9 @@
-"""Installs a wheel into a new environment outside the checkout, and runs some of the tests on that.
+"""Installs a wheel into a new environment outside the checkout, and runs tests on that.
 
-    python tools/check_wheel.py WHEEL [--oldest]
+    python tools/check_wheel.py WHEEL [--oldest] [TEST ...]
 
-With `--oldest`, each dependency is at the least version that pyproject.toml allows.
+Each dependency is at its newest version, or with `--oldest` at the least that pyproject.toml allows. Without a TEST,
+which is any argument of pytest, it runs the manual's first pages and the comparisons with CPython.
 """
 
 import os
@@ -15,13 +16,13 @@ import venv
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
-EXTRAS = ("plot", "pandas")
-TESTS = [
+EXTRAS = ("plot", "pandas", "excel")
+FIRST_TESTS = [
     "tests/modeling/test_differential.py",
     "tests/modeling/test_foreign.py",
     "tests/modeling/test_meaning.py",
-    "tests/study/test_docs.py::test_the_examples_run[README.md]",
-    "tests/study/test_docs.py::test_the_examples_run[tutorial.md]",
+    "tests/test_docs.py::test_the_examples_run[README.md]",
+    "tests/test_docs.py::test_the_examples_run[tutorial.md]",
 ]
 
 
@@ -32,18 +33,25 @@ def oldest_versions() -> list[str]:
 
 
 def main(wheel: str, *options: str) -> int:
+    tests = [each for each in options if each != "--oldest"]
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         venv.create(folder / "env", with_pip=True)
         python = folder / "env" / ("Scripts" if os.name == "nt" else "bin") / "python"
-        wanted = [f"{Path(wheel).resolve()}[{','.join(EXTRAS)}]", "pytest", "pytest-timeout", "pytest-xdist"]
+        extras = ",".join(["dev"] if tests else EXTRAS)
+        wanted = [f"{Path(wheel).resolve()}[{extras}]", "pytest", "pytest-timeout", "pytest-xdist"]
         pins = oldest_versions() if "--oldest" in options else []
         subprocess.run([python, "-m", "pip", "install", "--quiet", *wanted, *pins], check=True)
-        for name in ("tests", "docs"):
+        versions = "import numpy, pandas, sys; print(sys.version, numpy.__version__, pandas.__version__)"
+        subprocess.run([python, "-c", versions], check=True)
+        for name in ("tests", "docs", "examples"):
             shutil.copytree(ROOT / name, folder / name)
-        for name in ("pyproject.toml", "README.md"):
-            shutil.copy(ROOT / name, folder)
-        return subprocess.run([python, "-m", "pytest", "-q", "--numprocesses", "2", *TESTS], cwd=folder).returncode
+        # The manual links to these.
+        for name in ("pyproject.toml", "README.md", "python/simopt_rs/subset.md"):
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
+            shutil.copy(ROOT / name, folder / name)
+        command = [python, "-m", "pytest", "-q", "--numprocesses", "2", "--dist", "worksteal", *(tests or FIRST_TESTS)]
+        return subprocess.run(command, cwd=folder).returncode
 
 
 if __name__ == "__main__":

@@ -12,15 +12,16 @@ jobs:
   test:
     runs-on: ubuntu-latest
     steps:
-      - uses: actions/checkout@v4
+      - uses: actions/checkout@v6
         with:
           persist-credentials: false
-      - uses: actions/setup-python@v5
+      - uses: actions/setup-python@v6
         with:
           python-version: "3.11"
       - run: rustup toolchain install 1.95 --profile default && rustup default 1.95
       - run: make test
-      - uses: actions/upload-artifact@v4
+      - run: make test-long
+      - uses: actions/upload-artifact@v7
         with:
           name: site
           path: target/site
@@ -32,17 +33,18 @@ jobs:
         os: [ubuntu-latest, ubuntu-24.04-arm, macos-latest, windows-latest]
     runs-on: ${{ matrix.os }}
     steps:
-      - uses: actions/checkout@v4
+      - uses: actions/checkout@v6
         with:
           persist-credentials: false
-      - uses: actions/setup-python@v5
+      - uses: actions/setup-python@v6
         with:
           python-version: "3.11"
       - uses: PyO3/maturin-action@v1
         with:
           args: --release --locked --out dist
           manylinux: "2_28"
-      - uses: actions/upload-artifact@v4
+          rust-toolchain: "1.95"
+      - uses: actions/upload-artifact@v7
         with:
           name: wheel-${{ matrix.os }}
           path: dist
@@ -52,21 +54,22 @@ jobs:
     strategy:
       fail-fast: false
       matrix:
-        os: [ubuntu-latest, ubuntu-24.04-arm, macos-latest, windows-latest]
-        python: ["3.13"]
-        options: [""]
         include:
-          - { os: ubuntu-latest, python: "3.11", options: --oldest }
-          - { os: ubuntu-latest, python: "3.14", options: "" }
+          - { os: ubuntu-latest, python: "3.11", options: --oldest tests }
+          - { os: ubuntu-latest, python: "3.13", options: tests }
+          - { os: ubuntu-latest, python: "3.14", options: tests }
+          - { os: ubuntu-24.04-arm, python: "3.13", options: "" }
+          - { os: macos-latest, python: "3.13", options: "" }
+          - { os: windows-latest, python: "3.13", options: "" }
     runs-on: ${{ matrix.os }}
     steps:
-      - uses: actions/checkout@v4
+      - uses: actions/checkout@v6
         with:
           persist-credentials: false
-      - uses: actions/setup-python@v5
+      - uses: actions/setup-python@v6
         with:
           python-version: ${{ matrix.python }}
-      - uses: actions/download-artifact@v4
+      - uses: actions/download-artifact@v8
         with:
           name: wheel-${{ matrix.os }}
           path: dist
