@@ -22,6 +22,18 @@ def engine_faults(monkeypatch):
     assert not faults
 
 
+@pytest.fixture(autouse=True)
+def forgotten_modules(tmp_path_factory):
+    """A module that one test wrote and imported must not stand in for another test's of the same name."""
+    before, folder = set(sys.modules), str(tmp_path_factory.getbasetemp())
+    path = list(sys.path)
+    yield
+    sys.path[:] = [each for each in sys.path if each in path or not str(each).startswith(folder)]
+    for name in sys.modules.keys() - before:
+        if str(getattr(sys.modules[name], "__dict__", {}).get("__file__")).startswith(folder):
+            del sys.modules[name]
+
+
 def pytest_addoption(parser):
     parser.addoption("--everywhere", action="store_true", help="repeat every test's models on each kind of worker")
 

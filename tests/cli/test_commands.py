@@ -73,9 +73,11 @@ def test_importing_loads_nothing_heavy():
 @pytest.mark.parametrize("name", ["mean", "fmean"])
 def test_the_compiler_knows_modules_that_are_loaded_after_it(tmp_path, name):
     (tmp_path / "late.py").write_text(f"""
-import sys, simopt_rs as so
+import sys, numpy
+loaded = set(sys.modules)  # NumPy 1 imports numpy.random by itself.
+import simopt_rs as so
 so.simulate(so.scenarios.inventory(), {{"reorder_point": 9, "reorder_quantity": 9}}, 1, engine="native")
-print([name for name in ("statistics", "numpy.random") if name in sys.modules])
+print([name for name in ("statistics", "numpy.random") if name in sys.modules.keys() - loaded])
 @so.model
 def model(env):
     import statistics
