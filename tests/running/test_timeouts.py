@@ -130,8 +130,10 @@ def test_no_program_outlives_the_study(mishap, tmp_path):
 
 
 def test_workers_and_their_programs_end_when_the_study_is_killed(tmp_path):
-    model = f"lambda rng: os.system('echo $PPID $$ > {tmp_path}/new; mv {tmp_path}/new {tmp_path}/pids; sleep 600')"
-    script = f"import os, simopt_rs as so; so.simulate({model}, workers=1, timeout=600)"
+    program = f"os.system('echo $PPID $$ > {tmp_path}/new; mv {tmp_path}/new {tmp_path}/pids; sleep 600')"
+    # On some versions of Python, a worker first imports tempfile as it clears up.
+    model = f"lambda rng: (sys.modules.pop('tempfile', None), {program})"
+    script = f"import os, sys, simopt_rs as so; so.simulate({model}, workers=1, timeout=600)"
     with subprocess.Popen([sys.executable, "-c", script]) as study:
         while not (tmp_path / "pids").exists() and study.poll() is None:
             time.sleep(0.05)

@@ -128,7 +128,8 @@ class _ImportWatch:
     def find_spec(self, name: str, path: object = None, target: object = None) -> None:
         if name not in self._seen and os.getpid() == self._process:
             self._seen.add(name)
-            self._send(_IMPORTING)
+            with contextlib.suppress(BrokenPipeError):  # The study has died, and clearing up after it may import.
+                self._send(_IMPORTING)
 
 
 def serve() -> None:
@@ -164,5 +165,7 @@ def _end_with_parent(parent: int) -> None:
 
 
 def _end() -> None:
-    scratch.remove_folders(os.environ[scratch.OWNER])
-    kill_family(os.getpid())
+    try:
+        scratch.remove_folders(os.environ[scratch.OWNER])
+    finally:
+        kill_family(os.getpid())
