@@ -47,8 +47,15 @@ def main(wheel: str, *options: str) -> int:
         subprocess.run([python, "-c", versions], check=True)
         for name in ("tests", "docs", "examples"):
             shutil.copytree(ROOT / name, folder / name)
-        # The manual links to these.
-        for name in ("pyproject.toml", "README.md", "python/simopt_rs/subset.md"):
+        # The tests of the manual read these, or follow links to them.
+        for name in (
+            "pyproject.toml",
+            "README.md",
+            "CONTRIBUTING.md",
+            "LICENSE",
+            "NOTICES.txt",
+            "python/simopt_rs/subset.md",
+        ):
             (folder / name).parent.mkdir(parents=True, exist_ok=True)
             shutil.copy(ROOT / name, folder / name)
         command = [python, "-m", "pytest", "-q", "--numprocesses", "2", "--dist", "worksteal", *(tests or FIRST_TESTS)]

@@ -45,6 +45,7 @@ def test_the_objective_is_the_mean_the_worst_or_weighted(combine, best, objectiv
     assert so.optimize(posed, budget=900).x == {"staff": best}
 
 
+@pytest.mark.long
 def test_an_answer_close_to_its_limit_is_judged_on_the_searchs_larger_confirmation():
     def noisy(rng, staff, demand=10.0):
         return {"wait": demand / staff * rng.gamma(4, 0.25), "wages": staff}

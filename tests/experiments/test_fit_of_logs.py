@@ -115,6 +115,7 @@ def test_bad_marks_are_refused(options, message):
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.long
 def test_the_test_of_fit_has_power_on_twenty_values_and_keeps_its_level():
     samples = np.random.default_rng(5).exponential(size=(200, 20))
     as_normal, as_exponential = (

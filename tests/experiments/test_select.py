@@ -39,6 +39,7 @@ def test_compare_knows_which_way_is_better_and_can_vary_a_fixed_parameter():
 
 
 @pytest.mark.parametrize("deviations", [[1, 1, 1, 1, 1], [1.5, 0.2, 0.5, 1, 0.5]])
+@pytest.mark.long
 def test_kn_keeps_its_promise_when_every_rival_is_just_the_indifference_behind(deviations):
     alternatives = [{"mean": 0.5 * (at > 0), "deviation": deviation} for at, deviation in enumerate(deviations)]
     choices = [
@@ -69,6 +70,7 @@ def test_kn_says_when_its_cap_voids_the_guarantee():
     assert not choice.guaranteed and choice.replications <= 500
 
 
+@pytest.mark.long
 def test_ocba_beats_equal_allocation_and_its_interval_is_honest():
     alternatives = [{"mean": mean, "deviation": 6} for mean in range(10)]
     choices = [so.select_best(normal, alternatives, minimize="value", budget=1000, seed=seed) for seed in range(150)]

@@ -45,6 +45,7 @@ QUEUE = """
 """
 
 
+@pytest.mark.long
 def test_intervals_cover_a_queues_known_mean_as_often_as_they_claim(write):
     queue = so.script(write(QUEUE), "sum(waits) / 400")
     assert_same_outputs(queue)

@@ -14,6 +14,7 @@ def answers(problem, budget, seeds=3):
 
 
 @pytest.mark.parametrize(("dim", "budget", "bound"), [(2, 20_000, 0.03), (10, 5000, 0.2), (60, 12_000, 1000)])
+@pytest.mark.long
 def test_a_noisy_sphere(dim, budget, bound):
     results = answers(so.scenarios.sphere(dim, shift=17), budget)
     assert np.median([np.square(np.subtract(result.x["x"], 17)).sum() for result in results]) < bound
@@ -111,6 +112,7 @@ def test_sixty_replications_find_a_bowl_and_a_tenth_confirm_it():
 
 
 @pytest.mark.parametrize(("budget", "bound"), [(200, 0.6), (1000, 0.35)])
+@pytest.mark.long
 def test_few_replications_place_several_lopsided_kinks(budget, bound):
     def loss(x):
         return sum(max(3 * (best - each), each - best) for each, best in zip(x, [2, 7, 4], strict=True))

@@ -223,6 +223,7 @@ def test_a_space_of_one_point_or_a_flat_one_ends(solver, deterministic):
 
 
 @every_solver
+@pytest.mark.long
 def test_the_interval_is_honest_on_pure_noise(solver):
     problem, covered = bowl(usual_kind(solver)), 0
     for seed in range(200 if solver in (so.Auto(), so.PSO(), so.PBIL()) else 40):

@@ -30,6 +30,7 @@ def answers(problem, outputs, budget, seeds):
 
 
 @pytest.mark.parametrize("size", [3, 10])
+@pytest.mark.long
 def test_more_budget_is_never_clearly_worse_and_is_spent(size):
     best = np.linspace(2, 7, size)
     problem = vector(so.Real(0, 10, size=size), [5] * size)
@@ -113,6 +114,7 @@ def test_a_huge_penalty_does_no_more_harm_than_a_small_one(start):
 
 
 @pytest.mark.parametrize("start", [None, range(8, 104, 8)])
+@pytest.mark.long
 def test_times_that_must_rise_by_a_plain_test_reach_their_optimum(start):
     best = np.array([5, 9, 10, 22, 24, 40, 41, 43, 60, 75, 77, 90])
 
@@ -155,6 +157,7 @@ def test_a_start_on_a_slope_does_not_hide_a_far_deeper_well():
 
 
 @pytest.mark.parametrize(("solver", "size", "budget"), [("auto", 1, 1000), ("auto", 40, 3000), ("pso", 1, 10_000)])
+@pytest.mark.long
 def test_a_limit_on_rare_events_errs_to_the_safe_side_and_says_what_would_show_it(solver, size, budget):
     def outputs(x, rows):
         return {"value": x["x"][:, 0], "loss": size * (100 + 20 * NORMALS[rows, 0] > x["x"][:, 0])}

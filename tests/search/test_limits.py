@@ -40,6 +40,7 @@ def test_the_fewest_servers_truly_keep_the_delay(solver, variable, most):
 
 
 @pytest.mark.parametrize("solver", ["auto", "pso", "pbil", "ga", "random"])
+@pytest.mark.long
 def test_a_limit_on_a_chance_is_not_lost_on_its_plateau(solver):
     stocks = [solve(limited(so.Real(0, 300), 0.1), shortages, solver, 2000, seed).x["x"] for seed in range(40)]
     chances = stats.norm.sf(stocks, 100, 20)
@@ -47,6 +48,7 @@ def test_a_limit_on_a_chance_is_not_lost_on_its_plateau(solver):
     assert np.median(stocks) < 1.2 * stats.norm.isf(0.1, 100, 20)
 
 
+@pytest.mark.long
 def test_a_limit_that_most_of_the_ranges_break_for_sure_is_found():
     def outputs(stocks, draws):
         return {"cost": stocks.sum(1), "load": draws > stats.norm.cdf(stocks, 120, 15).prod(1)}
@@ -66,6 +68,7 @@ def test_a_binding_limit_gets_half_the_budget_and_what_a_race_of_every_point_lea
         assert result.spent["search"] < 1100 and result.replications > 1980
 
 
+@pytest.mark.long
 def test_a_closer_setting_is_offered_with_what_it_saves():
     results = [solve(limited(so.Real(5, 60), 2), delays, "auto", 4000, seed) for seed in range(15)]
     offers = [result for result in results if result.closer]
@@ -93,6 +96,7 @@ def test_each_limit_is_met_missed_or_undecided(outputs, x, bound, status):
     assert result.feasible == (check.value.mean <= bound)
 
 
+@pytest.mark.long
 def test_an_answer_near_its_limit_is_mostly_called_met_and_seldom_wrongly():
     results = [solve(limited(so.Real(5, 60), 2), delays, "auto", 2000, seed) for seed in range(20)]
     met = [result.x["x"] for result in results if result.constraints[0].status == "met" and result.feasible]

@@ -101,7 +101,7 @@ def test_a_models_exception_stops_the_search_or_rejects_the_point():
     def model(rng, x):
         return math.sqrt(x) * 0 + parabola(rng, x)
 
-    with pytest.raises(ValueError, match="math domain") as caught:
+    with pytest.raises(ValueError, match="math domain|nonnegative input") as caught:
         so.optimize(line(model), budget=500, start={"x": -1}, workers=1)
     assert "x = {'x': -1.0}" in "".join(caught.value.__notes__)
     result = so.optimize(line(model), budget=2000, start={"x": -1}, on_error="reject", workers=1)

@@ -109,6 +109,7 @@ def test_stopping_at_a_precision_covers_a_rare_chance_and_never_takes_none_for_0
 
 
 @pytest.mark.parametrize("model", [event, shared_event])
+@pytest.mark.long
 def test_the_guarantee_holds_for_chances(model):
     alternatives = [{"chance": 0.45}, {"chance": 0.4}]
     found = [so.select_best(model, alternatives, minimize="value", indifference=0.05, seed=seed) for seed in range(100)]
@@ -132,6 +133,7 @@ def test_no_guarantee_is_given_where_none_can_be_kept():
     assert not choice.guaranteed and "not guaranteed" in str(choice)
 
 
+@pytest.mark.long
 def test_the_stated_probability_holds_for_chances():
     alternatives = [{"chance": each} for each in (0.08, 0.07, 0.06, 0.02)]
     found = [so.select_best(event, alternatives, minimize="value", budget=600, seed=seed) for seed in range(60)]
