@@ -81,12 +81,20 @@ class Outputs:
     """One row of `values` per row of a batch and one column per name. A row that failed holds NaN.
 
     `cautions` say why the replications may not be independent, such as a generator with a constant seed.
+    `native_share` is the part of their time that the native engine spent in Rust.
     """
 
     names: tuple[str, ...]
     values: NDArray[np.float64]
     failures: Mapping[int, BaseException] = field(default_factory=dict)
     cautions: tuple[str, ...] = ()
+    native_share: float = 0.0
+
+
+class Engine(str):
+    """The name of what ran a study. The share is a measurement, so no file or comparison takes note of it."""
+
+    native_share: float | None = None
 
 
 class Runner(Protocol):

@@ -14,6 +14,8 @@ from typing import NamedTuple
 import simpy
 
 import corners
+import crossings
+import hierarchies
 import libraries
 import networks
 import objects
@@ -38,13 +40,16 @@ def _call(model):
 
 
 KINDS = {
-    "expressions": Kind(lambda source: programs.expressions_model(programs.expression(source)), _call, 0.4),
-    "corners": Kind(corners.corners_model, _call, 0.38, corners.HEADER),
+    "expressions": Kind(lambda source: programs.expressions_model(programs.expression(source)), _call, 0.35),
+    "corners": Kind(corners.corners_model, _call, 0.33, corners.HEADER),
     "numpy": Kind(libraries.numpy_model, _call, 0.09, libraries.HEADER),
     "frames": Kind(libraries.frames_model, _call, 0.005, libraries.HEADER),
     "views": Kind(views.views_model, lambda model: model(simpy.Environment()), 0.005, views.HEADER),
     "statements": Kind(programs.statements_model, _call, 0.05),
     "objects": Kind(objects.objects_model, _call, 0.04),
+    "hierarchies": Kind(hierarchies.hierarchy_model, _call, 0.07, hierarchies.HEADER),
+    "crossings": Kind(crossings.crossings_model, _call, 0.02, crossings.HEADER),
+    "subclasses": Kind(networks.subclasses_model, lambda model: once(model, "simpy"), 0.01),
     "networks": Kind(networks.network_model, lambda model: once(model, "simpy"), 0.03),
 }
 

@@ -22,6 +22,7 @@ _OF_NUMBERS = [
     *(f"{{a}} {sign} {{b}}" for sign in "+ - * / // % < <= == != &".split()),
     *"-{a} abs({a}) round({a}) round({a},2) {a}.round() {a}.round(1) {a}.item() {a}*{b}+{a} max({a},{b})".split(),
     *(f"np.{name}({{a}})" for name in "sqrt ceil floor abs round around".split()),
+    *"[np.log({a}),np.log({b}),np.log({a})] np.exp({a}) np.power({a},{b}) np.isnan({a}) {a}**2 {a}**3".split(),
     *"np.round({a},2) np.round({a},decimals=1) np.minimum({a},{b}) np.maximum({a},{b}) sum([{a},{b},0.1])".split(),
     *(f"np.{name}([{{a}}, {{b}}, {{c}}])" for name in "sum mean var std min max".split()),
     "np.std([{a}, {b}, {c}] * 50, ddof=1)",
@@ -41,6 +42,13 @@ _DRAWS = [
     *"rand() random_sample() randint({a}) randint({a},{b}) integers({a}) integers({a},{b}) integers(0,2**31-1)".split(),
     *"choice([{a},{b},{c}]) choice(['a','bc']) choice([1,2,3],p=[0.2,0.3,0.5]) choice((0.5,1.5),p=[{a},{b}])".split(),
     *"choice([Job('x'),Job('y')],p=(0.1,0.9)) choice(['a']) choice([]) choice(4) choice([1,'a'])".split(),
+    *"random(None) random(size=2) exponential({a},size=None) normal({a},{b},3) uniform(size=1) poisson({a},2)".split(),
+    *"integers(5,size=3) randint(2,9,4) lognormal(size={a}) triangular(0,1,2,size=1) weibull({a},2) rand(2)".split(),
+    *"binomial({a},{b}) binomial(n=90,p=0.4,size=2) binomial(1,0.3) geometric({a}) standard_gamma({a})".split(),
+    *"pareto({a}) chisquare({a}) rayleigh({a}) logistic({a},{b}) laplace({a},{b}) gumbel({a},scale={b})".split(),
+    *"choice({a}) choice(2,p=[{a},{b}]) choice(3,p=np.array([0.2,0.3,0.5])) choice(np.array([{a},{b}]))".split(),
+    *"choice(np.array(['a','bc']),p=(0.5,0.5)) choice(np.arange(6)[::2],replace=True) choice([True,False])".split(),
+    *"choice(np.ones((2,2))) choice(3,size=1) choice(2,p=np.array([1,0])) choice(np.array([Job('x')]))".split(),
 ]
 _VARIATES = [
     *"norm expon uniform lognorm({a}) gamma({a}) erlang({a}) beta({a},{b}) triang({a}) weibull_min({a})".split(),

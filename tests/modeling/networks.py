@@ -1,5 +1,7 @@
 """Generates networks of SimPy processes. Delays are few and small, so that many events fall on one instant."""
 
+import re
+
 _SET_UP = """
 import simpy
 
@@ -32,6 +34,56 @@ def model(env):
             raise KeyError(delay)
         return delay
 """
+_SUBCLASSES = """
+from simpy.core import BoundClass
+from simpy.resources import base, resource, store
+
+class Signal(simpy.Event):
+    def __init__(self, env):
+        super().__init__(env)
+        self.times = 0
+    def succeed(self, value=None):
+        self.times += 1
+        return super().succeed((value or 0) + self.times)
+
+class RankedGet(base.Get):
+    def __init__(self, resource, priority={n}):
+        self.key = priority - len(resource.get_queue) % 2, resource._env.now
+        super().__init__(resource)
+
+class RankedStore(simpy.Store):
+    GetQueue = resource.SortedQueue
+    get = BoundClass(RankedGet)
+
+class Stack(simpy.Store):
+    def _do_get(self, event):
+        if self.items:
+            event.succeed(self.items.pop())
+
+class Counted(simpy.PriorityResource):
+    asked = 0
+    def request(self, *args, **keywords):
+        self.asked += 1
+        return super().request(*args, **keywords)
+
+class Reserved(simpy.Resource):
+    def _do_put(self, event):
+        if self._env.now != 1:
+            super()._do_put(event)
+
+class Leaky(simpy.Container):
+    def _do_put(self, event):
+        event.amount /= 2
+        return super()._do_put(event)
+"""
+_REPLACEMENTS = [
+    ("env.event()", "Signal(env)"),
+    ("simpy.Store(", "RankedStore("),
+    ("simpy.Store(", "Stack("),
+    ("simpy.PriorityResource(", "Counted("),
+    ("simpy.Resource(", "Reserved("),
+    ("simpy.Container(", "Leaky("),
+]
 _WAITS = [
     "env.timeout({delay})",
     "env.timeout({delay}, value={k})",
@@ -109,3 +161,13 @@ def network_model(random):
         lines += ["try:", f"    log({call})", "except RuntimeError:", "    log('never')", "state()"]
     lines += ["env.run()", "state()", "return env.now"]
     return (_SET_UP + "".join(f"    {line}\n" for line in lines)).format_map(_Filler(random, count))
+
+
+def subclasses_model(random):
+    """A network in which some of SimPy's classes give way to subclasses that replace their workings."""
+    text = network_model(random).replace("so.Resource(env, ", "simpy.PreemptiveResource(env, ")
+    text = re.sub(r", preemptive=\w+|, shifts\.utilization, shifts\.mean_queue", "", text)
+    text = text.replace("shifts.set_capacity(", "log(")
+    for old, new in random.sample(_REPLACEMENTS, random.randint(1, 3)):
+        text = text.replace(old, new)
+    return "import simpy" + _SUBCLASSES.format_map(_Filler(random, 0)) + text

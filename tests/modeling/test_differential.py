@@ -19,7 +19,10 @@ from engines import define, once, transcript
         ("views", 250, 1),
         ("statements", 250, 0.85),
         ("objects", 300, 0.95),
+        ("hierarchies", 300, 0.55),
+        ("crossings", 100, 0.65),
         ("networks", 300, 0.98),
+        ("subclasses", 40, 0.98),
     ],
 )
 def test_generated_programs_match_cpython_and_simpy(name, examples, least_compared):

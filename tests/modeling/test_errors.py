@@ -289,9 +289,9 @@ def test_ctrl_c_stops_an_endless_loop(engine, loop):
 OUTSIDE_THE_SUBSET = {
     "return len(random.getstate()) - 2": ("getstate",),
     "return 2**64 // 2**64": ("past 64 bits", "float"),
-    "return np.vectorize(lambda x: x + 1)([0])[0]": ("handing a library a value of type function",),
+    "return np.vectorize(lambda x: x + env.now + 1)([0])[0]": ("looks into an object of type Environment",),
     "return len(os.listdir()) * 0 + 1": ("listdir", "outside the model"),
-    "return Desk(env).capacity": ("replaces SimPy's _do_put", "so.Resource"),
+    "return Clock().now + 1": ("replaces its `step`",),
     "a, b = simpy.Environment(), simpy.Environment(); a.run(1); return a.now": ("a later environment", "Finish"),
     "async def wait(): pass\n    return 1": ("async def", "generator"),
     "return int(1 / ZEROS[0] > 0)": ("NumPy numbers", ".tolist()"),
@@ -299,7 +299,7 @@ OUTSIDE_THE_SUBSET = {
 }
 PREAMBLE = """import numpy as np, os, random, simpy
 ZEROS = np.zeros(1)
-class Desk(simpy.Resource): _do_put = None
+class Clock(simpy.Environment): step = None
 def tidy():
     try: yield 1
     finally: pass

@@ -15,7 +15,7 @@ from simopt_rs._running.points import PointList, replicate
 from simopt_rs.modeling._shortcuts import sharing
 
 PREAMBLE = """import bisect, collections, copy, datetime, decimal, heapq, itertools, json, logging, math, statistics
-import enum, operator, queue, numpy as np, pandas as pd, scipy.stats, simpy
+import enum, operator, queue, random, sys, numpy as np, pandas as pd, scipy.stats, simpy
 TABLE, FRAME = np.array([[1.0, 2.0], [3.0, 4.0]]), pd.DataFrame({"a": [1, 2], "b": ["x", "y"]})
 class Job:
     def __init__(self, name): self.name = name
@@ -72,6 +72,12 @@ def model_of(body):
         "print(pd.DataFrame({'k': k, 'v': [k]} for k in range(3)), pd.concat(FRAME * k for k in (1, 2)))",
         "d = pd.DataFrame({'a': [0.5]}); read = np.frompyfunc(d.a.values.item, 1, 1)\n"
         "for k in range(3): d.at[0, 'a'] = k + 1.0; print(read(0))",
+        "held = np.empty(1, dtype=object); items = [1]; held[0] = items; items.append(2); print(held)",
+        "d = {'a': 1}; rest = itertools.zip_longest(d.values()); d['a'] = 2; print(list(rest))",
+        "job = Job(1); print(pd.Series([job])[0] is job, [j.name for j in np.random.choice([job, Job(2)], size=3)])",
+        "job, k = Job(3), 2; print(FRAME.a.apply(lambda value: value * k + job.name))",
+        "job = Job(FRAME.copy()); two = copy.deepcopy([job, job.name]); print(two[0].name is two[1] is not job.name)",
+        "print(random.randint(0, sys.maxsize), random.randint(1, sys.maxsize), random.random())",
         "total = 0\nfor k in range(3000): total += len(np.zeros(5000)) + len(str(np.int64(k)))\nprint(total)",
     ],
 )
@@ -84,17 +90,20 @@ def test_libraries_work_from_native_code(body):
 @pytest.mark.parametrize(
     ("body", "reason"),
     [
-        ("held = np.empty(1, dtype=object); items = [1]; held[0] = items; items.append(2); print(held)", "keeps"),
-        ("pd.Series([Job(1)])", "handing a library a value of type Job"),
-        ("FRAME.a.apply(lambda value: value)", "handing a library a value of type function"),
-        ("np.random.choice([Job(1), Job(2)], size=2)", "keeps an object"),
+        ("held = np.empty(1, dtype=object); items = {1}; held[0] = items; items.add(2); print(held)", "changes while"),
+        ("operator.methodcaller('__init__', 2)(Job(1))", "looks into an object of type Job"),
+        ("job = Job(1); FRAME.a.apply(lambda value: setattr(job, 'name', value))", "looks into an object of type Job"),
+        (
+            "job = Job(1); FRAME.a.agg(lambda value: job.name.real + env.now)",
+            "looks into an object of type Environment",
+        ),
+        ("n = 0\ndef count(value): nonlocal n; n += 1\nFRAME.a.apply(count)", "object of type function"),
         ("next(itertools.takewhile(bool, iter([1, 2])))", "iterator"),
         ("np.random.shuffle(TABLE)", "read-only"),
         ("operator.getitem(collections.defaultdict(list), 1)", "factory"),
         ("queue.Queue().get()", "waiting for an item"),
         ("np.pi = 3", "numpy.pi"),
         ("eval('1')", "eval"),
-        ("d = {'a': 1}; rest = itertools.zip_longest(d.values()); d['a'] = 2; list(rest)", "keeps"),
         ("o = collections.OrderedDict(); o.update((k, len(o)) for k in range(3))", "goes on to use"),
         ("row = [0]; np.fromiter((row.insert(0, row.pop() + 1) or row for _ in 'ab'), (int, 1))", "goes on to use"),
         ("a = np.zeros(1); np.fromiter((a.fill(k) or a for k in range(3)), (float, 1))", "goes on to use"),

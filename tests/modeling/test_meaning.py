@@ -1,11 +1,13 @@
 """Corners of Python and SimPy in which the native engine gives their answer, or declines."""
 
 import collections
+import contextlib
 import copy
 import dataclasses
 import enum
 import functools
 import gc
+import itertools
 import json
 import random
 import sys
@@ -246,11 +248,63 @@ def test_subclasses_of_resources_and_stores():
 @pytest.mark.parametrize(
     "member", ["def _do_put(self, event): pass", "count = 5", "def __init__(self, env): self.queue = []"]
 )
-def test_a_subclass_that_changes_simpys_workings_is_declined(member):
+def test_a_subclass_may_change_the_workings_of_a_resource(member):
     text = "import simpy\n@so.model\ndef model(env):\n"
-    text += f"    class Desk(simpy.Resource):\n        {member}\n    return Desk(env).capacity"
-    with pytest.raises(so.UnsupportedError):
-        once(define(text)["model"], "native")
+    text += f"    class Desk(simpy.Resource):\n        {member}\n    desk = Desk(env)\n"
+    text += "    try: print(desk.request().triggered, desk.count)\n"
+    text += "    except AttributeError: print(desk.queue)\n    return 0"
+    model = define(text)["model"]
+    if "__init__" in member:
+        with pytest.raises(so.UnsupportedError, match="before its base's __init__"):
+            once(model, "native")
+    else:
+        assert_same_transcript(model)
+
+
+def test_the_helpers_of_functools_and_contextlib():
+    @so.model
+    def model(env):
+        @functools.lru_cache(maxsize=2)
+        def noisy(x, scale=1):
+            print("computing", x)
+            return x * scale
+
+        @contextlib.contextmanager
+        def holding(name):
+            try:
+                yield name
+            except KeyError:
+                print("caught")
+            finally:
+                print("leaving", name)
+
+        @functools.total_ordering
+        class Due:
+            def __init__(self, at):
+                self.at = at
+
+            def __lt__(self, other):
+                return self.at < other.at
+
+        @dataclasses.dataclass
+        class Order:
+            lines: list
+            inner: object = None
+
+        print([noisy(x) for x in (1, 2, 1, 3, 2, 1.0)], noisy(1, scale=2), noisy(1, scale=2))
+        for error in (None, KeyError, ValueError):
+            with contextlib.suppress(ValueError), contextlib.nullcontext(3) as three, holding("a") as name:
+                if error:
+                    raise error
+                print(three, name)
+        print(Due(1) >= Due(2), Due(3) > Due(2), dataclasses.asdict(Order([(1, {"a": 2})], Order([]))))
+        ticket = itertools.count(4).__next__
+        print(ticket(), ticket(), list(map({1: "a"}.__getitem__, [1])), [1].__len__(), "ab".__contains__("b"))
+        twice = functools.partial(functools.partial(noisy, scale=2), scale=3)
+        print(twice(5), twice(5, scale=4), twice.keywords)
+        return 0
+
+    assert_same_transcript(model)
 
 
 def test_methods_that_are_replaced_on_one_resource():

@@ -33,3 +33,12 @@ def test_the_costly_line_comes_first(engine, x, line, capsys):
 def test_a_plain_function_is_refused():
     with pytest.raises(so.InputTypeError, match="cProfile"):
         so.profile(lambda rng: 0)
+
+
+def test_a_costly_line_gets_advice():
+    text = (
+        "import pandas as pd\n@so.model\ndef model(env):\n    log = pd.DataFrame({'t': [0]})\n    for k in range(20):\n"
+    )
+    text += "        log = pd.concat([log, log.tail(1)])\n    return len(log)"
+    found = so.profile(define(text)["model"], seconds=0.1)
+    assert "Append a dict to a list" in found.lines[0].advice and f":6: {found.lines[0].advice}" in repr(found)

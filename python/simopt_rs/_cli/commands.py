@@ -25,6 +25,7 @@ from simopt_rs._search import SOLVERS
 
 FELL_SHORT = 3
 
+_MOSTLY_NATIVE = 0.8
 RUNNING = ("seed", "engine", "workers", "timeout", "progress", "checkpoint", "on_error")
 
 
@@ -62,6 +63,9 @@ def deliver(options: Namespace, study: Callable[[], Summary]) -> Any:
             result = result.labelled(*getattr(options, "wording", ()))
         try:
             print(result.to_json() if options.json else f"{result}\n", end="", flush=True)
+            if isinstance(result, Study) and sys.stderr.isatty() and (share := result.native_share):
+                hint = " simopt-rs profile shows the lines that hold the rest." * (share < _MOSTLY_NATIVE)
+                print(f"{share:.0%} of the replications' time was native.{hint}", file=sys.stderr)
         finally:
             destinations.check(options)
             writers = {"save": result.to_json, "csv": result.to_csv, "report": result.report, "excel": result.to_excel}

@@ -2,6 +2,7 @@
 
 import linecache
 import os
+import re
 import time
 from collections import Counter
 from dataclasses import dataclass
@@ -20,6 +21,20 @@ from simopt_rs.modeling import Simulation
 _SHOWN = 15
 _BATCH_SECONDS = 0.05
 _MOST_ROWS = 10_000
+_WORTH_ADVICE = 0.05
+_ADVICE = {
+    "Append a dict to a list, and make one frame at the end.": r"\bconcat\(|\.loc\[.*\] *=|append\(.*ignore_index",
+    "A study discards files: give `call` a function that returns results.": r"\.(to_(csv|excel|parquet)|writerow)\(",
+    "Give the file's name, and plain values as options: it is then parsed only once.": r"\bread_\w+\(|loadtxt\(",
+    "Convert the table once, with .to_dict() or .tolist().": r"\.(iterrows|itertuples|query)\(|\.i?(loc|at)\[",
+    "Keep sums or lists, and return their means in a dict.": r"\.(groupby|describe|merge|agg|apply\w*)\(|DataFrame",
+    "Draw from a NumPy Generator, or from the random module.": r"\.(rvs|ppf)\(",
+    "Work the hour and the day out from env.now.": r"datetime|timedelta|Timestamp|\.(weekday|strftime)\(",
+    "Look paths and neighbours up once, and keep them in a dict.": r"\bnx\.|\bnetworkx\b|\.(nodes|edges)\b",
+    "For a few numbers, a list is quicker than an array.": r"\b(np|numpy)\.(append|array|where)\(",
+    "For one number, use the math module.": r"\b(np|numpy)\.(log\w*|exp|power|sin|cos|isnan)\(",
+}
+"""What to write in the place of a line that CPython spends its time in, and what such a line holds."""
 
 
 class ProfileLine(NamedTuple):
@@ -31,6 +46,12 @@ class ProfileLine(NamedTuple):
     share: float
     python_share: float
     text: str
+
+    @property
+    def advice(self) -> str:
+        """What to write in its place, if much of the time is CPython's there and a quicker way is known."""
+        found = (advice for advice, pattern in _ADVICE.items() if re.search(pattern, self.text))
+        return next(found, "") if self.python_share >= _WORTH_ADVICE else ""
 
 
 @dataclass(frozen=True)
@@ -62,7 +83,10 @@ class Profile:
         if rest := self.lines[_SHOWN:]:
             share, python = sum(each.share for each in rest), sum(each.python_share for each in rest)
             rows.append(f"{share:6.1%} {python:8.1%}  {len(rest)} more in .lines")
-        return "\n".join(rows)
+        advised: dict[str, list[str]] = {}
+        for each, place in zip(self.lines, places, strict=False):
+            advised.setdefault(each.advice, []).append(place)
+        return "\n".join([*rows, *(f"{', '.join(where)}: {advice}" for advice, where in advised.items() if advice)])
 
 
 def profile(

@@ -38,6 +38,12 @@ class Study(Summary):
     wording: dict[str, str] = field(default_factory=dict)
     units: dict[str, str] = field(default_factory=dict)
 
+    @property
+    def native_share(self) -> float | None:
+        """The part of the replications' time that was spent in Rust. It is measured, and so not saved with a result."""
+        share: float | None = getattr(getattr(self, "engine", None), "native_share", None)
+        return share
+
     def labelled(self, labels: Labels | None = None, units: Mapping[str, str] | None = None) -> Self:
         """A copy with more labels and units for its variables and outputs. A list names a vector's elements."""
         other = copy.copy(self)

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from simopt_rs import _core
-from simopt_rs.modeling._compiler.library import is_compiled_module
+from simopt_rs.modeling._compiler.policy import is_compiled_module
 from simopt_rs.modeling._limits import Place
 from simopt_rs.modeling._state.uses import names_in
 

@@ -106,7 +106,9 @@ def joined(pieces: Sequence[Outputs]) -> Outputs:
         failures.update((offset + row, error) for row, error in piece.failures.items())
         offset += len(piece.values)
     cautions = tuple(dict.fromkeys(caution for piece in pieces for caution in piece.cautions))
-    return Outputs(names, np.concatenate([aligned(piece, names).values for piece in pieces]), failures, cautions)
+    values = np.concatenate([aligned(piece, names).values for piece in pieces])
+    share = sum(piece.native_share * len(piece.values) for piece in pieces) / max(offset, 1)
+    return Outputs(names, values, failures, cautions, share)
 
 
 def rows_between(outputs: Outputs, start: int, stop: int) -> Outputs:

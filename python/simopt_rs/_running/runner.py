@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from simopt_rs._alarm import NEVER, OutOfTime
-from simopt_rs._batch import Batch, Outputs, Runner
+from simopt_rs._batch import Batch, Engine, Outputs, Runner
 from simopt_rs._errors import FallbackWarning, UnsupportedError, unknown_name
 from simopt_rs._problem.checks import number
 from simopt_rs._problem.scope import Scope
@@ -18,6 +18,7 @@ from simopt_rs._running import draws
 from simopt_rs._running.arguments import resolve_workers
 from simopt_rs._running.kinds import Kind, kind_of
 from simopt_rs._running.outputs import aligned, joined, unrun
+from simopt_rs._running.pace import Pace
 from simopt_rs._running.placement import Placement, Unseen, WorkOptions
 from simopt_rs._running.points import rows_of
 from simopt_rs._running.premises import Premises
@@ -101,6 +102,7 @@ class ModelRunner:
         self._names: tuple[str, ...] = ()
         self._early = EarlyReplication()
         self._native_failures = NativeFailures()
+        self._pace = Pace()
         self._scope = scope
         # A closed form has no premises, and the draws of a vectorized model depend on its batches.
         self._premises = None if kind.is_closed_form or kind.draws_by_call else Premises()
@@ -116,7 +118,9 @@ class ModelRunner:
 
     @property
     def engine(self) -> str:
-        return self._place.runner.engine
+        engine = Engine(self._place.runner.engine)
+        engine.native_share = self._pace.native_share if self._kind.is_simulation else None
+        return engine
 
     @property
     def here(self) -> Runner:
@@ -150,6 +154,8 @@ class ModelRunner:
         done: list[Outputs] = []
         self._rows += len(batch)
         try:
+            if self._pace.calls_for_race:
+                self.take_quicker_engine(deadline)
             if not self._run_unless_declined(batch, deadline, done):
                 self._run_unless_declined(
                     rows_of(batch, sum(len(each.values) for each in done), len(batch)), deadline, done
@@ -164,6 +170,18 @@ class ModelRunner:
                 self._has_compared_draws = True
                 self._compare_draws(self._premises)
         return outputs
+
+    def take_quicker_engine(self, deadline: float = NEVER) -> None:
+        """With the engine left to us. Both give the same numbers, so nothing but the time shows a change."""
+        if not (self._may_fall_back and isinstance(self._place, Spreading)):
+            return
+        other = self._open("simpy")
+        with contextlib.suppress(Exception):  # The study's own replications will come upon it, if it is the model's.
+            if self._pace.is_quicker(
+                *(functools.partial(each.rerun, deadline=deadline) for each in (other, self._place))
+            ):
+                self._place, other, self._may_fall_back = other, self._place, False
+        other.close()
 
     def _compare_draws(self, premises: Premises) -> None:
         def watched(row: Batch) -> draws.Draws:
@@ -183,6 +201,7 @@ class ModelRunner:
         try:
             for piece in pieces:
                 outputs, start, first = piece.outputs, first, first + len(piece.outputs.values)
+                self._pace.note(batch, start, piece)
                 if outputs.cautions:
                     self.caution(outputs.cautions)
                 if outputs.failures:

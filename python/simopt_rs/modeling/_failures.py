@@ -17,8 +17,12 @@ _NOT_THE_USERS = (
     *(os.path.join(_PACKAGE, name) + os.sep for name in ("modeling", "scripting")),
     os.path.dirname(simpy.__file__) + os.sep,
     *(os.path.join(os.path.dirname(os.__file__), f"{name}.py") for name in ("random", "statistics", "functools")),
+    os.path.join(os.path.dirname(os.__file__), "collections", ""),
     "<generated",
+    "<frozen",
 )
+DECLINED = ("unsupported", "beyond resources")
+"""The kinds of failure that say what the native engine cannot run."""
 
 
 class EngineFault(UnsupportedError):
@@ -62,7 +66,7 @@ class Failures:
     def error(self, kind: str, details: Any, stack: list[tuple[str, str, int]]) -> BaseException:
         """The error of one replication. What is wrong with the whole model is raised instead."""
         places = users_places(stack)
-        if kind == "unsupported":
+        if kind in DECLINED:
             raise unsupported(details, places or [self._start])
         if kind == "panic":
             raise EngineFault(details)

@@ -3,25 +3,36 @@
 rust/bindings/src/simulation/foreign converts the values, and calls a `Library` for everything else.
 """
 
+import abc
 import builtins
 import collections
+import copy
+import datetime
 import functools
 import importlib.util
+import inspect
 import operator
 import sys
 from collections.abc import Callable, Mapping
-from types import BuiltinMethodType, FunctionType, MethodType, ModuleType
+from types import BuiltinMethodType, FunctionType, MethodType, ModuleType, SimpleNamespace
 from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
 
+from simopt_rs.modeling import _tokens
 from simopt_rs.modeling._declined import Declined
+from simopt_rs.modeling._libraries import Trait, having, package_of
+from simopt_rs.modeling._origins import is_users_file
+from simopt_rs.modeling._shortcuts.readers import Readers, is_reader
 
 if TYPE_CHECKING:
     from simopt_rs.modeling._shortcuts.frames import Frames
 
 _NOTHING = object()
-_MOVERS = ("choice", "shuffle", "permutation")
+
+
+class _Memo(dict[int, Any]):
+    """That of `copy.deepcopy`. A plain dict would become the interpreter's."""
 
 
 class _MissingFactory:
@@ -53,7 +64,7 @@ def _is_narrow(value: Any) -> bool:
 
 
 _OPERATIONS: dict[str, Callable[..., Any]] = {
-    **{each.__name__: each for each in (len, iter, reversed, str, repr, format, dict, isinstance)},
+    **{each.__name__: each for each in (len, iter, reversed, str, repr, format, dict, isinstance, delattr)},
     "is_narrow": _is_narrow,
     "getattr": _get_attribute,
     "setattr": _set_attribute,
@@ -61,6 +72,9 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     # The interpreter hashes strings in a way of its own.
     "hash": lambda key: str.__str__(key) if isinstance(key, str) else hash(key),
     "counts": lambda source: dict(source) if isinstance(source, Mapping) else list(source),
+    "memo": lambda _: _Memo(),
+    "deepcopy": copy.deepcopy,
+    "entries": lambda source: {**source},
     "enter": lambda manager: type(manager).__enter__(manager),
     "exit": lambda manager: type(manager).__exit__(manager, None, None, None),
     "show": lambda text: sys.stdout.write(text),
@@ -95,6 +109,7 @@ _CATEGORIES: dict[type, str] = {
     np.int64: "int64",
     np.bool_: "bool",
     np.ndarray: "array",
+    **dict.fromkeys((datetime.datetime, datetime.date, datetime.time, datetime.timedelta), "atom"),
     MethodType: "method",
     BuiltinMethodType: "method",
 }
@@ -116,7 +131,9 @@ _CALL = (lambda function, args, keywords: function(*args, **keywords)).__code__.
 """No formula, such as that of `DataFrame.query`, can name these variables."""
 _OUR_FAULTS = ("read-only", "cannot resize", "is locked")
 """From errors about an array that only we keep from change, and about a view or a cursor that CPython has freed."""
-_CONTAINERS = ("collections", "operator", "itertools", "heapq", "bisect")
+_CONTAINERS = having(Trait.CONTAINERS)
+_APART = ("numpy.random", "simopt_rs.modeling._seeding", "datetime", "time")
+"""The functions of these modules come upon no frame, and nothing of the model's, unless they are given it."""
 
 
 @functools.cache
@@ -140,6 +157,15 @@ def _variates() -> Any:
     return variates
 
 
+def _no_twin(code: int, defaults: list[Any]) -> None:
+    return None
+
+
+def _is_librarys(cls: object) -> bool:
+    module = sys.modules.get(getattr(cls, "__module__", ""))
+    return isinstance(cls, type) and not is_users_file(getattr(module, "__file__", ""))
+
+
 def fail_to_import(name: str, message: str) -> NoReturn:
     """For an import that failed while compiling."""
     if importlib.util.find_spec(name.partition(".")[0]):
@@ -151,17 +177,27 @@ class Library:
     """`constants` are the foreign constants of a program, and the originals of some others, by slot.
 
     `modules` gives the name of the module of each file, which warnings and logs show, as they do the line, unless
-    they are silenced.
+    they are silenced. `twin` makes that of a function, from the number of its code and its defaults.
     """
 
+    refusals = _tokens.REFUSALS
+    mirror_of = staticmethod(_tokens.mirror_of)
+    bind = MethodType
+
     def __init__(
-        self, constants: dict[int, object], modules: dict[str, str], stand_in: object, shows_lines: bool
+        self,
+        constants: dict[int, object],
+        modules: dict[str, str],
+        stand_in: object,
+        shows_lines: bool,
+        twin: Callable[[int, list[Any]], object],
     ) -> None:
-        self.constants, self.stand_in, self.shows_lines = constants, stand_in, shows_lines
-        self._modules = modules
+        self.constants, self.stand_in, self.shows_lines, self.twin = constants, stand_in, shows_lines, twin
+        self._modules, self._readers = modules, Readers()
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "frames"}
+        """Only a program without libraries is sent anywhere, and that needs no twins."""
+        return {name: value for name, value in vars(self).items() if name != "frames"} | {"twin": _no_twin}
 
     @property
     def nothing(self) -> object:
@@ -179,21 +215,60 @@ class Library:
         code = _CALL.replace(co_name=name, co_qualname=name, co_filename=file, co_firstlineno=max(line, 1))
         return FunctionType(code, {"__name__": self._modules.get(file, "__main__"), "__builtins__": builtins})
 
-    def only_moves(self, function: object) -> bool:
-        """Whether a function picks from its argument or reorders it, without looking at the items."""
-        owner = type(getattr(function, "__self__", None))
-        is_generator = any(base.__module__.startswith(("numpy.random", "random")) for base in owner.__mro__)
-        return is_generator and getattr(function, "__name__", "") in _MOVERS
+    def token_class(self, name: str, names: list[str] | None, specials: list[str], slots: list[int], kind: str) -> type:
+        """`slots` are those of the object and of its classes, where CPython has them too."""
+        if kind != "instance":
+            return _tokens.other_token_class(name, kind == "simpy")
+        originals = [self.constants[slot] for slot in slots]
+        inherited = [vars(each)["cls"] for each in originals if type(each).__name__ == "Base"]
+        bases = tuple(each for each in inherited if isinstance(each, abc.ABCMeta))
+        known = None if names is None else frozenset(names).union(*map(dir, originals))
+        is_hidden = known is None or any(map(_is_librarys, originals))
+        return _tokens.token_class(name, known, frozenset(specials), bases, is_hidden)
+
+    def is_in_dict(self, cls: type, name: str) -> bool:
+        """Whether an instance's own entry under a name, if it has one, is the attribute."""
+        member = next((vars(base)[name] for base in cls.__mro__ if name in vars(base)), None)
+        looks_up = next(base for base in cls.__mro__ if "__getattribute__" in vars(base))
+        is_usual = looks_up in (object, SimpleNamespace)
+        return is_usual and cls.__dictoffset__ != 0 and not inspect.isdatadescriptor(member)
+
+    def refill(self, kept: Any, contents: list[Any]) -> None:
+        """A library may be in a loop over a dict, so that starts afresh only if it has lost a key."""
+        if isinstance(kept, list):
+            kept[:] = contents
+            return
+        if list(kept) != contents[: 2 * len(kept) : 2]:
+            kept.clear()
+        kept.update(_mapping(contents))
+
+    def role(self, constant: Any) -> str:
+        """What rust/bindings may assume of calls of a constant."""
+        if isinstance(constant, np.ufunc) and vars(np).get(constant.__name__) is constant:
+            return "ufunc"
+        if not callable(constant):
+            return ""
+        if constant is getattr(sys.modules.get("pandas"), "DataFrame", None):
+            return "frame maker"
+        if is_reader(constant) and not self.shows_lines:  # Its warnings would be missed.
+            return "reader"
+        module = getattr(constant, "__module__", None) or type(getattr(constant, "__self__", None)).__module__
+        return "apart" if any(f"{module}.".startswith(f"{each}.") for each in _APART) else ""
+
+    def read(self, reader: Any, args: tuple[Any, ...], keywords: dict[str, Any] | None) -> Any:
+        return self._readers.read(reader, args, keywords or {})
 
     def finds_by_identity(self, subject: object) -> bool:
         """Whether an operand or a callee is, or works on, a container that takes an object to equal itself."""
         owner = subject.__self__ if isinstance(subject, MethodType | BuiltinMethodType) else subject
         module = owner.__name__ if isinstance(owner, ModuleType) else getattr(owner, "__module__", None)
         is_built_in = isinstance(owner, list | tuple | dict | set | frozenset | collections.deque)
-        return is_built_in or str(module).lstrip("_") in _CONTAINERS
+        return is_built_in or package_of(str(module)) in _CONTAINERS
 
-    def may_be_ours(self, error: BaseException) -> bool:
+    def may_be_ours(self, error: BaseException, has_tokens: bool) -> bool:
         """Whether an error may not arise in CPython. A `NameError` is from a look at the model's variables."""
+        if has_tokens and isinstance(error, TypeError | AttributeError):
+            return True
         return isinstance(error, BufferError | NameError) or any(text in str(error) for text in _OUR_FAULTS)
 
     def category(self, cls: type) -> str:
@@ -232,7 +307,7 @@ class Library:
         return Frames()
 
     def settle(self) -> None:
-        """Carry out what has been put off. Comes at the end of each replication."""
+        """Carry out what has been put off. Comes before anything else could see a frame."""
         if "frames" in vars(self):
             self.frames.flush()
 

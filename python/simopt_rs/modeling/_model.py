@@ -22,6 +22,7 @@ from simopt_rs.modeling._simulation import Simulation
 if TYPE_CHECKING:
     from simopt_rs.modeling._compiled import Compiled
     from simopt_rs.modeling._compiler.linker import Linker
+    from simopt_rs.modeling._compiler.rules import Choices
     from simopt_rs.modeling._native import NativeRunner
     from simopt_rs.modeling._state.isolation import Isolation
     from simopt_rs.modeling._state.survey import Survey
@@ -138,7 +139,7 @@ class Model(Simulation):
         }
         return self._surveys.get((), objects, make)
 
-    def _link(self, isolation: "Isolation", has_plain_numpy: bool) -> "Linker":
+    def _link(self, isolation: "Isolation", choices: "Choices") -> "Linker":
         from simopt_rs.modeling._compiler.linker import Linker
         from simopt_rs.modeling._compiler.rules import Rules
 
@@ -152,7 +153,7 @@ class Model(Simulation):
         rules = Rules(
             self._limits,
             self._seeding,
-            has_plain_numpy=has_plain_numpy,
+            choices,
             undoes_writes=self._isolate,
             sources=self._source,
             replace=replace,

@@ -6,24 +6,27 @@ on one thread, with the surroundings of each replication in place.
 
 import abc
 import sys
+import time
 import warnings
 from collections.abc import Callable, Hashable, Mapping
-from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
+import simpy
 from numpy.typing import NDArray
 
 from simopt_rs import _core
 from simopt_rs._batch import Batch, Outputs, column_names
 from simopt_rs._errors import UnsupportedError
-from simopt_rs.modeling import _failures, _limits
+from simopt_rs.modeling import _failures, _limits, _tokens
 from simopt_rs.modeling._compiled import Compiled, watch
 from simopt_rs.modeling._compiler.image import Refusal
 from simopt_rs.modeling._compiler.linker import Linker
+from simopt_rs.modeling._compiler.rules import Choices
 from simopt_rs.modeling._declined import Declined
 from simopt_rs.modeling._limits import Place
-from simopt_rs.modeling._patching import exclusively
+from simopt_rs.modeling._patching import exclusively, patched
 from simopt_rs.modeling._reuse import Reusable, Watch
 from simopt_rs.modeling._seeding.policy import warn_of_ignored_seed
 from simopt_rs.modeling._surroundings import Surroundings
@@ -37,8 +40,7 @@ _OF_ONE_REPLICATION = ("exception", "stalled", "memory")
 class Target:
     """What a native runner runs."""
 
-    link: Callable[[bool], Linker]
-    """Is told whether plain numbers and read-only arrays may stand for NumPy's."""
+    link: Callable[[Choices], Linker]
     start: Place
     """The line to name when no better one is known."""
     surroundings: Surroundings
@@ -46,6 +48,8 @@ class Target:
     programs: Reusable[Compiled] = field(default_factory=Reusable)
     key: Callable[[], Hashable] = tuple
     """Gives whatever else the program depends on, besides the fixed parameters and the objects that it reaches."""
+    can_start_again: bool = True
+    """Whether the surroundings leave no trace of a run that was declined."""
 
 
 class _Failed(NamedTuple):
@@ -73,8 +77,11 @@ class _NeedsPython(Exception):
     pass
 
 
-class _NeedsArrays(UnsupportedError):
+class _NeedsLinking(UnsupportedError):
     """As for any attempt that is declined, what the batch has logged so far is undone."""
+
+    def __init__(self, choices: Choices) -> None:
+        self.choices = choices
 
 
 class NativeRunner:
@@ -87,7 +94,9 @@ class NativeRunner:
         """Whether the program has called a library in CPython. It then scales by processes, not by threads."""
         self._target, self._fixed = target, dict(fixed)
         self._threads, self._stop_on_failure = threads, stop_on_failure
-        self._has_plain_numpy = True
+        self._choices, self._seconds_in_rust = Choices(), 0.0
+        self._first_obstacle: UnsupportedError | None = None
+        """What a package was left to CPython for, which says more than what goes wrong after that."""
         self._linker: Linker | None = None
         """The one that made the program, if that was not kept from earlier."""
         self._machine: _core.Machine | None = None
@@ -100,7 +109,7 @@ class NativeRunner:
 
     def _link(self) -> Linker:
         try:
-            self._linker = self._target.link(self._has_plain_numpy)
+            self._linker = self._target.link(self._choices)
         except (Refusal, RecursionError) as refusal:
             raise _failures.unsupported(str(refusal), [self._target.start]) from None
         return self._linker
@@ -112,7 +121,7 @@ class NativeRunner:
 
         if self._compiled is None:
             with exclusively():  # Another thread's replication could be halfway through its writes.
-                key = self._target.key(), self._has_plain_numpy, sys.getrecursionlimit(), abc.get_cache_token()
+                key = self._target.key(), self._choices, sys.getrecursionlimit(), abc.get_cache_token()
                 self._compiled = self._target.programs.get(key, self._fixed, make)
         return self._compiled
 
@@ -127,12 +136,15 @@ class NativeRunner:
 
     def run(self, batch: Batch, unseen: bool = False) -> Outputs:
         """With `unseen`, the model's logs and counters keep no trace of the batch."""
+        began, self._seconds_in_rust = time.perf_counter(), 0.0
         try:
-            return self._outputs(batch, self._run_with_python(batch, unseen) if self.calls_python else self._run(batch))
+            done = self._run_with_python(batch, unseen) if self.calls_python else self._run(batch)
+            share = self._seconds_in_rust / (time.perf_counter() - began) if self.calls_python else 1.0
+            return self._outputs(batch, done, share)
         except _NeedsPython:
             self.calls_python = True
-        except _NeedsArrays:
-            self._has_plain_numpy, self._compiled, self._linker = False, None, None
+        except _NeedsLinking as needed:
+            self._choices, self._compiled, self._linker = needed.choices, None, None
         self.close()
         return self.run(batch, unseen)
 
@@ -140,7 +152,8 @@ class NativeRunner:
         surroundings = self._target.surroundings
         self.compiled()  # Not inside the surroundings, whose patches it would take for the originals.
         with exclusively(), surroundings.attempt(), surroundings.batch(unseen):
-            return self._run_in_turn(batch)
+            with patched([(simpy.Environment, "__init__", _refuse_simulation)]):
+                return self._run_in_turn(batch)
 
     def _run_in_turn(self, batch: Batch) -> _Done:
         """The same as `_run` gives for a whole batch."""
@@ -195,15 +208,37 @@ class NativeRunner:
     ) -> _Done:
         indices = np.asarray(batch.point_indices[rows], np.int64)
         numbers, point = np.asarray(batch.replications[rows], np.uint64), point or batch.points.point
-        result = self.machine().run(point, indices, numbers)
+        machine, began = self.machine(), time.perf_counter()
+        result = machine.run(point, indices, numbers)
         if result is None:
             points = self._with_constants({index: point(index) for index in set(indices.tolist())})
             result = self.machine().run(points.__getitem__, indices, numbers)
+        self._seconds_in_rust += time.perf_counter() - began - self.machine().take_python_seconds()
         names, values, failed, notices = result
-        for _, (kind, *_) in failed:
-            if kind in ("needs python", "needs arrays"):
-                raise _NeedsPython if kind == "needs python" else _NeedsArrays
+        for _, failure in failed:
+            self._try_another_way(*failure)
         return _Done(names, values, [*map(_Failed._make, failed)], [*map(_Notice._make, notices)])
+
+    def _try_another_way(self, kind: str, details: Any, stack: list[tuple[str, str, int]]) -> None:
+        """Raises what starts the batch again, if a failure may come of how the program was compiled or run."""
+        choices, compiled = self._choices, self.compiled()
+        if kind == "needs python":
+            raise _NeedsPython
+        if kind == "needs arrays":
+            raise _NeedsLinking(replace(choices, has_plain_numpy=False))
+        if kind not in _failures.DECLINED or not self._target.can_start_again:
+            return
+        if choices.has_engine_resources and (kind == "beyond resources" or compiled.has_simpys_sources):
+            raise _NeedsLinking(replace(choices, has_engine_resources=False))
+        if compiled.packages:
+            blamed = {compiled.packages[file] for _, file, _ in stack if file in compiled.packages}
+            places = _failures.users_places(stack) or [self._target.start]
+            self._first_obstacle = self._first_obstacle or _failures.unsupported(details, places)
+            raise _NeedsLinking(
+                replace(choices, in_cpython=choices.in_cpython.union(blamed or compiled.packages.values()))
+            )
+        if self._first_obstacle:
+            raise self._first_obstacle
 
     def _with_constants(self, points: dict[int, dict[str, Any]]) -> dict[int, dict[str, Any]]:
         """Values that are objects, such as enum members or functions, become constants of the program."""
@@ -218,7 +253,7 @@ class NativeRunner:
         for stack, seed in notice.seeds:
             self._target.surroundings.seeding.note((_failures.users_places(stack) or [self._target.start])[-1], seed)
 
-    def _outputs(self, batch: Batch, done: _Done) -> Outputs:
+    def _outputs(self, batch: Batch, done: _Done, native_share: float) -> Outputs:
         failures = {row: self.compiled().failures.error(*failure) for row, failure in done.failed}
         seeding = self._target.surroundings.seeding
         for notice in () if self._target.is_silent else done.notices:
@@ -231,10 +266,14 @@ class NativeRunner:
                 seeding.finish()
             if notice.deadlock and seeding.policy == "Watched":
                 warnings.warn(_limits.deadlock(notice.deadlock[0], _failures.waits(notice.deadlock[1])), stacklevel=1)
-        return Outputs(column_names(done.names), done.values, failures, seeding.cautions)
+        return Outputs(column_names(done.names), done.values, failures, seeding.cautions, native_share)
 
     def close(self) -> None:
         self._machine = None
+
+
+def _refuse_simulation(*_: object, **__: object) -> NoReturn:
+    _tokens.refuse("a simulation that a library runs by itself, in CPython")
 
 
 def _linked(point: dict[str, Any], linker: Linker) -> dict[str, Any]:

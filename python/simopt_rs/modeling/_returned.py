@@ -13,6 +13,10 @@ def _so_same_class(value: object, other: object) -> bool:
     return True
 
 
+_so_vars = vars
+"""Under this name it does not make the native engine keep the order of every instance's attributes."""
+
+
 def is_real(value: Any) -> bool:
     """The native engine cannot always say whether a number is an `int`, nor whether an instance is `Real`."""
     return isinstance(value, float) or (_so_same_class(value, None) and isinstance(value, Real))
@@ -46,7 +50,7 @@ def entries(value: Any) -> Any:
     if hasattr(value, "model_dump"):
         return value.model_dump().items()
     if isinstance(value, SimpleNamespace):
-        return vars(value).items()
+        return _so_vars(value).items()
     if hasattr(value, "iloc"):
         return _of_pandas(value)
     return value.items() if hasattr(value, "items") and hasattr(value, "keys") else None
@@ -54,7 +58,7 @@ def entries(value: Any) -> Any:
 
 def _of_pandas(table: Any) -> Any:
     if table.ndim == 2 and len(table) == 1:
-        return [(name, table.iat[0, at]) for at, name in enumerate(table.columns.tolist())]
+        return list(zip(table.columns.tolist(), table.to_numpy(object)[0].tolist(), strict=True))
     labels = table.index.tolist()
     # Rows that are only numbered are the elements of a vector.
     if not any(isinstance(label, (str, tuple)) for label in labels) or (table.ndim == 2 and table.shape[1] != 1):

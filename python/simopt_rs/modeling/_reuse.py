@@ -10,7 +10,7 @@ from typing import Any, Generic, TypeVar
 
 import numpy as np
 
-from simopt_rs.modeling._compiler import library
+from simopt_rs.modeling._compiler import policy
 from simopt_rs.modeling._state.uses import names_in
 
 _T = TypeVar("_T")
@@ -54,7 +54,7 @@ class Watch:
             return
         elif isinstance(value, ModuleType):
             self._entries.append((sys.modules, value.__name__))
-            self._add_mappings([vars(value)] if library.is_compiled_module(value.__name__) else [])
+            self._add_mappings([vars(value)] if policy.is_compiled_module(value.__name__) else [])
             return
         elif isinstance(value, dict):
             self._add_mappings([value])

@@ -7,9 +7,28 @@ from simopt_rs._errors import InputError
 from simopt_rs.modeling._returned import by_name, entries, is_number, is_real, numbers
 from simopt_rs.scripting._measures import MEASURES
 from simopt_rs.scripting._surroundings import outside, values
+from simopt_rs.scripting._surroundings.stand_in import STAND_IN
 
 GIVEN = "_so_settings"
 """The dict, among each module's names, that holds the values for this replication."""
+UNHEARD = "_so_unheard"
+
+
+class Unheard:
+    """The base of a script's own filters, formatters and adapters for `logging`, whose lines nobody reads."""
+
+    def __init__(self, *_: Any, **__: Any) -> None:
+        return None
+
+    def _ignore(self, *_: Any, **__: Any) -> Any:
+        return STAND_IN
+
+    debug = info = warning = error = critical = exception = log = setLevel = process = filter = format = _ignore
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        return STAND_IN
 
 
 def make_replicate(body: Any, outputs: Any, given: dict[str, Any]) -> Callable[..., Any]:
@@ -123,4 +142,4 @@ def names() -> dict[str, Any]:
     compiled = (local, check, keep, kept_value, anew, as_tuple, returned, add, exited, made, *MEASURES.values())
     in_cpython = (values.as_array, values.as_series, values.as_member, values.passing, outside.check_all_used)
     functions = {f"_so_{each.__name__}": each for each in (*compiled, *in_cpython)}
-    return {GIVEN: {}, "_so_locals": [], "_so_kept": {}, **functions}
+    return {GIVEN: {}, UNHEARD: Unheard, "_so_locals": [], "_so_kept": {}, **functions}

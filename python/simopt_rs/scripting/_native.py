@@ -12,7 +12,7 @@ from simopt_rs._batch import Batch
 from simopt_rs.modeling._compiled import Compiled
 from simopt_rs.modeling._compiler.linker import Linker
 from simopt_rs.modeling._compiler.modules import OwnModule
-from simopt_rs.modeling._compiler.rules import Rules
+from simopt_rs.modeling._compiler.rules import Choices, Rules
 from simopt_rs.modeling._limits import Limits, Place
 from simopt_rs.modeling._native import NativeRunner, Target
 from simopt_rs.modeling._patching import Patch
@@ -85,9 +85,8 @@ def _link(
     plan: _program.Plan,
     variables: Collection[str],
     surroundings: study.StudySurroundings,
-    has_plain_numpy: bool,
+    choices: Choices,
 ) -> Linker:
-    """A script always has NumPy's own numbers and arrays."""
     surroundings.load_libraries()
     sources, entry = plan.recipe.sources, plan.recipe.entry
     trees, function = _program.prepare(plan, variables, with_stand_ins=True)
@@ -101,6 +100,7 @@ def _link(
         rules = Rules(
             Limits(),
             surroundings.seeding.policy,
+            choices,
             is_script=True,
             replace=lambda value: replaced.get(id(value), value),
             stand_in=stand_in.STAND_IN,

@@ -41,7 +41,7 @@ def prepare(
     """`rewrite` changes the trees before the variables are replaced."""
     recipe, trees = plan.recipe, plan.recipe.parsed()
     settings = Settings(recipe, trees)
-    _quiet.silence(list(trees.values()), with_stand_ins)
+    _quiet.silence(trees, with_stand_ins)
     if rewrite:
         rewrite(settings, trees)
     given = {plan.uses[name].key: f"{GIVEN}[{name!r}]" for name in variables}

@@ -1,25 +1,35 @@
 """Takes printing, logging and plotting out of a script, but not what their arguments do along the way."""
 
 import ast
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 from simopt_rs.scripting import _names
+from simopt_rs.scripting._driver import UNHEARD
 from simopt_rs.scripting._surroundings import stand_in
 
 _FORMATTING = frozenset({"str", "repr", "format", "round", "int", "float", "len", "abs"})
 _SUMMARIZING = frozenset(
     "format ljust rjust center upper lower strftime round mean std var median percentile "
-    "describe head to_string".split()
+    "describe head to_string pformat".split()
 )
 """Methods and library functions that change nothing, and use up no iterator."""
 _LOGGING = frozenset({"debug", "info", "warning", "error", "critical", "exception", "log"})
 
 
-def silence(trees: list[ast.Module], with_stand_ins: bool) -> None:
-    nodes = [node for tree in trees for node in ast.walk(tree)]
-    silencer = _Silencer(nodes, with_stand_ins)
-    for tree in trees:
-        silencer.visit(tree)
+_OF_LOGGERS = ("logging.Filter", "logging.Formatter", "logging.LoggerAdapter")
+_REPEATING = (ast.For, ast.While, ast.FunctionDef, ast.Lambda, ast.GeneratorExp, ast.ClassDef)
+_MOST_PASSES = 3
+"""A function that only calls an idle one is idle in the next pass."""
+
+
+def silence(trees: dict[str, ast.Module], with_stand_ins: bool) -> None:
+    nodes = [node for tree in trees.values() for node in ast.walk(tree)]
+    silencer = _Silencer(nodes, trees.keys(), with_stand_ins)
+    for _ in range(_MOST_PASSES):
+        for tree in trees.values():
+            silencer.visit(tree)
+        if not silencer.find_idle_functions():
+            break
     _drop_idle_finalizers(nodes)
 
 
@@ -36,7 +46,7 @@ def _drop_idle_finalizers(nodes: list[ast.AST]) -> None:
 class _Silencer(ast.NodeTransformer):
     """`nodes` are those of all the script's modules."""
 
-    def __init__(self, nodes: list[ast.AST], with_stand_ins: bool) -> None:
+    def __init__(self, nodes: list[ast.AST], modules: Collection[str], with_stand_ins: bool) -> None:
         functions = [node for node in nodes if isinstance(node, ast.FunctionDef)]
         self._defined = {node.name for node in functions}
         self._computed = {node.name for node in functions if node.decorator_list}
@@ -47,13 +57,52 @@ class _Silencer(ast.NodeTransformer):
         is_redirected = "redirect_stdout" in mentioned or not writes.isdisjoint({"stdout", "stderr"})
         self._drops_prints = not is_redirected and "print" not in self._defined
         self._with_stand_ins = with_stand_ins
+        assignments = [node for node in nodes if isinstance(node, ast.Assign)]
         self._loggers = {
             node.targets[0]
-            for node in nodes
-            if isinstance(node, ast.Assign) and _names.dotted(getattr(node.value, "func", node)) == "logging.getLogger"
+            for node in assignments
+            if _names.dotted(getattr(node.value, "func", node)) == "logging.getLogger"
         }
+        self._nones = {node.targets[0] for node in assignments if getattr(node.value, "value", 0) is None}
+        self._class: ast.ClassDef | None = None
+        self._owners: dict[ast.AST, ast.ClassDef] = {
+            inner: node
+            for node in nodes
+            if isinstance(node, ast.ClassDef) and not node.bases
+            for inner in ast.walk(node)
+            if isinstance(inner, ast.Attribute) and isinstance(inner.ctx, ast.Store) and _is_self(inner.value)
+        }
+        """The classes without bases that assignments to `self` stand in."""
         self._bound: dict[str, list[ast.AST]] = {}
         """What binds each name, anywhere in the module that is being visited."""
+        self._functions, self._idle = functions, set[str]()
+        """The names of the functions and methods that do nothing once they are silent, such as a `trace`."""
+        self._stores: dict[str, list[ast.AST]] = {}
+        """What assigns to each attribute."""
+        for node in nodes:
+            if isinstance(node, ast.Attribute) and isinstance(node.ctx, ast.Store):
+                self._stores.setdefault(node.attr, []).append(node)
+        self._candidates = {node.name for node in functions if not self._is_idle(node.body)} - self._stores.keys()
+        """Functions that do something, under names that mean nothing else."""
+        self._candidates -= {name for node in nodes for name in _given_other_meanings(node, modules)}
+
+    def find_idle_functions(self) -> bool:
+        """Says whether there are new ones."""
+        busy = {node.name for node in self._functions if node.decorator_list or not self._is_idle(node.body)}
+        idle = self._candidates - busy
+        is_new, self._idle = idle != self._idle, idle
+        return is_new
+
+    def _is_idle(self, statements: list[ast.stmt]) -> bool:
+        def is_idle(node: ast.stmt) -> bool:
+            match node:
+                case ast.If(test, body, otherwise):
+                    return not list(self._effects(test)) and self._is_idle(body + otherwise)
+                case ast.Pass() | ast.Expr(ast.Constant()) | ast.Return(None):
+                    return True
+            return False
+
+        return all(map(is_idle, statements))
 
     def visit_Module(self, tree: ast.Module) -> ast.AST:
         self._bound = {}
@@ -64,6 +113,43 @@ class _Silencer(ast.NodeTransformer):
 
     def generic_visit(self, node: ast.AST) -> ast.AST:
         return node if isinstance(node, ast.expr) else super().generic_visit(node)
+
+    def visit_If(self, node: ast.If) -> ast.AST:
+        self.generic_visit(node)
+        asks_logger = isinstance(node.test, ast.Call) and self._calls_logger(node.test, {"isEnabledFor"})
+        return ast.copy_location(ast.Pass(), node) if asks_logger and self._is_idle(node.body + node.orelse) else node
+
+    def visit_ClassDef(self, node: ast.ClassDef) -> ast.AST:
+        for at, base in enumerate(node.bases):
+            if self._with_stand_ins and _names.dotted(base) in _OF_LOGGERS:
+                node.bases[at] = ast.copy_location(ast.Name(UNHEARD, ast.Load()), base)
+        outer, self._class = self._class, node
+        self.generic_visit(node)
+        self._class = outer
+        return node
+
+    def visit_FunctionDef(self, node: ast.FunctionDef) -> ast.AST:
+        """A message that was made for a log is often all that is left of the call."""
+        self.generic_visit(node)
+        inside = list(ast.walk(node))
+        reads = [each for each in inside if isinstance(each, ast.Name) and not isinstance(each.ctx, ast.Store)]
+        if any(isinstance(each, ast.Global | ast.Nonlocal) or _may_read_any_local(each) for each in inside):
+            return node
+        # Without loops and inner functions, what stands before an assignment cannot come after it.
+        is_straight = not any(isinstance(each, _REPEATING) for each in inside[1:])
+        for each in _names.nodes_in_scope(node.body):
+            match each:
+                case ast.Assign([ast.Name(name)], value) if self._is_text(value) and not any(
+                    read.id == name
+                    and not (is_straight and _start(read) < (each.end_lineno or 0, each.end_col_offset or 0))
+                    for read in reads
+                ):
+                    each.value = ast.copy_location(ast.Tuple(list(self._effects(value)), ast.Load()), value)
+        return node
+
+    def _is_text(self, node: ast.expr) -> bool:
+        is_formatted = isinstance(node, ast.Call) and _names.dotted(node.func) in ("pformat", "pprint.pformat")
+        return isinstance(node, ast.JoinedStr) or (is_formatted and "pformat" not in self._defined)
 
     def visit_Expr(self, node: ast.Expr) -> ast.AST | list[ast.stmt]:
         if not (isinstance(node.value, ast.Call) and self._only_shows(node.value)):
@@ -78,11 +164,28 @@ class _Silencer(ast.NodeTransformer):
             files = [ast.unparse(each.value) for each in call.keywords if each.arg in ("file", None)]
             is_shown = all(file in ("sys.stdout", "sys.stderr") for file in files)
             return self._drops_prints and is_shown and "print" not in self._bound
+        if (last in self._idle and name in (last, f"self.{last}") and root in self._bound) or self._calls_logger(
+            call, _LOGGING
+        ):
+            return True
         if not self._with_stand_ins or last in stand_in.METHODS or root not in self._bound:
             return False
         packages = {_package_bound_to(root, node) for node in self._bound[root]}
-        is_logger = last in _LOGGING and self._loggers.issuperset(self._bound[root])
-        return is_logger or packages <= stand_in.PACKAGES or (packages == {"networkx"} and last.startswith("draw"))
+        return packages <= stand_in.PACKAGES or (packages == {"networkx"} and last.startswith("draw"))
+
+    def _calls_logger(self, call: ast.Call, methods: Collection[str]) -> bool:
+        """Whether it calls one of these on a variable or an attribute that only ever holds a logger."""
+        match call.func:
+            case ast.Attribute(ast.Name(name), method):
+                stores = self._bound.get(name, [])
+            case ast.Attribute(ast.Attribute(ast.Name() as owner, name), method) if name not in self._defined:
+                stores = self._stores.get(name, [])
+                if _is_self(owner) and self._class and not self._class.bases:
+                    stores = [each for each in stores if self._owners.get(each, self._class) is self._class]
+            case _:
+                return False
+        stores = [each for each in stores if each not in self._nones]
+        return self._with_stand_ins and method in methods and bool(stores) and self._loggers.issuperset(stores)
 
     def _in_arguments(self, call: ast.Call) -> Iterator[ast.expr]:
         for argument in [*call.args, *(keyword.value for keyword in call.keywords)]:
@@ -94,6 +197,8 @@ class _Silencer(ast.NodeTransformer):
             case ast.Starred():
                 yield ast.copy_location(ast.List([node], ast.Load()), node)
             case ast.Call(ast.Name(name)) if name in _FORMATTING and name not in self._bound:
+                yield from self._in_arguments(node)
+            case ast.Call(ast.Name("pformat")) if self._is_text(node):
                 yield from self._in_arguments(node)
             case ast.Call(ast.Attribute(owner, name)) if name in _SUMMARIZING and name not in self._defined:
                 yield from self._effects(owner)
@@ -116,6 +221,27 @@ class _Silencer(ast.NodeTransformer):
     def _in_parts(self, node: ast.expr) -> Iterator[ast.expr]:
         for part in ast.iter_child_nodes(node):
             yield from self._effects(part) if isinstance(part, ast.expr) else ()
+
+
+def _may_read_any_local(node: ast.AST) -> bool:
+    name = _names.dotted(node.func) if isinstance(node, ast.Call) else ""
+    is_formula = name.rpartition(".")[2] in ("eval", "exec", "query")
+    return is_formula or (name in ("locals", "vars") and not getattr(node, "args", None))
+
+
+def _is_self(node: ast.expr) -> bool:
+    return isinstance(node, ast.Name) and node.id == "self"
+
+
+def _start(node: ast.expr) -> tuple[int, int]:
+    return node.lineno, node.col_offset
+
+
+def _given_other_meanings(node: ast.AST, modules: Collection[str]) -> list[str]:
+    """The names that a node binds to anything but the script's own functions of those names."""
+    if isinstance(node, ast.ImportFrom) and (node.level or node.module in modules):
+        return [alias.asname for alias in node.names if alias.asname]
+    return [] if isinstance(node, ast.FunctionDef) else _names.names_bound_by(node)
 
 
 def _package_bound_to(name: str, node: ast.AST) -> str:

@@ -3,6 +3,8 @@
 import ast
 import builtins
 import contextlib
+import dataclasses
+import functools
 import os
 import subprocess
 import sys
@@ -16,7 +18,7 @@ from simopt_rs.modeling import _failures
 from simopt_rs.modeling._compiler.image import Refusal
 from simopt_rs.modeling._compiler.linker import Linker
 from simopt_rs.modeling._compiler.prelude import refuse
-from simopt_rs.modeling._compiler.rules import Rules
+from simopt_rs.modeling._compiler.rules import Choices, Rules
 from simopt_rs.modeling._declined import Declined
 from simopt_rs.modeling._limits import Limits, Place
 from simopt_rs.modeling._native import NativeRunner, Target
@@ -70,7 +72,8 @@ def _run_natively(command: list[str]) -> int | None:
     with contextlib.closing(stage):
         try:
             with stage.holding_text():
-                runner = NativeRunner(Target(lambda _: _link(sources, stage), start, stage), {}, 1, True)
+                target = Target(functools.partial(_link, sources, stage), start, stage, can_start_again=False)
+                runner = NativeRunner(target, {}, 1, True)
                 runner.calls_python = True
                 failure = runner.run(_native.AS_IT_STANDS).failures.get(0)
         except Declined as declined:
@@ -101,7 +104,7 @@ def _make_main(body: Any, unfinished: list[int]) -> Callable[[Any], int]:
     return main
 
 
-def _link(sources: dict[str, Source], stage: rehearsal.Rehearsal) -> Linker:
+def _link(sources: dict[str, Source], stage: rehearsal.Rehearsal, choices: Choices) -> Linker:
     if hiding := sorted(sources.keys() & (sys.stdlib_module_names | {"simpy", "numpy"})):
         raise Refusal(f"a script whose own {hiding[0]}.py hides another module")
     trees, unfinished = {name: source.parse() for name, source in sources.items()}, [0]
@@ -114,13 +117,15 @@ def _link(sources: dict[str, Source], stage: rehearsal.Rehearsal) -> Linker:
     replaced = _native.replacements(rehearsal.PATCHES)
     limits = Limits(events_per_instant=10**12)
     linker = Linker(
-        Rules(limits, "AsWritten", is_script=True, is_exact=True, replace=lambda it: replaced.get(id(it), it))
+        Rules(limits, "AsWritten", choices, is_script=True, is_exact=True, replace=lambda it: replaced.get(id(it), it))
     )
     names = vars(builtins) | ({"display": print} if sources[MAIN].file.endswith(".ipynb") else {})
     modules = _native.own_modules(linker, sources, trees, {"_so_unfinished": unfinished, "__builtins__": names})
     main: Any = _make_main(modules[MAIN].body, unfinished)
     linker.start_at(main)
     linker.finish()
+    if linker.has_simpys_sources and choices.has_engine_resources:
+        return _link(sources, stage, dataclasses.replace(choices, has_engine_resources=False))
     if stage.has_printed:
         raise Refusal("a script whose imports print")
     if "matplotlib.pyplot" in sys.modules and sys.modules["matplotlib"].get_backend().lower() not in _WITHOUT_WINDOWS:

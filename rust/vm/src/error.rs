@@ -37,6 +37,8 @@ pub enum Fault {
     Raised(Value),
     // The model cannot catch the rest.
     Unsupported(String),
+    /// Unsupported of the engine's own resources, which SimPy's source may be able to do.
+    BeyondResources(String),
     Stalled(Option<u32>),
     Memory,
     Cancelled,

@@ -40,6 +40,10 @@ pub enum Failure {
         reason: String,
         places: Vec<Place>,
     },
+    BeyondResources {
+        reason: String,
+        places: Vec<Place>,
+    },
     Stalled {
         now: f64,
         place: Option<Place>,
@@ -158,6 +162,7 @@ impl Vm<'_> {
             }
             Fault::Raised(exception) => self.export_exception(exception),
             Fault::Unsupported(reason) => Failure::Unsupported { reason, places },
+            Fault::BeyondResources(reason) => Failure::BeyondResources { reason, places },
             Fault::Stalled(process) => {
                 Failure::Stalled { now, place: process.and_then(|id| self.place_of_process(id)) }
             }
@@ -188,10 +193,8 @@ impl Vm<'_> {
 
     fn export_exception(&mut self, exception: Value) -> Failure {
         let own = self.heap.class_of(exception);
-        let mut class = own;
-        while !self.heap.classes.is_frozen(class) && self.heap.classes[class].base != crate::heap::NONE {
-            class = self.heap.classes[class].base;
-        }
+        let is_known = |&class: &u32| self.heap.classes.is_frozen(class) && self.is_exception_class(class);
+        let class = self.heap.mro(own).find(is_known).unwrap_or(own);
         let slot = self.memory.iter().position(|&constant| constant == Value::new(Tag::Class, class));
         let list = |vm: &mut Self, name| vm.items(vm.heap.field(exception, name)).unwrap_or_default();
         let places = list(self, sym::__places__).iter().rev().flat_map(|pc| self.places(pc.index())).collect();

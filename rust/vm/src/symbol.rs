@@ -20,17 +20,21 @@ symbols! {
     // Python's data model
     __init__ __new__ __eq__ __ne__ __lt__ __le__ __gt__ __ge__ __hash__ __bool__ __len__ __iter__ __next__ __contains__
     __getitem__ __setitem__ __delitem__ __call__ __enter__ __exit__ __str__ __repr__ __format__ __name__ __class__
-    __deepcopy__ __reduce__ __reduce_ex__ __getstate__ __setstate__ __wrapped__
+    __copy__ __deepcopy__ __reduce__ __reduce_ex__ __getstate__ __setstate__ __wrapped__ __missing__ __reversed__
+    __getattr__ __getattribute__ __setattr__ __delattr__ __get__ __set__ __delete__ __del__
+    __set_name__ __init_subclass__ __class_getitem__ __subclasshook__ __mro__ __module__ __qualname__ __doc__
+    __index__ __int__ __float__ __abs__ __round__ __trunc__ __floor__ __ceil__ __divmod__ __rdivmod__
     __cause__ __slots__ __neg__ __pos__ __invert__
     __add__ __sub__ __mul__ __truediv__ __floordiv__ __mod__ __pow__ __lshift__ __rshift__ __and__ __or__ __xor__
+    __matmul__
     __radd__ __rsub__ __rmul__ __rtruediv__ __rfloordiv__ __rmod__ __rpow__ __rlshift__ __rrshift__ __rand__ __ror__
-    __rxor__
+    __rxor__ __rmatmul__
     __iadd__ __isub__ __imul__ __itruediv__ __ifloordiv__ __imod__ __ipow__ __ilshift__ __irshift__ __iand__ __ior__
-    __ixor__
-    args setter send write
-    // Kept by the compiler and the interpreter for themselves
-    __places__ __plain__ __member_list__ __member_names__ __virtual__ __resource__ __resource_class__ __read_only__ __refusal__ __str_text__ __repr_text__
-    __format_text__ __kept__ _fields
+    __ixor__ __imatmul__
+    args func keywords setter getter deleter fget fset fdel doc send throw close write _fields
+    // Kept by the compiler and the interpreter for themselves. `is_hidden` knows the first and the last.
+    __dict__ __places__ __plain__ __member_list__ __member_names__ __virtual__ __built_on__ __wrapper__ __read_only__
+    __refusal__ __str_text__ __repr_text__ __format_text__ __is_generic__ __is_shared__ __kept__
     // Collections
     append appendleft extend extendleft insert pop popleft remove clear copy index count reverse sort rotate maxlen
     get keys values items setdefault update popitem most_common fromkeys
@@ -53,5 +57,12 @@ symbols! {
     geometric negative_binomial shifted_exponential shifted_gamma shifted_lognormal shifted_weibull
     choice permutation shuffle low high endpoint scale loc sigma left mode right lam n p shift gauss_next getrandbits
     // What the runtime has quicker ways for
-    rand randint random_sample standard_exponential rvs inplace
+    rand randint random_sample standard_exponential rvs inplace standard_gamma pareto logistic laplace gumbel rayleigh
+    chisquare df schedule
+}
+
+/// Such a field is never in an instance's `__dict__`.
+#[inline(always)]
+pub fn is_hidden(name: Symbol) -> bool {
+    (sym::__dict__..=sym::__kept__).contains(&name)
 }

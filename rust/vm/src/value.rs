@@ -17,8 +17,6 @@ pub enum Tag {
     Float,
     NotImplemented,
     Builtin,
-    /// A Python object that the compiler could not translate. The payload is the text that says why.
-    Opaque,
     /// Stands in for a plot or a logger, and ignores what is done to it.
     StandIn,
     /// The payload counts the environments that came before.
@@ -28,6 +26,8 @@ pub enum Tag {
     Frame,
     // The collector follows the tags from here on.
     Str,
+    /// A Python object that could not be translated. The payload is the text that says why.
+    Opaque,
     List,
     Deque,
     Tuple,

@@ -1,24 +1,24 @@
 """Calls."""
 
 import ast
+import random
 import sys
+import typing
 from types import FunctionType, MethodType
 
-from simopt_rs.modeling._compiler import library, prelude
+from simopt_rs.modeling._compiler import library, policy, prelude
 from simopt_rs.modeling._compiler.emitter import Label
 from simopt_rs.modeling._compiler.expressions import Expressions
-from simopt_rs.modeling._compiler.image import UNBOUND, Operand, Refusal
+from simopt_rs.modeling._compiler.image import UNBOUND, Operand, Refusal, is_among
 
 _MOST_ARGUMENTS = 250
-
-
-def _is_among(value: object, options: tuple[object, ...]) -> bool:
-    return any(value is option for option in options)
 
 
 class Calls(Expressions):
     def _Call(self, node: ast.Call, into: Operand | None) -> Operand:
         known = self.static_value(node.func)
+        if known is typing.TypeVar:
+            return self.type_hint(into)
         if any(isinstance(each, ast.Starred) for each in node.args):
             node = ast.Call(node.func, [item for each in node.args for item in self._opened(each)], node.keywords)
         is_spread = any(isinstance(each, ast.Starred) for each in node.args) or not all(
@@ -60,8 +60,8 @@ class Calls(Expressions):
         return (
             self.image.translate(method) is method
             and isinstance(function, FunctionType)
-            and library.is_compiled(function)
-            and not library.is_foreign(method, False)
+            and policy.is_compiled(function)
+            and not self.image.is_foreign(method)
         )
 
     def _spread(self, node: ast.Call, into: Operand | None) -> Operand:
@@ -83,7 +83,7 @@ class Calls(Expressions):
                 return self.call(into, super, self.load("__class__"), self.load(self.parameters[0].name))
             case [ast.Constant(str(what))] if known is prelude.refuse:
                 raise Refusal(what)
-            case [_, ast.Constant(str(name)), *_] if _is_among(known, (getattr, setattr, hasattr)):
+            case [_, ast.Constant(str(name)), *_] if is_among(known, (getattr, setattr, hasattr, delattr)):
                 self.image.attribute(name)
                 # Named like this, the function does not make the linker take every attribute.
                 builtin = library.Builtin(known.__name__.capitalize())  # type: ignore[attr-defined]
@@ -94,9 +94,11 @@ class Calls(Expressions):
                 return self.constant(None)
             case [ast.GeneratorExp() as items] if items in self.unit.scopes.folded:
                 return self._sum(items, into) if known is sum else self._search(items, known is any)
-            case [ast.GeneratorExp() as items] if _is_among(known, (min, max, list, tuple, sorted)):
+            case [ast.GeneratorExp() as items] if is_among(known, (min, max, list, tuple, sorted)):
                 # The generator starts at once, so it can take the iterable as it is.
                 return self.call(into, known, self.generator(items, self.searched(items.generators[0].iter), None))
+            case [low, high] if known is random.randint and self._is_maxsize(high):
+                return self.call(into, prelude.randint_to_maxsize, self.value(low))
             case [ast.Constant("inf" | "-inf" as text)] if known is float:
                 return self.constant(float(text))
         return None
@@ -114,6 +116,9 @@ class Calls(Expressions):
         self.move(result, self.constant(not wanted))
         self.place(found)
         return result
+
+    def _is_maxsize(self, node: ast.expr) -> bool:
+        return type(known := self.static_value(node)) is int and known == 2**63 - 1
 
     def _is_object_setattr(self, node: ast.expr) -> bool:
         return (

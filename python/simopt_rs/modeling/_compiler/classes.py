@@ -8,33 +8,29 @@ import inspect
 import random
 import types
 import typing
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import simpy
 
 from simopt_rs._errors import SimoptError
-from simopt_rs.modeling._compiler import library, prelude, records
+from simopt_rs.modeling._compiler import bases, library, policy, prelude, records
+from simopt_rs.modeling._compiler.bases import Base
 from simopt_rs.modeling._compiler.image import Refusal
+from simopt_rs.modeling._compiler.records import Generated
 from simopt_rs.modeling._origins import is_standard
 
 RANDOM: Any = random._inst
 """The generator whose methods are the functions of the `random` module."""
 
-_EMPTY_BASES = (object, abc.ABC, typing.Generic, types.SimpleNamespace)
+_METACLASSES = (type, abc.ABCMeta, enum.EnumType, type(typing.Protocol))
+_OF_RESOURCES = (simpy.resources.base.BaseResource, simpy.resources.base.Put, simpy.resources.base.Get)
 _ODD_EXCEPTIONS = (OSError, UnicodeError, SyntaxError, ImportError, KeyboardInterrupt, BaseExceptionGroup)
 
 
-@dataclasses.dataclass(eq=False)
-class Generated:
-    """A method for which Python keeps no source, with source of ours."""
-
-    text: str
-    owner: type
-    defaults: tuple[Any, ...] = ()
-
-
 class Description(NamedTuple):
-    base: type | None
+    ancestors: list[type | Base]
+    """In the order in which they are searched."""
     kind: str
     members: dict[str, Any]
 
@@ -49,58 +45,73 @@ class RandomModule:
     """Stands for the class of `RANDOM`, which a model may not call."""
 
 
-def describe(cls: type) -> Description:
+def describe(cls: type | Base, translate: Callable[[object], object]) -> Description:
+    """`translate` gives what the program has in the place of a base."""
+    if isinstance(cls, Base) and cls.cls in bases.BUILT_IN:
+        return Description([], "Plain", bases.members_of(cls.cls))
+    if isinstance(cls, Base):
+        return _written_in_python(cls.cls, translate)
     if cls is RandomModule or cls is prelude.Random:
         methods = {name: member for name, member in vars(random.Random).items() if not name.startswith("__")}
         primitives = {name: getattr(random, name) for name in ("random", "getrandbits", "seed")} | {"gauss_next": None}
         own = {"__init__": cls.__init__, "seed": prelude.Random.seed} if cls is prelude.Random else primitives
-        return Description(None, "Plain", methods | own)
+        return Description([], "Plain", methods | own)
     if cls is types.SimpleNamespace:
-        return Description(
-            None, "Plain", dict.fromkeys(("__init__", "__eq__", "__repr__"), cls.__eq__) | {"__hash__": None}
-        )
-    if issubclass(cls, BaseException) and (not library.is_compiled(cls) or issubclass(cls, SimoptError)):
+        members = dict.fromkeys(("__init__", "__eq__", "__repr__"), cls.__eq__) | {"__hash__": None}
+        return Description([], "Plain", members)
+    if issubclass(cls, BaseException) and (not policy.is_compiled(cls) or issubclass(cls, SimoptError)):
         return _library_exception(cls)
-    if not library.is_compiled(cls):
+    if not policy.is_compiled(cls):
         raise library.refusal_for(cls)
-    if type(cls) not in (type, abc.ABCMeta, enum.EnumType) or issubclass(cls, enum.Flag):
-        raise Refusal(f"the class {cls.__name__}, which has a metaclass or is a Flag")
-    members = {name: member for name, member in vars(cls).items() if not _is_machinery(member)}
-    bases = [base for base in cls.__bases__ if base not in _EMPTY_BASES]
-    kind = "Exception" if issubclass(cls, BaseException) else "NamedTuple" if issubclass(cls, tuple) else "Plain"
+    return _written_in_python(cls, translate)
+
+
+def _written_in_python(cls: type, translate: Callable[[object], object]) -> Description:
+    if type(cls) not in _METACLASSES or issubclass(cls, enum.Flag) or hasattr(cls, "__del__"):
+        raise Refusal(f"the class {cls.__name__}, which has a metaclass or __del__, or is a Flag")
+    members = {name: member for name, member in vars(cls).items() if not _is_machinery(name, member)}
+    ancestors = [base for base in cls.__mro__[1:] if base not in (*bases.EMPTY, types.SimpleNamespace)]
+    kind = "Exception" if issubclass(cls, BaseException) else "Plain"
     if isinstance(cls, enum.EnumType):
-        kind, bases, members = "Enum", [base for base in bases if library.is_compiled(base)], _enum_members(cls)
-    elif bases == [tuple] and "_fields" in members:
-        bases, members = [], _named_tuple_members(cls, members)
+        kind, ancestors, members = "Enum", [*filter(policy.is_compiled, ancestors)], _enum_members(cls)
+    elif issubclass(cls, tuple) and hasattr(cls, "_fields"):
+        kind, members = "NamedTuple", _named_tuple_members(cls, members) if "_make" in members else members
+        ancestors.remove(tuple)
     elif "__dataclass_fields__" in members:
         members = _dataclass_members(cls, members)
-    if len(bases) > 1:
-        raise Refusal(f"the class {cls.__name__}, which has several bases", "Derive it from one class.")
-    if odd := [
-        name for name in library.UNSUPPORTED_METHODS.intersection(members) if type(members[name]) is not Generated
-    ]:
-        raise Refusal(f"the class {cls.__name__}, which has {min(odd)}")
-    if bases and bases[0] in library.RESOURCES:
-        members["__resource_class__"] = bases.pop()
-    # The interpreter sees only the members that the program names, and SimPy's own code names these.
-    if issubclass(cls, library.RESOURCES) and (replaced := [name for name in members if _is_simpys(cls, name)]):
-        raise Refusal(
-            f"the class {cls.__name__}, which replaces SimPy's {replaced[0]}",
-            "so.Resource has utilization and mean_queue.",
-        )
-    for base in bases:
-        _check_base(cls, base)
+    if kind in ("Enum", "NamedTuple") or is_standard(cls.__module__):
+        members["__is_shared__"] = True
+        members.pop("__slots__", None)
+    if hasattr(cls, "__class_getitem__") and kind != "Enum":
+        members["__is_generic__"] = True
+    # A library may make the real one, or the engine one of its own resources, so `isinstance` cannot answer no.
+    members.setdefault("__virtual__", issubclass(cls, _OF_RESOURCES) and cls.__module__.startswith("simpy."))
     if isinstance(cls, abc.ABCMeta):
-        members["__virtual__"] = _has_virtual_subclasses(cls)
-        members["__refusal__"] = (
-            f"an instance of the abstract class {cls.__name__}" if inspect.isabstract(cls) else None
-        )
-    return Description(bases[0] if bases else None, kind, members)
+        members["__virtual__"] |= _has_virtual_subclasses(cls)
+        is_abstract = inspect.isabstract(cls) and not bases.is_written_in_python(cls)
+        members["__refusal__"] = f"an instance of the abstract class {cls.__name__}" if is_abstract else None
+    return Description(_standing_for(cls, ancestors, translate), kind, members)
 
 
-def _is_simpys(cls: type, name: str) -> bool:
-    is_public = name.startswith("__") or name in ("request", "release", "put", "get")
-    return not is_public and any(hasattr(base, name) for base in library.RESOURCES if issubclass(cls, base))
+def _standing_for(cls: type, ancestors: list[type], translate: Callable[[object], object]) -> list[type | Base]:
+    found: list[type | Base] = []
+    covered: tuple[type, ...] = ()
+    for base in ancestors:
+        if base in covered:
+            continue
+        if base in bases.BUILT_IN and translate(base) is not base:
+            covered += base.__mro__
+            found.append(Base(base))
+        elif bases.is_written_in_python(base):
+            found.append(Base(base))
+        elif translate(base) is base and (policy.is_compiled(base) or issubclass(base, BaseException)):
+            found.append(base)
+        else:
+            advice = "Keep an instance of it in an attribute instead."
+            raise Refusal(f"the class {cls.__name__}, which is derived from {base.__name__}", advice)
+    for each in found:
+        describe(each, translate)
+    return found
 
 
 def _has_virtual_subclasses(cls: type) -> bool:
@@ -111,30 +122,27 @@ def _has_virtual_subclasses(cls: type) -> bool:
     )
 
 
-def _check_base(cls: type, base: type) -> None:
-    if library.translate(base) is not base or not (library.is_compiled(base) or issubclass(base, BaseException)):
-        advice = "Keep an instance of it in an attribute instead."
-        raise Refusal(f"the class {cls.__name__}, which is derived from {base.__name__}", advice)
-    describe(base)
-
-
-def _is_machinery(member: object) -> bool:
+def _is_machinery(name: str, member: object) -> bool:
+    """Whether the interpreter does without a member, or has its own way for it."""
+    origin = getattr(getattr(member, "__func__", member), "__module__", None)
     return (
         isinstance(member, types.MemberDescriptorType | types.GetSetDescriptorType)
         or type(member).__name__ == "_tuplegetter"
+        or name == "__subclasshook__"
+        or (name in ("__init__", "__class_getitem__") and origin in ("typing", "types"))
     )
 
 
 def _library_exception(cls: type) -> Description:
-    """The interpreter builds these itself. Ours also derive from a built-in, which is the base that it follows."""
+    """The interpreter builds these itself. Of the bases of ours, it follows the built-in ones."""
     if cls is SimoptError:
         raise Refusal("so.SimoptError inside a model", "Catch the built-in exception that it is as well.")
-    base = [base for base in cls.__bases__ if base is not SimoptError][-1]
+    ancestors = [base for base in cls.__mro__[1:] if issubclass(base, BaseException) and base is not SimoptError]
     is_odd = issubclass(cls, (*_ODD_EXCEPTIONS, simpy.core.EmptySchedule)) or (
         inspect.isfunction(cls.__init__) and cls is not simpy.Interrupt
     )
     members = {"__refusal__": f"raising {cls.__name__}"} if is_odd else {}
-    return Description(None if base is object else base, "Exception", members)
+    return Description([*ancestors], "Exception", members)
 
 
 def _is_users(member: object) -> bool:
@@ -157,9 +165,9 @@ def _named_tuple_members(cls: Any, members: dict[str, Any]) -> dict[str, Any]:
     defaults = cls.__new__.__defaults__ or ()
     for name, text in records.named_tuple_methods(cls._fields, len(defaults)).items():
         if name == "__new__":
-            members[name] = Generated(text, cls, defaults)
+            members[name] = Generated(text, {}, defaults)
         elif not _is_users(members[name]):
-            members[name] = Generated(text, cls, (NotImplemented,) * len(cls._fields) * (name == "_replace"))
+            members[name] = Generated(text, {}, (NotImplemented,) * len(cls._fields) * (name == "_replace"))
     return members
 
 
@@ -173,7 +181,8 @@ def _dataclass_members(cls: Any, members: dict[str, Any]) -> dict[str, Any]:
     optional = sum(field.init and bool(field.source) for field in record.fields.values())
     for name in [name for name, member in members.items() if _is_generated(member)]:
         if name in methods:
-            members[name] = Generated(methods[name], cls, (NotImplemented,) * optional * (name == "__init__"))
+            defaults = (NotImplemented,) * optional * (name == "__init__")
+            members[name] = Generated(methods[name], {"__class__": cls}, defaults)
         else:
             del members[name]
     for field in dataclasses.fields(cls):

@@ -1,17 +1,15 @@
 """Functions and classes: the whole of the translator."""
 
-import abc
 import ast
 import dataclasses
-import random
 from typing import Any
 
+from simopt_rs.modeling._compiler import records, twins
+from simopt_rs.modeling._compiler.class_statements import ClassStatements
 from simopt_rs.modeling._compiler.emitter import Label, Unit
-from simopt_rs.modeling._compiler.image import UNBOUND, Image, Operand, Refusal
-from simopt_rs.modeling._compiler.library import UNSUPPORTED_METHODS
+from simopt_rs.modeling._compiler.image import Image, Operand
 from simopt_rs.modeling._compiler.modules import OwnModule
-from simopt_rs.modeling._compiler.scopes import ITERABLE, Scopes
-from simopt_rs.modeling._compiler.statements import Statements
+from simopt_rs.modeling._compiler.scopes import ITERABLE, Scope, Scopes
 
 
 def compile_function(image: Image, scopes: Scopes, file: str, name: str, is_model: bool) -> int:
@@ -35,7 +33,7 @@ def compile_module(image: Image, module: OwnModule) -> int:
     return translator.finish("<module>")
 
 
-class _Translator(Statements):
+class _Translator(ClassStatements):
     def translate(self, name: str) -> int:
         node: Any = self.scope.node
         self.open_scope(self.scope)
@@ -47,7 +45,19 @@ class _Translator(Statements):
             item = ast.copy_location(ast.Yield(node.elt), node.elt)
             self.comprehend(self.load(ITERABLE), node.generators, lambda: self.value(item))
         self.emit("Return", self.constant(None))
-        return self.finish(name)
+        code = self.finish(name)
+        if not isinstance(node, ast.GeneratorExp):
+            self.image.definitions[code] = self._definition(node)
+        return code
+
+    def _definition(self, node: ast.FunctionDef | ast.Lambda | ast.ClassDef) -> twins.Definition:
+        return twins.Definition(node, self.unit.file, self.unit.scopes, self.scope, self.cells, self.unit.shared)
+
+    def class_twin(self, node: ast.ClassDef) -> Operand:
+        nothing = Scope(records.parse("lambda: None", node.lineno).value, None, "", False)
+        code = _Translator(self.unit, nothing, set()).translate(node.name)
+        self.image.definitions[code] = self._definition(node)
+        return self.result(None, "Function", code, self.image.run([]))
 
     def function(self, node: ast.FunctionDef | ast.Lambda | ast.GeneratorExp, into: Operand | None) -> Operand:
         given = getattr(node, "args", None)
@@ -58,34 +68,6 @@ class _Translator(Statements):
         cells = [self.registers[variable] for variable in inner.cells]
         return self.result(into, "Function", code, self.image.run(cells + defaults))
 
-    def _decorate(self, name: str, decorators: list[Operand], value: Operand) -> None:
-        for decorator in reversed(decorators):
-            value = self.result(None, "Call", decorator, self.image.run([value]), 1)
-        self.store(name, value)
-
     def _FunctionDef(self, node: ast.FunctionDef) -> None:
         decorators = [self.copy(self.value(decorator)) for decorator in node.decorator_list]
-        self._decorate(node.name, decorators, self.function(node, None if decorators else self.home(node.name)))
-
-    def _ClassDef(self, node: ast.ClassDef) -> None:
-        scope, body = self.unit.scopes.of[node], self.unit.scopes.class_bodies.get(node)
-        bases = [base for base in node.bases if self.static_value(base) is not abc.ABC]
-        if len(bases) > 1 or node.keywords:
-            raise Refusal("a class with several bases or a metaclass", "Derive it from one class.")
-        if bases and self.static_value(bases[0]) is random.Random:
-            raise Refusal("a class that is derived from random.Random")
-        if odd := sorted(UNSUPPORTED_METHODS.intersection(scope.variables)):
-            raise Refusal(f"a class with {odd[0]}")
-        decorators = [self.copy(self.value(each)) for each in node.decorator_list[: -1 if body else None]]
-        base = self.copy(self.value(bases[0])) if bases else self.constant(None)
-        members = [variable for name, variable in scope.variables.items() if name != "__class__"]
-        with self.restoring(scope=scope):
-            self.open_scope(scope)
-            for member in members:
-                self.move(self.registers[member], self.constant(UNBOUND))
-            self.block(body or node.body)
-        operands = [self.constant(node.name), base, *(self.registers[member] for member in members)]
-        made = self.result(None, "Class", self.image.site(operands, [member.name for member in members]))
-        if scope.variables["__class__"].is_captured:
-            self.emit("StoreCell", self.registers[scope.variables["__class__"]], made)
-        self._decorate(node.name, decorators, made)
+        self.decorate(node.name, decorators, self.function(node, None if decorators else self.home(node.name)))

@@ -44,6 +44,8 @@ class Emitter:
         self.held: tuple[Operand, ...] = ()
         """The registers whose values Python keeps until the blocks around this place end, read again or not."""
         self.has_cleanup = False
+        self.passing: set[ast.expr] = set()
+        """The expressions whose value is only the subject of a further read."""
         self.ops: list[tuple[str, tuple[Any, ...], int, Handler | None, tuple[Operand, ...]]] = []
         self.checked: dict[Operand, None] = {}
         """The registers that are tested for a value, and so must start without one."""
@@ -156,7 +158,7 @@ class Emitter:
 
     def read(self, place: NativeVariable | ForeignVariable, name: str, into: Operand | None = None) -> Operand:
         if isinstance(place, ForeignVariable):
-            return self.result(into, "GetAttr", self.constant(place.owner), self.image.symbol(place.attribute))
+            return self.result(into, "GetAttr", self.constant(place.owner), self.image.symbol(place.attribute), False)
         self.emit("CheckBound", place.slot, self.image.symbol(name), "Module")
         return self.result(into, "Move", place.slot)
 

@@ -8,6 +8,7 @@ from typing import Any
 
 from simopt_rs.modeling._compiler.emitter import Emitter, Label
 from simopt_rs.modeling._compiler.image import UNBOUND, Operand, Refusal
+from simopt_rs.modeling._compiler.library import Builtin
 from simopt_rs.modeling._compiler.outside import PLACES
 from simopt_rs.modeling._compiler.scopes import Comprehension
 
@@ -15,7 +16,6 @@ _OWN_INSTRUCTION = ("Add", "Sub", "Mult", "Div")
 _LONGEST_DISPLAY = 250
 _UNSUPPORTED = {
     "Await": "await",
-    "MatMult": "the @ operator",
     "TemplateStr": "a template string",
     "Starred": "* in this place",
 }
@@ -119,8 +119,6 @@ class Expressions(Emitter, ABC):
         self, into: Operand | None, operator: ast.operator, left: Operand, right: Operand, in_place: bool
     ) -> Operand:
         name = type(operator).__name__
-        if name in _UNSUPPORTED:
-            raise Refusal(_UNSUPPORTED[name])
         if name in _OWN_INSTRUCTION:
             return self.result(into, name, left, right, in_place)
         return self.result(into, "Binary", left, right, in_place, name)
@@ -170,14 +168,34 @@ class Expressions(Emitter, ABC):
         return value
 
     def _Attribute(self, node: ast.Attribute, into: Operand | None) -> Operand:
+        self.passing.add(node.value)
         owner, name = self.value(node.value), self.attribute(node)
-        return self.result(into, "Now", owner) if node.attr == "now" else self.result(into, "GetAttr", owner, name)
+        if node.attr == "now":
+            return self.result(into, "Now", owner)
+        return self.result(into, "GetAttr", owner, name, node in self.passing)
 
     def attribute(self, node: ast.Attribute) -> int:
         return self.image.attribute(self.scope.mangled(node.attr))
 
     def _Subscript(self, node: ast.Subscript, into: Operand | None) -> Operand:
-        return self.result(into, "GetItem", *self.values([node.value, node.slice]))
+        if self._is_type_hint(node):
+            return self.type_hint(into)
+        self.passing.add(node.value)
+        return self.result(into, "GetItem", *self.values([node.value, node.slice]), node in self.passing)
+
+    def _is_type_hint(self, node: ast.Subscript) -> bool:
+        """Whether it is one that CPython cannot make, as `Optional[Patient]` is."""
+        generic = self.static_value(node.value)
+        if generic is UNBOUND or getattr(type(generic), "__module__", "") != "typing":
+            return False
+        names = (inner for inner in ast.walk(node.slice) if isinstance(inner, ast.Name))
+        return any((known := self.static_value(name)) is UNBOUND or not self._is_pythons(known) for name in names)
+
+    def _is_pythons(self, value: object) -> bool:
+        return self.image.is_foreign(value) or getattr(value, "__module__", "") == "builtins"
+
+    def type_hint(self, into: Operand | None) -> Operand:
+        return self.call(into, Builtin("TypeHint"))
 
     def _Slice(self, node: ast.Slice, into: Operand | None) -> Operand:
         return self.build(

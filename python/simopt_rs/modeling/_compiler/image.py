@@ -2,6 +2,7 @@
 
 import struct
 from abc import ABC, abstractmethod
+from collections.abc import Iterable
 from typing import Any
 
 from simopt_rs import _core
@@ -19,6 +20,11 @@ class Refusal(Exception):
         super().__init__(f"{what}\n{rewrite}".strip())
 
 
+def is_among(value: object, options: Iterable[object]) -> bool:
+    """`in` would ask a library's object for a comparison."""
+    return any(value is option for option in options)
+
+
 def float_datum(value: float) -> dict[str, int]:
     return {"Float": struct.unpack("Q", struct.pack("d", value))[0]}
 
@@ -33,6 +39,12 @@ class Image(ABC):
         self.sites: list[dict[str, list[int]]] = []
         self.codes: list[dict[str, Any]] = []
         self.constants: list[Any] = []
+        self.definitions: dict[int, Any] = {}
+        """What a twin is made from, by the number of the code."""
+        self.variables: dict[Operand, Any] = {}
+        """The globals of a script's modules, by slot."""
+        self.has_computed_bases = False
+        """Whether a `class` statement has a base that is known only when it runs."""
         self.symbols = {name: number for number, name in enumerate(_core.known_symbols())}
 
     @abstractmethod
@@ -50,6 +62,10 @@ class Image(ABC):
     @abstractmethod
     def member(self, module: Any, name: str) -> Any:
         """An attribute of a module: its value, one of the `PLACES` if that can change, or else `UNBOUND`."""
+
+    @abstractmethod
+    def is_foreign(self, value: object) -> bool:
+        """Whether a constant stays in CPython."""
 
     @abstractmethod
     def is_logged(self, attribute: str, owner: object) -> bool:

@@ -1,6 +1,7 @@
 """Turns a model, and every object that it reaches, into a program."""
 
 import ast
+import functools
 import json
 import sys
 from collections import Counter, defaultdict, deque
@@ -12,20 +13,34 @@ import numpy as np
 import simpy
 
 from simopt_rs import _core
-from simopt_rs.modeling._compiler import classes, library, records, source
+from simopt_rs.modeling._compiler import bases, classes, library, policy, records, source
 from simopt_rs.modeling._compiler.definitions import compile_function, compile_module
-from simopt_rs.modeling._compiler.image import UNBOUND, Image, Refusal, float_datum
+from simopt_rs.modeling._compiler.image import UNBOUND, Image, Refusal, float_datum, is_among
 from simopt_rs.modeling._compiler.modules import ModuleBody, OwnModule
 from simopt_rs.modeling._compiler.outside import ForeignVariable, NativeVariable, OuterVariable, outer_of
 from simopt_rs.modeling._compiler.rules import Rules
 from simopt_rs.modeling._compiler.scopes import Scopes
 from simopt_rs.modeling._compiler.simpy_check import check_simpy
+from simopt_rs.modeling._compiler.twins import Twins
 from simopt_rs.modeling._foreign import Library, read_only
+from simopt_rs.modeling._resource import Resource
 
 _MOST_FUNCTIONS = 5000
 _LARGEST_COLLECTION = 5_000_000
 _CALLED_BY_THE_INTERPRETER = {name for name in _core.known_symbols() if name.startswith("_")}
+_CALLED_BY_THE_INTERPRETER |= {"value", "release", "keys"}
+_BY_VALUE = (int, str, library.Builtin, bases.Base, bases.Forward)
 _WRAPPERS = {staticmethod: "StaticMethod", classmethod: "ClassMethod"}
+
+
+class _Members:
+    """The attributes of an object that the program has turned out to use, by their positions among all."""
+
+    def __init__(self) -> None:
+        self.used: dict[int, tuple[int, Any]] = {}
+
+    def in_order(self) -> list[tuple[int, Any]]:
+        return [self.used[position] for position in sorted(self.used)]
 
 
 class Linker(Image):
@@ -38,14 +53,18 @@ class Linker(Image):
         """By slot. Keeping them also keeps their ids from being used again."""
         self.members_read: list[tuple[ModuleType, str]] = []
         """The attributes of modules that the program has taken the present values of."""
+        self.packages: dict[str, str] = {}
+        """The installed packages that are compiled with a script, by their files."""
+        self.has_simpys_sources = False
+        """Whether the program has parts of SimPy's resources that were compiled."""
         self._originals: dict[int, object] = {}
         """What CPython has in the place of the constants that may cross over to it, by slot."""
         self._places: dict[object, NativeVariable | ForeignVariable] = {}
         self._slots: dict[object, int] = {}
         self._pending: deque[int] = deque()
-        self._used = {"value", "release", *_CALLED_BY_THE_INTERPRETER}
-        self._uses_any_name = False
-        self._unused: defaultdict[str, list[tuple[list[Any], object]]] = defaultdict(list)
+        self._used = set(_CALLED_BY_THE_INTERPRETER)
+        self._uses_any_name = self._keeps_field_order = False
+        self._unused: defaultdict[str, list[tuple[_Members, int, object]]] = defaultdict(list)
         self._has_numpy_numbers = False
         self._entry = self.add_constant(None)
 
@@ -55,9 +74,26 @@ class Linker(Image):
 
     def library(self) -> Library:
         """The part of the program that stays in CPython."""
-        return Library(
-            dict(self._originals), self.modules, self.rules.stand_in, self.rules.is_exact or not self.rules.is_script
-        )
+        twins = Twins(self.definitions, self.member, functools.partial(self._locate, len(self.constants)))
+        shows_lines = self.rules.is_exact or not self.rules.is_script
+        return Library(dict(self._originals), self.modules, self.rules.stand_in, shows_lines, twins.make)
+
+    def _locate(self, slot_count: int, value: Any) -> Any:
+        """What a twin may use for a constant, in a program of so many slots."""
+        if isinstance(value, NativeVariable | ForeignVariable):
+            return value if isinstance(value, ForeignVariable) or value.slot < slot_count else UNBOUND
+        value, slot = self.rules.replace(value), self._slots.get(_key(self.translate(value)), slot_count)
+        if isinstance(value, ModuleType):
+            is_ours = value.__name__.partition(".")[0] in self.packages.values()
+            return value if self._is_foreign(value) and not is_ours else UNBOUND
+        if value is self.rules.stand_in or type(value) in (type(None), bool, int, float, str):
+            return value
+        is_pythons = callable(value) and not policy.is_compiled_module(policy.origin_of(value)[1])
+        if is_pythons and not isinstance(value, functools.partial) and policy.is_foreign(value, self.rules.is_script):
+            return value
+        if slot < slot_count:
+            return NativeVariable(slot)
+        return value if self.is_foreign(value) else UNBOUND
 
     def program(self, fixed: Mapping[str, Any]) -> str:
         rules, limits = self.rules, self.rules.limits
@@ -69,11 +105,15 @@ class Linker(Image):
         self.finish()
         known = {cls.__name__: self.slot(cls) for cls in library.known_classes()}  # The model may have added to them.
         self.finish()
+        for base in bases.BUILT_IN if self.has_computed_bases else ():
+            if (library.Builtin, self.translate(base)) in self._slots:
+                self.slot(bases.Base(base))
+        self.finish()
         parts = {
             name: getattr(self, name)
             for name in ("ops", "lines", "handlers", "operands", "sites", "codes", "constants")
         }
-        if any(map(library.is_of_pandas, self._originals.values())):
+        if any(map(policy.is_of_pandas, self._originals.values())):
             parts |= {"held": self.held, "clears_with": self.add_constant({"Datum": "Unbound"})}
         settings = {
             "symbols": list(self.symbols),
@@ -85,6 +125,7 @@ class Linker(Image):
             "has_numpy_numbers": self._has_numpy_numbers,
             "keeps_quantiles": self._uses_any_name or "quantile" in self._used,
             "keeps_histories": (library.Builtin, library.Builtin("Measure")) in self._slots,
+            "keeps_field_order": self._keeps_field_order,
             "undoes_writes": rules.undoes_writes,
             "seeding": rules.seeding,
             "originals": [slot for slot in self._originals if self.constants[slot] != "Foreign"],
@@ -97,7 +138,7 @@ class Linker(Image):
             "memory_limit": limits.memory_mb << 20,
             "instant_limit": limits.events_per_instant,
         }
-        return json.dumps(parts | settings, separators=(",", ":"), check_circular=False)
+        return json.dumps(parts | settings, separators=(",", ":"), check_circular=False, default=_Members.in_order)
 
     def finish(self) -> None:
         """Define every constant that has been reached so far."""
@@ -111,26 +152,24 @@ class Linker(Image):
         return self._datum(value)
 
     def slot(self, value: object) -> int:
-        if value is getattr or value is hasattr or value is setattr:
+        if is_among(value, (getattr, hasattr, setattr, delattr)):
             self._use_every_name()
+        if value is vars:
+            self.attribute("__dict__")
         original, value = value, self.translate(value)
         kind = type(value)
-        key = (
-            (kind, repr(value))
-            if kind is float
-            else (kind, value)
-            if kind in (int, str, library.Builtin)
-            else id(value)
-        )
+        key = _key(value)
         if key not in self._slots:
             slot = self._slots[key] = self.add_constant(None)
             self.objects[slot] = value
             self._pending.append(slot)
-        if kind in (library.Builtin, FunctionType) and value is not original and library.is_foreign(original, True):
+        if kind in (library.Builtin, FunctionType) and value is not original and policy.is_foreign(original, True):
             self._originals.setdefault(self._slots[key], original)
         return self._slots[key]
 
     def translate(self, value: object) -> object:
+        if not self.rules.choices.has_engine_resources and is_among(value, (*bases.RESOURCES, Resource)):
+            return value
         return library.translate(self.rules.replace(value), self.rules.has_plain_numpy)
 
     def member(self, module: Any, name: str) -> Any:
@@ -142,7 +181,8 @@ class Linker(Image):
         self.members_read.append((module, name))
         # A library's lists and streams, such as `sys.argv` and `sys.stdout`, are not the same when a replication runs.
         is_live = isinstance(value, list | dict | set) or (module is sys and name.startswith("std"))
-        return ForeignVariable(module, name) if is_live and self.rules.is_script else value
+        is_live &= self.rules.is_script and not self._is_compiled_with_script(module.__name__)
+        return ForeignVariable(module, name) if is_live else value
 
     def _place(self, outer: OuterVariable) -> NativeVariable | ForeignVariable:
         if outer.key not in self._places and outer.key in self.rules.logged:
@@ -158,8 +198,11 @@ class Linker(Image):
     def attribute(self, name: str) -> int:
         symbol = self.symbol(name)
         self._used.add(name)
-        for members, value in self._unused.pop(name, ()):
-            members.append((symbol, self._datum(value)))
+        if name == "__dict__" and not self._keeps_field_order:
+            self._keeps_field_order = True
+            self._use_every_name()
+        for members, position, value in self._unused.pop(name, ()):
+            members.used[position] = symbol, self._datum(value)
         return symbol
 
     def _use_every_name(self) -> None:
@@ -167,11 +210,10 @@ class Linker(Image):
         for name in [name for name in self._unused if not name.startswith("__")]:
             self.attribute(name)
 
-    def _members(self, attributes: Mapping[str, object]) -> list[Any]:
-        """A list that gains each attribute once the program turns out to use its name."""
-        members: list[Any] = []
-        for name, value in attributes.items():
-            self._unused[name].append((members, value))
+    def _members(self, attributes: Mapping[str, object]) -> _Members:
+        members = _Members()
+        for position, (name, value) in enumerate(attributes.items()):
+            self._unused[name].append((members, position, value))
             if name in self._used or (self._uses_any_name and not name.startswith("__")):
                 self.attribute(name)
         return members
@@ -225,6 +267,10 @@ class Linker(Image):
             return {"Datum": {"Str": value}}
         if kind is library.Builtin:
             return {"Builtin": value.name}
+        if kind is bases.Forward:
+            return {"Forward": [self.symbol(value.name), value.is_method]}
+        if kind is bases.Base:
+            return self._class(value, value.cls.__name__)
         if value is self.rules.stand_in:
             return "StandIn"
         if kind is ModuleBody:
@@ -245,23 +291,53 @@ class Linker(Image):
             return "Object"
         if kind is not property and kind not in _WRAPPERS and self._is_foreign(value):
             return "Foreign"
-        if kind is FunctionType or kind is classes.Generated:
+        if kind is FunctionType or kind is records.Generated:
             return self._function(value)
-        if kind is MethodType and type(value.__func__) is FunctionType and library.is_compiled(value.__func__):
+        if kind is MethodType and type(value.__func__) is FunctionType and policy.is_compiled(value.__func__):
             return {"Bound": self._data([value.__self__, value.__func__])}
         if kind is property:
-            return {"Property": self._data([value.fget, value.fset])}
+            return {"Property": self._data([value.fget, value.fset, value.fdel])}
         if kind in _WRAPPERS:
             return {_WRAPPERS[kind]: self._datum(value.__func__)}
-        if isinstance(value, type):
-            base, class_kind, members = classes.describe(value)
-            described = {"name": value.__name__, "base": base and self.slot(base), "kind": class_kind}
-            return {"Class": described | {"members": self._members(members)}}
-        return self._instance(value)
+        return self._class(value, value.__name__) if isinstance(value, type) else self._instance(value)
+
+    def _class(self, cls: type | bases.Base, name: str) -> Any:
+        ancestors, kind, members = classes.describe(cls, self.translate)
+        if isinstance(cls, bases.Base) and cls.cls.__module__.startswith("simpy."):
+            for member in members:  # SimPy's own code names these, so a subclass's must not be left out.
+                self.attribute(member)
+        self.has_simpys_sources |= isinstance(cls, type) and members.get("__virtual__", 0) and "simpy" in cls.__module__
+        described = {"name": name, "ancestors": [self.slot(each) for each in ancestors], "kind": kind}
+        return {"Class": described | {"members": self._members(members)}}
+
+    def _is_compiled_with_script(self, module: str) -> bool:
+        package = module.partition(".")[0]
+        return (
+            self.rules.is_script and package not in self.rules.choices.in_cpython and policy.touches_simulation(package)
+        )
+
+    def is_foreign(self, value: object) -> bool:
+        is_data = type(value) in (list, tuple, dict, defaultdict, Counter, set, frozenset, deque, range, OwnModule)
+        is_ours = value is self.rules.stand_in or self._scalar(value) or type(value) in (str, library.Builtin)
+        return not (is_data or is_ours) and self.translate(value) is value and self._is_foreign(value)
 
     def _is_foreign(self, value: Any) -> bool:
-        is_own = getattr(value, "__module__", None) in self.modules.values() and not isinstance(value, ModuleType)
-        return not (self.rules.is_script and is_own) and library.is_foreign(value, self.rules.is_script)
+        if isinstance(value, MethodType) and policy.is_compiled_module(policy.origin_of(value.__self__)[1]):
+            value = value.__self__
+        origin, module = policy.origin_of(value)
+        if not self.rules.is_script or isinstance(value, ModuleType):
+            return policy.is_foreign(value, self.rules.is_script)
+        if module in self.modules.values() or self._is_compiled_with_script(module):
+            return not (isinstance(origin, FunctionType) or (isinstance(origin, type) and self._can_describe(origin)))
+        return policy.is_foreign(value, True)
+
+    def _can_describe(self, cls: type) -> bool:
+        """Otherwise it stays in CPython whole, as a model of pydantic's does."""
+        try:
+            ancestors = classes.describe(cls, self.translate).ancestors
+        except Refusal:
+            return False
+        return not any(isinstance(each, type) and self._is_foreign(each) for each in ancestors)
 
     def _collection(self, value: Any) -> Any:
         kind = type(value)
@@ -288,27 +364,28 @@ class Linker(Image):
         if value is classes.RANDOM:
             return {"Instance": {"class": self.slot(classes.RandomModule), "fields": []}}
         kind = type(value)
-        if not (kind is SimpleNamespace or library.is_compiled(kind)) or library.translate(kind) is not kind:
+        if not (kind is SimpleNamespace or policy.is_compiled(kind)) or self.translate(kind) is not kind:
             raise library.refusal_for(value)
-        if isinstance(value, simpy.resources.base.BaseResource):
+        described = classes.describe(kind, self.translate)
+        if isinstance(value, bases.BUILT_IN) and described.kind != "Enum":
             raise library.refusal_for(value)
-        if classes.describe(kind).kind == "NamedTuple":
+        if described.kind == "NamedTuple":
             return {"Tuple": [self._data(tuple.__iter__(value)), self.slot(kind)]}
         return {"Instance": {"class": self.slot(kind), "fields": self._members(classes.fields_of(value))}}
 
-    def _function(self, function: FunctionType | classes.Generated, is_model: bool = False) -> Any:
+    def _function(self, function: FunctionType | records.Generated, is_model: bool = False) -> Any:
         if len(self.codes) > _MOST_FUNCTIONS:
             raise Refusal(f"a model that reaches more than {_MOST_FUNCTIONS:,} functions")
-        if isinstance(function, classes.Generated):
+        if isinstance(function, records.Generated):
             node: ast.FunctionDef = records.parse(function.text)
-            scopes = Scopes(self, source.Definition(node, ""), {"__class__": function.owner}, {})
+            scopes = Scopes(self, source.Definition(node, ""), function.names, {})
             return {
                 "Function": [
                     compile_function(self, scopes, "<generated>", node.name, False),
                     self._data(function.defaults),
                 ]
             }
-        if not library.is_compiled(function):
+        if not policy.is_compiled(function):
             raise library.refusal_for(function)
         code, definition = function.__code__, source.find(function, self.rules.sources)
         cells = {name: outer_of(function, name).value for name in code.co_freevars}
@@ -317,6 +394,8 @@ class Linker(Image):
                 cells[name] = self._place(outer)
         if not self.rules.is_script:
             self.modules[code.co_filename] = function.__module__
+        elif self._is_compiled_with_script(function.__module__):
+            self.packages[code.co_filename] = function.__module__.partition(".")[0]
         given: ast.arguments = getattr(definition.node, "args")  # noqa: B009
         defaults = [*(function.__defaults__ or ()), *(function.__kwdefaults__ or {}).values()]
         if len(defaults) != len(given.defaults) + sum(default is not None for default in given.kw_defaults):
@@ -328,3 +407,9 @@ class Linker(Image):
                 self._data(defaults),
             ]
         }
+
+
+def _key(value: object) -> object:
+    """Equal for the values that share a slot."""
+    kind = type(value)
+    return (kind, repr(value)) if kind is float else (kind, value) if kind in _BY_VALUE else id(value)

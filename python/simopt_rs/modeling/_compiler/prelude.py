@@ -1,10 +1,13 @@
 """Library functions that the interpreter lacks, written in the compiled subset. The interpreter runs them."""
 
 import collections
+import copy
 import heapq
 import math
 import numbers
+import random
 import sys
+import types
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NoReturn, TypeVar
 
@@ -29,9 +32,14 @@ def refuse(what: str) -> NoReturn:
     raise NotImplementedError(what)
 
 
-@stands_for("abc.abstractmethod")
+@stands_for("abc.abstractmethod", "typing.final", "typing.overload", "typing.override", "typing.no_type_check")
 def identity(value: Any) -> Any:
     return value
+
+
+@stands_for("typing.cast")
+def cast(typ: Any, val: Any) -> Any:
+    return val
 
 
 @stands_for("sys.exit", "builtins.exit", "builtins.quit")
@@ -56,6 +64,16 @@ class Random:
     def seed(self, a: Any = None) -> None:
         self._twister.seed(a)
         self.gauss_next = None
+
+
+def randint_to_maxsize(low: int) -> int:
+    """`random.randint(low, sys.maxsize)`, whose own code needs an integer past 64 bits."""
+    if low != 0:
+        return low + random.randrange(sys.maxsize - low + 1)
+    while True:
+        lower, upper = random.getrandbits(32), random.getrandbits(32)
+        if upper < 1 << 31:
+            return upper << 32 | lower
 
 
 @stands_for("builtins.map")
@@ -167,22 +185,28 @@ def wraps(wrapped: Any, *more: Any, **others: Any) -> Callable[[Any], Any]:
     return lambda wrapper: update_wrapper(wrapper, wrapped)
 
 
+def call_partial(*args: Any, **keywords: Any) -> Any:
+    """The interpreter has this in Rust."""
+    raise NotImplementedError
+
+
 class Partial:
     """Not a closure, which would become a method when stored in a class."""
 
     def __init__(self, func: Callable[..., Any], /, *args: Any, **keywords: Any) -> None:
         self.func, self.args, self.keywords = func, args, keywords
 
-    def __call__(self, /, *args: Any, **keywords: Any) -> Any:
-        return self.func(*self.args, *args, **(self.keywords | keywords))
+    __call__ = call_partial
 
 
-def binding_partial(func: Callable[..., Any], /, *args: Any, **keywords: Any) -> Callable[..., Any]:
+class BindingPartial(Partial):
     """From Python 3.14 on, a partial does become a method there."""
-    return lambda *more, **others: func(*args, *more, **(keywords | others))
+
+    def __get__(self, instance: Any, owner: Any = None) -> Any:
+        return self if instance is None else types.MethodType(self, instance)
 
 
-partial: Any = stands_for("functools.partial")(Partial if sys.version_info < (3, 14) else binding_partial)
+partial: Any = stands_for("functools.partial")(Partial if sys.version_info < (3, 14) else BindingPartial)
 
 
 def _refused(self: Any) -> Any:
@@ -298,10 +322,128 @@ def replace(record: Any, /, **changes: Any) -> Any:
 
 @stands_for("dataclasses.asdict")
 def asdict(record: Any) -> dict[str, Any]:
-    fields = {name: getattr(record, name) for name, _ in record._so_fields}
-    if not all(value is None or isinstance(value, (numbers.Real, str)) for value in fields.values()):
-        refuse("asdict of a dataclass with anything but numbers and strings")
-    return fields
+    if not hasattr(record, "_so_fields"):
+        refuse("asdict of anything but one of the model's own dataclasses")
+    return {name: _as_data(getattr(record, name)) for name, _ in record._so_fields}
+
+
+def _as_data(value: Any) -> Any:
+    if value is None or isinstance(value, (float, str, int)):
+        return value
+    if type(value) is list:
+        return [_as_data(item) for item in value]
+    if type(value) is tuple:
+        return tuple([_as_data(item) for item in value])
+    if type(value) is dict:
+        return {_as_data(key): _as_data(item) for key, item in value.items()}
+    if hasattr(value, "_so_fields"):
+        return asdict(value)
+    if isinstance(value, (list, tuple, dict)) or hasattr(value, "__dataclass_fields__"):
+        refuse("asdict of a dataclass that holds a named tuple, a defaultdict or the like")
+    return copy.deepcopy(value)
+
+
+@stands_for("functools.cached_property")
+class CachedProperty:
+    def __init__(self, func: Callable[[Any], Any]) -> None:
+        self.func = func
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self.attrname = name
+
+    def __get__(self, instance: Any, owner: Any = None) -> Any:
+        if instance is None:
+            return self
+        value = self.func(instance)
+        object.__setattr__(instance, self.attrname, value)
+        return value
+
+
+@stands_for("functools.lru_cache")
+def lru_cache(maxsize: Any = 128, typed: bool = False) -> Any:
+    if typed:
+        refuse("lru_cache(typed=True)")
+    return _Cached(maxsize, 128) if callable(maxsize) else lambda function: _Cached(function, maxsize)
+
+
+@stands_for("functools.cache")
+def cache(function: Callable[..., Any], /) -> Any:
+    return _Cached(function, None)
+
+
+class _Cached:
+    cache_info = cache_parameters = property(lambda _: refuse("the statistics of a cache"))
+
+    def __init__(self, function: Callable[..., Any], most: int | None) -> None:
+        self.function, self.most = function, most
+        self.results: dict[Any, Any] = {}
+
+    def __get__(self, instance: Any, owner: Any = None) -> Any:
+        return self if instance is None else types.MethodType(self, instance)
+
+    def __call__(self, /, *args: Any, **keywords: Any) -> Any:
+        is_bare = len(args) == 1 and not keywords and type(args[0]) in (int, str)
+        key, results = args[0] if is_bare else (args, tuple(keywords.items())), self.results
+        # The most recent comes last.
+        results[key] = result = results.pop(key) if key in results else self.function(*args, **keywords)
+        if self.most is not None and len(results) > self.most:
+            del results[next(iter(results))]
+        return result
+
+    def cache_clear(self) -> None:
+        self.results.clear()
+
+
+class _GeneratorContext:
+    def __init__(self, generator: Any) -> None:
+        self.generator = generator
+
+    def __enter__(self) -> Any:
+        try:
+            return next(self.generator)
+        except StopIteration:
+            raise RuntimeError("generator didn't yield") from None
+
+    def __exit__(self, kind: Any, error: Any, traceback: Any) -> bool:
+        if isinstance(error, StopIteration):
+            refuse("a StopIteration that leaves the `with` block of a generator")
+        try:
+            next(self.generator) if error is None else self.generator.throw(error)
+        except StopIteration:
+            return error is not None
+        refuse("a context manager whose generator does not stop")
+
+
+@stands_for("contextlib.contextmanager")
+def contextmanager(func: Callable[..., Any]) -> Callable[..., Any]:
+    def helper(*args: Any, **keywords: Any) -> Any:
+        return _GeneratorContext(func(*args, **keywords))
+
+    return helper
+
+
+@stands_for("contextlib.nullcontext")
+class NullContext:
+    def __init__(self, enter_result: Any = None) -> None:
+        self.enter_result = enter_result
+
+    def __enter__(self) -> Any:
+        return self.enter_result
+
+    def __exit__(self, *_: object) -> None:
+        return None
+
+
+@stands_for("contextlib.suppress")
+class Suppress:
+    def __init__(self, *exceptions: type[BaseException]) -> None:
+        self.exceptions = exceptions
+
+    def __enter__(self) -> None:
+        return None
+
+    def __exit__(self, kind: Any, error: Any, traceback: Any) -> bool:
+        return isinstance(error, self.exceptions)
 
 
 def _real(number: Any) -> float:

@@ -15,6 +15,15 @@ _ORDER = {"__lt__": "<", "__le__": "<=", "__gt__": ">", "__ge__": ">="}
 _OPTIONS = {"init": True, "repr": True, "eq": True, "order": False, "unsafe_hash": False, "frozen": False}
 
 
+@dataclasses.dataclass(eq=False)
+class Generated:
+    """A method for which Python keeps no source, with source of ours and the outer names that it uses."""
+
+    text: str
+    names: dict[str, Any]
+    defaults: tuple[Any, ...] = ()
+
+
 class Field(NamedTuple):
     name: str
     source: str = ""

@@ -9,15 +9,26 @@ from simopt_rs.modeling._seeding.policy import Policy
 
 
 @dataclass(frozen=True)
+class Choices:
+    """The quicker ways to compile a program. One that gets a program declined is given up, and it is linked again."""
+
+    has_plain_numpy: bool = True
+    """In a model, NumPy's common functions give plain numbers and read-only arrays, which keeps it on threads."""
+    has_engine_resources: bool = True
+    """Otherwise SimPy's resources and stores are compiled from their source, whose workings a subclass may replace."""
+    in_cpython: frozenset[str] = frozenset()
+    """Installed packages that use SimPy, and are not compiled with a script all the same."""
+
+
+@dataclass(frozen=True)
 class Rules:
     limits: Limits
     seeding: Policy
+    choices: Choices
     is_script: bool = False
-    """A script's libraries are all foreign, and it may use those that act on the world."""
+    """A script may use libraries that act on the world, and has NumPy's own numbers and arrays."""
     is_exact: bool = False
     """Its text must be Python's to the byte, messages and the `repr` of NumPy's numbers included."""
-    has_plain_numpy: bool = False
-    """NumPy's common functions give plain numbers and read-only arrays, which keeps a model on threads."""
     undoes_writes: bool = True
     sources: Mapping[str, str] = field(default_factory=dict)
     """Files that were read earlier, by name."""
@@ -34,3 +45,7 @@ class Rules:
     """The same for containers, by id."""
     logged_attributes: Collection[str] = ()
     is_read: Callable[[str], bool] = lambda attribute: True
+
+    @property
+    def has_plain_numpy(self) -> bool:
+        return self.choices.has_plain_numpy and not self.is_script

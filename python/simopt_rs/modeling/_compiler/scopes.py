@@ -14,7 +14,7 @@ from typing import Any
 from simopt_rs.modeling._compiler import imports, records, source
 from simopt_rs.modeling._compiler.image import UNBOUND, Image, Refusal
 from simopt_rs.modeling._compiler.library import INTRINSICS
-from simopt_rs.modeling._compiler.outside import PLACES
+from simopt_rs.modeling._compiler.outside import PLACES, NativeVariable
 
 Comprehension = ast.ListComp | ast.SetComp | ast.DictComp
 ITERABLE = ".iterable"
@@ -116,7 +116,9 @@ def _outside(node: Any) -> list[ast.AST]:
     """The parts of a function, a class or a comprehension that run in the scope around it."""
     if type(node) in _FUNCTIONS:
         return [*getattr(node, "decorator_list", ()), *node.args.defaults, *node.args.kw_defaults]
-    return [*node.decorator_list, *node.bases] if type(node) is ast.ClassDef else [node.generators[0].iter]
+    return (
+        [*node.decorator_list, *node.bases, *node.keywords] if type(node) is ast.ClassDef else [node.generators[0].iter]
+    )
 
 
 @functools.cache
@@ -172,6 +174,10 @@ class Scopes:
             if name in names:
                 return names[name]
         return UNBOUND
+
+    def first_globals(self) -> dict[str, Any]:
+        """What any function of the module has."""
+        return {"__name__": self._module.get("__name__", ""), "__builtins__": self._builtins}
 
     def static_value(self, node: ast.expr, scope: Scope) -> Any:
         """What a global name, or an attribute of a module, always holds; otherwise `UNBOUND`."""
@@ -329,9 +335,13 @@ class Scopes:
 
     def _expand_dataclass(self, node: ast.ClassDef, scope: Scope) -> None:
         inherited: records.Record | None = records.Record({}, False)
-        for base in node.bases[:1]:
-            value, variable = self.static_value(base, scope), isinstance(base, ast.Name) and scope.lookup(base.id)
-            inherited = records.record_of(value) if isinstance(value, type) else variable.record if variable else None
+        for base in reversed(node.bases):
+            found = self._record_of(base.value if isinstance(base, ast.Subscript) else base, scope)
+            inherited = (
+                inherited
+                and found
+                and records.Record(inherited.fields | found.fields, inherited.has_post_init or found.has_post_init)
+            )
         decorator = node.decorator_list[-1] if node.decorator_list else None
         if decorator and self.static_value(getattr(decorator, "func", decorator), scope) is dataclasses.dataclass:
             if inherited is None:
@@ -347,6 +357,16 @@ class Scopes:
             inherited = inherited._replace(has_post_init=True)
         if (own := scope.lookup(node.name)) and len(own.bindings) == 1:
             own.record = inherited
+
+    def _record_of(self, base: ast.expr, scope: Scope) -> records.Record | None:
+        if isinstance(value := self.outer_place(base, scope), type):
+            return records.record_of(value)
+        variable = scope.lookup(base.id) if isinstance(base, ast.Name) else None
+        if variable and len(variable.bindings) == 1 and isinstance(variable.bindings[0], ast.ImportFrom):
+            value = self._settled_values(variable.bindings[0], scope).get(variable.name)
+        if isinstance(value, NativeVariable):
+            variable = self._image.variables.get(value.slot)
+        return variable.record if variable else None
 
 
 def _is_import(node: ast.AST) -> bool:

@@ -26,8 +26,10 @@ class Definition(NamedTuple):
 
 def read(function: FunctionType) -> str:
     """The text of the function's file or notebook cell as it is now; empty if there is none."""
-    linecache.checkcache(function.__code__.co_filename)
-    return "".join(linecache.getlines(function.__code__.co_filename, function.__globals__))
+    file = function.__code__.co_filename
+    file = function.__globals__.get("__file__", file) if file.startswith("<frozen") else file
+    linecache.checkcache(file)
+    return "".join(linecache.getlines(file, function.__globals__))
 
 
 def execute(text: str, names: dict[str, Any]) -> dict[str, Any]:

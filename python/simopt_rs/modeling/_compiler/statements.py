@@ -41,9 +41,10 @@ class Statements(Calls):
             start, before, kind = len(self.ops), self.bound, type(statement).__name__
             with self.restoring(line=statement.lineno):
                 try:
-                    if isinstance(settled := self.unit.scopes.settled.get(statement), Refusal):
+                    settled = self.unit.scopes.settled.get(statement)
+                    if isinstance(settled, Refusal) and not isinstance(statement, ast.ClassDef):
                         raise settled
-                    if settled:
+                    if isinstance(settled, Imported):
                         self._bind(settled)
                     elif hasattr(self, f"_{kind}"):
                         getattr(self, f"_{kind}")(statement)
@@ -148,7 +149,7 @@ class Statements(Calls):
         else:
             kind, owner = "Item", self.steady(target.value, [target.slice, node.value])
             key = self.steady(target.slice, [node.value])
-        old = self.result(None, f"Get{kind}", owner, key)
+        old = self.result(None, f"Get{kind}", owner, key, False)
         self.emit(f"Set{kind}", owner, key, self.operate(old, node.op, old, self.value(node.value), True))
 
     def _Delete(self, node: ast.Delete) -> None:
@@ -158,8 +159,12 @@ class Statements(Calls):
             elif isinstance(target, ast.Name) and not isinstance(self.scope.node, ast.ClassDef):
                 self.load(target.id)
                 self.store(target.id, self.constant(UNBOUND))
+            elif isinstance(target, ast.Attribute) and self.static_value(target.value) is UNBOUND:
+                self.attribute(target)
+                name = self.constant(self.scope.mangled(target.attr))
+                self.call(None, Builtin("Delattr"), self._written_owner(target, self.value(target.value)), name)
             else:
-                raise Refusal("this kind of del", "Set the attribute to None.")
+                raise Refusal("this kind of del", "Assign None instead.")
 
     def _If(self, node: ast.If) -> None:
         otherwise, end, before = Label(), Label(), self.bound

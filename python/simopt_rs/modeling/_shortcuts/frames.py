@@ -5,7 +5,6 @@ pandas copies a whole frame to add a row, which takes some 400 µs. A log adds a
 
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from simopt_rs.modeling._shortcuts import sharing
@@ -13,8 +12,6 @@ from simopt_rs.modeling._shortcuts.frame_log import FrameLog, Write
 
 _DIRECT_WRITES = 16
 """After a log that saved nothing, this many writes to existing cells go straight to pandas, which is then quicker."""
-_WITHOUT_FRAMES = ("numpy.random", "simopt_rs.modeling._seeding", "datetime", "time")
-"""The functions of these modules come upon no frame if they are given none."""
 
 
 class Frames:
@@ -63,14 +60,6 @@ class Frames:
 
     def writes_to_shared(self, call: tuple[Any, str | None, list[str], int], targets: list[Any]) -> bool:
         return sharing.may_write(*call) and any(self.is_shared(target, None) for target in targets)
-
-    def before_call(self, function: Any) -> bool:
-        """Comes before any other operation. `function` is given if the arguments hold no frame. Says if writes wait."""
-        module = getattr(function, "__module__", None) or type(getattr(function, "__self__", None)).__module__
-        is_numpys = isinstance(function, np.ufunc) and vars(np).get(function.__name__) is function
-        if not (is_numpys or module.startswith(_WITHOUT_FRAMES)):
-            self.flush()
-        return bool(self._logs)
 
     def flush(self) -> None:
         while self._logs:

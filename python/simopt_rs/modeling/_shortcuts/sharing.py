@@ -10,16 +10,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from simopt_rs.modeling._libraries import Trait, having, package_of
+
+_MAJOR_VERSION = int(pd.__version__.partition(".")[0])
 _OWNERS, _METHODS = (pd.DataFrame, pd.Series), (MethodType, BuiltinMethodType)
 _WRITERS = {"update", "isetitem", "insert", "pop", "shuffle", "put", "at", "setitem", "delitem", "setattr"}
 _WRITERS |= {f"i{name}" for name in "add sub mul truediv floordiv mod pow and or xor".split()}
-_KNOWN_PACKAGES = ("pandas", "numpy", "scipy", "builtins", "operator", "_operator", "math", "statistics")
-"""Their functions and methods change an argument only if they have one of those names, or are told to by a keyword."""
+_KNOWN_PACKAGES = having(Trait.NAMED_WRITES)
 
 
 def copies_on_write() -> bool:
     """Before pandas 3, only on request."""
-    return not pd.__version__.startswith("2.") or pd.options.mode.copy_on_write is True
+    return _MAJOR_VERSION >= 3 or (_MAJOR_VERSION == 2 and pd.options.mode.copy_on_write is True)
 
 
 def may_write(callee: Any, method: str | None, keywords: Sequence[str], count: int) -> bool:
@@ -30,7 +32,7 @@ def may_write(callee: Any, method: str | None, keywords: Sequence[str], count: i
         return count - len(keywords) > callee.nin
     module = getattr(type(callee) if method else callee, "__module__", None) or type(callee).__module__
     name = method or getattr(callee, "__name__", "")
-    return name.strip("_") in _WRITERS or module.partition(".")[0] not in _KNOWN_PACKAGES
+    return name.strip("_") in _WRITERS or package_of(module) not in _KNOWN_PACKAGES
 
 
 def owner_of(target: Any) -> Any:

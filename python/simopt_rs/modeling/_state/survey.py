@@ -17,7 +17,7 @@ import simpy
 from simpy.resources.base import BaseResource
 
 from simopt_rs.modeling import _returned
-from simopt_rs.modeling._compiler import library, source
+from simopt_rs.modeling._compiler import policy, source
 from simopt_rs.modeling._compiler.image import UNBOUND, Refusal
 from simopt_rs.modeling._compiler.outside import OuterVariable, outer_of
 from simopt_rs.modeling._state import uses
@@ -266,12 +266,11 @@ def _package(value: object) -> str:
 def _is_users(definition: types.FunctionType | type) -> bool:
     is_ours = (definition.__module__ or "").startswith(("simopt_rs.modeling", "simopt_rs._"))
     is_ours &= definition.__module__ != _returned.__name__  # It reads a result's attributes for the model.
-    is_python = (definition.__module__ or "").partition(".")[0] in ("random", "functools", "statistics", "simpy")
-    return not is_ours and not is_python and library.is_compiled(definition)
+    return not is_ours and policy.is_compiled_module(definition.__module__ or "") and policy.is_compiled(definition)
 
 
 def _is_users_module(module: types.ModuleType) -> bool:
-    return library.is_compiled_module(module.__name__) and not module.__name__.startswith("simopt_rs")
+    return policy.is_compiled_module(module.__name__) and not module.__name__.startswith("simopt_rs")
 
 
 def is_container(value: object) -> bool:

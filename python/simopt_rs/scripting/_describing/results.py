@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import simpy
 
-from simopt_rs.modeling._compiler.library import is_compiled_module
+from simopt_rs.modeling._compiler.policy import is_compiled_module
 from simopt_rs.modeling._returned import by_name
 from simopt_rs.scripting import _names, _outputs
 from simopt_rs.scripting._program import Plan, names_of

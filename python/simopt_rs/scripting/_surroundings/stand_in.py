@@ -13,9 +13,10 @@ from typing import Any, NoReturn
 import numpy as np
 
 from simopt_rs.modeling._declined import Declined
+from simopt_rs.modeling._libraries import Trait, having
 from simopt_rs.scripting._surroundings import overlay
 
-PACKAGES = frozenset({"matplotlib", "mpl_toolkits", "seaborn", "plotly", "bokeh", "altair", "logging", "IPython"})
+PACKAGES = having(Trait.SHOWS)
 LOG_FILE_METHODS = ("basicConfig", "FileHandler", "RotatingFileHandler")
 METHODS = ("subplots", "bar", "barh", *LOG_FILE_METHODS)
 """Those that do more than give another stand-in."""

@@ -19,6 +19,7 @@ import simpy
 
 from simopt_rs._files import opening
 from simopt_rs.modeling._declined import Declined
+from simopt_rs.modeling._libraries import Trait, having
 from simopt_rs.modeling._origins import is_users_file
 from simopt_rs.modeling._patching import Aliases, Patch, patched, patched_libraries
 from simopt_rs.modeling._seeding import lending, numpy
@@ -30,10 +31,6 @@ from simopt_rs.scripting._surroundings.outside import Outside, is_outside
 from simopt_rs.scripting._surroundings.silence import do_nothing, own_logging, silenced, without_drawing
 
 _sleep = time.sleep
-_WITHOUT_DRAWS = frozenset(
-    "__future__ abc bisect collections copy csv dataclasses datetime enum functools heapq itertools json logging math "
-    "operator os simpy sys time typing".split()
-)
 
 
 class AsksForInput(Declined):
@@ -64,9 +61,8 @@ PATCHES: list[Patch] = [*redirects.PATCHES, (time, "sleep", _do_not_wait)]
 
 _SEEDING = [each for each in numpy.PATCHES if each[0] is np.random]
 aliases = Aliases([*redirects.PATCHES, *_SEEDING], ("numpy", "scipy", "pandas", "simopt_rs"))
-_PLAIN_WRITERS = frozenset("attr attrs joblib networkx numpy pandas pydantic rich scipy simpy tqdm yaml".split())
 _OTHER_WRITERS = ("subprocess", "system(", "popen", "ctypes", "dbm", "shelve", "_hdf", "HDFStore", "_parquet")
-"""Libraries that write files through Python's own functions, and signs of code that may not."""
+"""Signs of code that may write files past Python's own functions."""
 
 
 class _Batch(NamedTuple):
@@ -101,10 +97,10 @@ def _reach_of(sources: tuple[Source, ...], is_given_numpy: bool) -> _Reach:
         "__import__", "importlib", "sys.path", "sys.modules", "exec", "eval", "pickle", "runpy"
     )
     may_use_numpy = is_open or not packages <= {*sys.stdlib_module_names, "simpy"} or "unittest" in packages
-    are_plain = packages <= {*sys.stdlib_module_names, *_PLAIN_WRITERS, *stand_in.PACKAGES}
+    are_plain = packages <= {*sys.stdlib_module_names, *having(Trait.PLAIN_FILES), *stand_in.PACKAGES}
     return _Reach(
         changes_path=mentions("sys.path", "importlib"),
-        may_draw=is_open or not packages <= _WITHOUT_DRAWS,
+        may_draw=is_open or not packages <= having(Trait.NO_DRAWS),
         may_use_numpy=may_use_numpy,
         may_write_from_c=not are_plain or mentions(*_OTHER_WRITERS),
         has_finalizers=mentions("__del__", "weakref"),
@@ -123,6 +119,7 @@ class StudySurroundings:
         texts = [recipe.call or "", *recipe.outputs.values()]
         self._reach = _reach_of(tuple(recipe.sources.values()), any("np" in text or "pd" in text for text in texts))
         self._has_garbage = False
+        self._named: dict[str, bool] = {}
         self._batch: _Batch | None = None
         self._loaded_in: tuple[int, bool] | None = None
 
@@ -154,8 +151,10 @@ class StudySurroundings:
                             self.import_library(name)
 
     def _is_named(self, file: str) -> bool:
-        texts = [*(each.text for each in self._sources.values()), self._recipe.call or "", *self._recipe.args]
-        return any(f"{file}{quote}" in f"{text}'" for text in texts for quote in "'\"/")
+        if file not in self._named:
+            texts = [*(each.text for each in self._sources.values()), self._recipe.call or "", *self._recipe.args]
+            self._named[file] = any(f"{file}{quote}" in f"{text}'" for text in texts for quote in "'\"/")
+        return self._named[file]
 
     def attempt(self) -> contextlib.AbstractContextManager[None]:
         return contextlib.nullcontext()

@@ -90,6 +90,11 @@ impl Machine {
         self.library.is_open.store(true, Relaxed);
     }
 
+    /// The time that calls into CPython have taken since this was last asked.
+    fn take_python_seconds(&self) -> f64 {
+        self.library.nanoseconds.swap(0, Relaxed) as f64 * 1e-9
+    }
+
     /// From now on, samples where the batches are among the lines of these files. It must have one worker.
     fn start_profile(&self, files: Vec<String>) {
         *lock(&self.profile) = Some((lock(&self.pool).add_probe(&files), Counts::new()));
@@ -247,6 +252,9 @@ fn export_failure(py: Python<'_>, failure: &Failure) -> PyResult<Py<PyAny>> {
             ("exception", (class, local_class, export_data(py, args)?, fields?, message), places(stack)).into_py_any(py)
         }
         Failure::Unsupported { reason, places: stack } => ("unsupported", reason, places(stack)).into_py_any(py),
+        Failure::BeyondResources { reason, places: stack } => {
+            ("beyond resources", reason, places(stack)).into_py_any(py)
+        }
         Failure::Stalled { now, place } => ("stalled", now, places(place.as_slice())).into_py_any(py),
         Failure::Memory { now, waits: found, largest, places: stack } => {
             ("memory", (now, waits(found), largest), places(stack)).into_py_any(py)

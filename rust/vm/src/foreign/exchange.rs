@@ -13,6 +13,8 @@ use crate::value::{Tag, Value};
 pub enum Collection {
     List,
     Tuple,
+    /// A named tuple, with the slot of its class.
+    Named(u32),
     Deque,
     Set,
     Dict,
@@ -41,8 +43,12 @@ pub enum View<'v> {
     Collection(Collection),
     /// What a method of this dict gives: its `keys`, `values` or `items`.
     Part(Value, &'static str),
-    /// An object that a library can move about, as `shuffle` does, but not look into.
+    /// An object that a library can keep and move about, but not look into.
     Sealed,
+    /// A function of the program, by its code. The runtime may be able to make a twin of it.
+    Function(u32),
+    /// A receiver and a function.
+    Bound(Value, Value),
     Other,
 }
 
@@ -58,14 +64,28 @@ impl Vm<'_> {
             (Tag::StandIn, _) => return View::StandIn,
             (Tag::Foreign, _) if let Some(number) = self.scalar(value) => return View::Scalar(number),
             (Tag::Foreign, _) => return View::Foreign(&self.heap.foreign[index]),
-            (Tag::Class, _) if self.heap.classes[index].kind != ClassKind::Exception => return View::Other,
+            (Tag::Class, _) if !self.is_shared(value) => return View::Sealed,
+            (Tag::Instance, _) if self.heap.classes[self.heap.class_of(value)].kind == ClassKind::Enum => {
+                return self.originals.get(&value).map_or(View::Other, |&slot| View::Original(slot));
+            }
             (Tag::Builtin | Tag::Function | Tag::Class | Tag::Array, _)
                 if let Some(&slot) = self.originals.get(&value) =>
             {
                 return View::Original(slot);
             }
+            (Tag::Function, _) if self.attachments.contains_key(&value) => return View::Sealed,
+            (Tag::Function, _) => return View::Function(self.heap.functions[index].code),
+            (_, Object::Bound { receiver, function }) if function.tag == Tag::Function => {
+                return View::Bound(receiver, function);
+            }
             (Tag::List, _) => Collection::List,
             (Tag::Tuple, _) if self.heap.seqs[index].class == NONE => Collection::Tuple,
+            (Tag::Tuple, _)
+                if let class = Value::new(Tag::Class, self.heap.class_of(value))
+                    && self.is_shared(class) =>
+            {
+                Collection::Named(self.originals[&class])
+            }
             (Tag::Deque, _) if self.heap.seqs[index].limit == NONE => Collection::Deque,
             (Tag::Array, _) if !self.heap.seqs[index].is_empty() => Collection::Array,
             // A library could show the order of a set of numbers, which a copy need not keep.
@@ -81,14 +101,27 @@ impl Vm<'_> {
             (_, Object::Range { .. }) => Collection::Range,
             (_, Object::Slice(_)) => Collection::Slice,
             (_, Object::Cursor { source, position: 0, .. }) if source.tag == Tag::Tuple => Collection::Iterator,
-            (Tag::Event | Tag::Resource, _) => return View::Sealed,
+            (Tag::Env | Tag::Event | Tag::Resource, _) => return View::Sealed,
             (Tag::Instance, _)
-                if self.heap.plain(value) == value && !self.heap.special(value, sym::__getitem__).is_bound() =>
+                if matches!(self.heap.plain(value).tag, Tag::Instance | Tag::Env | Tag::Event | Tag::Resource)
+                    && !self.is_exception(value) =>
             {
                 return View::Sealed;
             }
             _ => return View::Other,
         })
+    }
+
+    /// Whether CPython has the same class, and it has no state that could come apart.
+    pub(crate) fn is_shared(&self, class: Value) -> bool {
+        let own = &self.heap.classes[class.index()];
+        self.originals.contains_key(&class)
+            && (own.kind == ClassKind::Exception || own.own_member(sym::__is_shared__).is_bound())
+    }
+
+    /// Whether a string stays the same object for as long as the machine lives.
+    pub fn is_constant_text(&self, text: Value) -> bool {
+        self.heap.texts.is_frozen(text.index())
     }
 
     fn has_no_fixed_order(&self, set: u32) -> bool {
@@ -106,6 +139,11 @@ impl Vm<'_> {
             (_, Object::Slice(inner) | Object::Cursor { source: inner, .. }) => self.contents(inner),
             _ => self.heap.seqs[index].to_vec(),
         }
+    }
+
+    /// The keys and values of a dict, without a copy.
+    pub fn pairs(&self, dict: Value) -> impl Iterator<Item = (Value, Value)> {
+        self.heap.dicts[dict.index()].iter().map(|entry| (entry.key, entry.value))
     }
 
     /// The items of a list or a tuple, without a copy.
@@ -126,6 +164,11 @@ impl Vm<'_> {
                 contents.chunks_exact(2).try_for_each(|pair| self.dict_set(dict, pair[0], pair[1])).map(|()| dict)
             }
             Collection::Tuple => Ok(self.heap.seq(Tag::Tuple, contents)),
+            Collection::Named(slot) => {
+                let tuple = self.heap.seq(Tag::Tuple, contents);
+                self.heap.seqs[tuple.index()].class = self.constant(slot).index();
+                Ok(tuple)
+            }
             _ => Ok(self.heap.seq(Tag::List, contents)),
         }
     }
@@ -136,8 +179,38 @@ impl Vm<'_> {
         Value::new(Tag::Foreign, self.heap.foreign.insert(foreign))
     }
 
-    pub fn refill_list(&mut self, list: Value, items: Vec<Value>) -> Res<()> {
-        self.heap.seq_mut(list).map(|list| list.assign(items))
+    /// Gives a list or a dict other contents.
+    pub fn refill(&mut self, collection: Value, contents: Vec<Value>) -> Res<()> {
+        if collection.tag != Tag::Dict {
+            return self.heap.seq_mut(collection).map(|list| list.assign(contents));
+        }
+        // A loop over the dict may be under way, so it starts afresh only if it has lost a key.
+        let kept = self.heap.dicts[collection.index()].iter().map(|entry| entry.key);
+        if !kept.eq(contents.iter().copied().step_by(2).take(self.heap.dicts[collection.index()].len)) {
+            self.heap.prepare_write(collection)?;
+            self.heap.dicts[collection.index()].clear();
+        }
+        contents.chunks_exact(2).try_for_each(|pair| self.dict_set(collection, pair[0], pair[1]))
+    }
+
+    /// Whether a constant is a class of named tuples that CPython has too.
+    pub fn is_named_tuple_class(&self, slot: u32) -> bool {
+        let class = self.constant(slot);
+        class.tag == Tag::Class
+            && self.heap.classes[class.index()].kind == ClassKind::NamedTuple
+            && self.is_shared(class)
+    }
+
+    /// Whether the contents of a collection are these.
+    pub fn has_contents(&self, value: Value, contents: &[Value]) -> bool {
+        match value.tag {
+            Tag::List => self.heap.seqs[value.index()][..] == *contents,
+            Tag::Dict => {
+                let own = self.heap.dicts[value.index()].iter().flat_map(|entry| [entry.key, entry.value]);
+                own.eq(contents.iter().copied())
+            }
+            _ => self.contents(value) == contents,
+        }
     }
 
     pub fn constant(&self, slot: u32) -> Value {

@@ -37,11 +37,11 @@ impl Type for ForeignType {
     }
 
     fn size(&self, vm: &mut Vm<'_>, own: Value) -> Res<Option<usize>> {
-        Ok(Some(vm.foreign("len", &[own])?.int() as usize))
+        Ok(Some(vm.remembering(own, Some([Value::NONE; 2]), |vm| vm.foreign("len", &[own]))?.int() as usize))
     }
 
     fn get_item(&self, vm: &mut Vm<'_>, own: Value, key: Value) -> Res {
-        vm.foreign("getitem", &[own, key])
+        vm.remembering(own, vm.as_labels(key), |vm| vm.foreign("getitem", &[own, key]))
     }
 
     fn set_item(&self, vm: &mut Vm<'_>, own: Value, key: Value, item: Value) -> Res<()> {
@@ -66,7 +66,7 @@ impl Type for ForeignType {
 
     fn set_attribute(&self, vm: &mut Vm<'_>, own: Value, name: Symbol, value: Value) -> Res<()> {
         if own.tag != Tag::StandIn {
-            let name = vm.text_of_name(name);
+            let name = vm.heap.text_of(name);
             vm.foreign("setattr", &[own, name, value])?;
         }
         Ok(())

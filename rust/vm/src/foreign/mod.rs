@@ -5,19 +5,23 @@
 mod drain;
 mod exchange;
 mod kind;
+mod reads;
 mod scalar;
+mod sealed;
 
 use std::any::Any;
 
 pub use exchange::{Collection, View};
 pub use kind::ForeignType;
+pub use reads::Reads;
+pub use sealed::{Outline, Variable};
 
 use crate::Vm;
 use crate::error::{Fault, KnownClass, Res};
 use crate::library::Builtin;
 use crate::machine::Args;
 use crate::program::Seeding;
-use crate::symbol::Symbol;
+use crate::symbol::{Symbol, sym};
 use crate::value::{Tag, Value};
 
 #[derive(Default)]
@@ -42,6 +46,8 @@ pub struct Foreign {
 pub enum Operation {
     /// Calls a value, or one of its methods.
     Call(Value, Option<Symbol>),
+    /// Reads an attribute of the operand.
+    Attribute(Symbol),
     /// One of the functions in `modeling/_foreign.py`.
     Named(&'static str),
 }
@@ -86,6 +92,7 @@ impl Vm<'_> {
 
     pub(crate) fn restart_runtime(&mut self) {
         self.lent.clear();
+        self.forget_reads();
         self.handed_over.clear();
         self.release_foreign();
         self.runtime.iter_mut().for_each(|runtime| runtime.restart());
@@ -156,13 +163,10 @@ impl Vm<'_> {
         if self.ignores(source, Some(name)) && !self.name_of(name).starts_with("__") {
             return Ok(Some(Value::STAND_IN));
         }
-        let name = self.text_of_name(name);
-        Ok(Some(self.foreign("getattr", &[source, name])?).filter(|found| found.is_bound()))
-    }
-
-    fn text_of_name(&mut self, name: Symbol) -> Value {
-        let name = self.name_of(name).to_owned();
-        self.heap.text(&name)
+        let key = [Value::NONE, usize::from(name).into()];
+        let found =
+            self.remembering(source, Some(key), |vm| vm.apply(Operation::Attribute(name), Args::new(&[source])))?;
+        Ok(Some(found).filter(|found| found.is_bound()))
     }
 
     #[inline]
@@ -179,6 +183,25 @@ impl Vm<'_> {
         if self.has_numpy_numbers.get() && value.as_float().is_some() {
             return unsupported!("asking for the class of a number, in a model with NumPy numbers");
         }
+        // The class of a collection does not depend on its items, which might not cross.
+        let plain = if value.is_foreign() { value } else { self.heap.plain(value) };
+        let value = match self.view(plain) {
+            _ if matches!(self.view(value), View::Original(_)) => value,
+            // Abstract classes go by such methods.
+            _ if [sym::__call__, sym::__enter__, sym::__next__]
+                .iter()
+                .any(|&it| self.heap.special(value, it).is_bound()) =>
+            {
+                value
+            }
+            View::Int(_) | View::Float(_) | View::Str(_) if !self.heap.special(value, sym::__iter__).is_bound() => {
+                plain
+            }
+            View::Collection(Collection::List | Collection::Tuple | Collection::Deque) => self.heap.seq(plain.tag, []),
+            View::Collection(Collection::Dict) => self.heap.dict(),
+            _ if plain.tag == Tag::Set => self.heap.set(self.heap.sets[plain.index()].is_frozenset),
+            _ => value,
+        };
         Ok(self.foreign("isinstance", &[value, class])?.bits != 0)
     }
 

@@ -39,12 +39,13 @@ impl Vm<'_> {
             // Python divides two integers exactly, and NumPy their floats.
             Div => calculate(Div, x.as_float()?.into(), y),
             Add | Sub | Mult | FloorDiv | Mod => calculate(operator, x, y),
+            Pow if y.tag == Tag::Int && y.int() > 0 => calculate(Pow, x, y),
             _ => return None,
         };
         let result = result.ok()??;
         let is_true_zero = || {
             result.float() == 0.0
-                && (!matches!(operator, Mult | Div) || [x, y].iter().any(|it| it.as_float() == Some(0.0)))
+                && (!matches!(operator, Mult | Div | Pow) || [x, y].iter().any(|it| it.as_float() == Some(0.0)))
         };
         (result.tag == Tag::Int || result.float().is_normal() || is_true_zero()).then(|| self.new_scalar(result))
     }

@@ -162,6 +162,7 @@ impl Vm<'_> {
 
     fn find_roots(&mut self, pending: &mut Vec<Value>) -> usize {
         let mut bytes = follow_all(pending, &self.collector.pins) + follow_all(pending, &self.lent);
+        pending.extend(self.reads.values());
         self.heap.find_written(pending);
         pending.extend(self.variables.iter().map(|&(slot, _)| self.memory[slot as usize]));
         self.sim.visit_roots(|reference| follow(pending, reference));
@@ -196,7 +197,7 @@ impl Vm<'_> {
         let (heap, index) = (&mut self.heap, value.index());
         let class = |index| if index == NONE { Value::NONE } else { Value::new(Tag::Class, index) };
         match value.tag {
-            Tag::Str if heap.texts.mark(index) => heap.texts[index].text.len(),
+            Tag::Str | Tag::Opaque if heap.texts.mark(index) => heap.texts[index].text.len(),
             Tag::List | Tag::Tuple | Tag::Deque | Tag::Array if heap.seqs.mark(index) => {
                 follow_all(pending, &[class(heap.seqs[index].class)]) + follow_all(pending, &heap.seqs[index])
             }
@@ -222,7 +223,7 @@ impl Vm<'_> {
             }
             Tag::Class if heap.classes.mark(index) => {
                 let own = &heap.classes[index];
-                pending.extend([own.name, class(own.base)]);
+                pending.extend(own.ancestors.iter().map(|&ancestor| class(ancestor)).chain([own.name]));
                 follow_all(pending, &own.members)
             }
             Tag::Function if heap.functions.mark(index) => follow_all(pending, &heap.functions[index].values),
@@ -233,17 +234,16 @@ impl Vm<'_> {
             Tag::Cell if heap.cells.mark(index) => follow_all(pending, &[heap.cells[index]]),
             Tag::Object if heap.objects.mark(index) => {
                 match heap.objects[index] {
-                    Object::Plain | Object::Range { .. } | Object::Counter { .. } => {}
-                    Object::Bound { receiver: first, function: second }
-                    | Object::Property { get: first, set: second } => {
-                        pending.extend([first, second]);
-                    }
+                    Object::Plain | Object::Range { .. } | Object::Counter { .. } | Object::Forward { .. } => {}
+                    Object::Bound { receiver, function } => pending.extend([receiver, function]),
+                    Object::Property { get, set, delete } => pending.extend([get, set, delete]),
                     Object::Super { class: own, receiver } => pending.extend([class(own), receiver]),
                     Object::Slice(inner)
                     | Object::StaticMethod(inner)
                     | Object::ClassMethod(inner)
                     | Object::Method { receiver: inner, .. }
                     | Object::Cursor { source: inner, .. }
+                    | Object::Subscripts { source: inner, .. }
                     | Object::Backwards { source: inner, .. }
                     | Object::Enumerate { inner, .. }
                     | Object::Zip { inner, .. } => pending.push(inner),

@@ -14,8 +14,9 @@ enum UndoEntry {
     Seq(Seq),
     Dict(Dict),
     Set(Set),
-    /// The fields of an instance, or the members of a class.
-    Values(Vec<Value>),
+    /// The layout and the fields of an instance.
+    Fields(u32, Vec<Value>),
+    Members(Vec<Value>),
     /// A position in a list or a dict, and the value that was there; unbound if the item is new.
     Item(usize, Value),
 }
@@ -75,8 +76,8 @@ impl Heap {
         let saved = match object.tag {
             Tag::Dict => UndoEntry::Dict(self.dicts[index].clone()),
             Tag::Set => UndoEntry::Set(self.sets[index].clone()),
-            Tag::Instance => UndoEntry::Values(self.instances[index].fields.clone()),
-            Tag::Class => UndoEntry::Values(self.classes[index].members.clone()),
+            Tag::Instance => UndoEntry::Fields(self.instances[index].layout, self.instances[index].fields.clone()),
+            Tag::Class => UndoEntry::Members(self.classes[index].members.clone()),
             _ => UndoEntry::Seq(self.seqs[index].clone()),
         };
         self.journal.entries.push((object, saved));
@@ -117,8 +118,10 @@ impl Heap {
                 (UndoEntry::Seq(seq), _) => self.seqs[index] = seq,
                 (UndoEntry::Dict(dict), _) => self.dicts[index] = dict,
                 (UndoEntry::Set(set), _) => self.sets[index] = set,
-                (UndoEntry::Values(fields), Tag::Instance) => self.instances[index].fields = fields,
-                (UndoEntry::Values(members), _) => {
+                (UndoEntry::Fields(layout, fields), _) => {
+                    (self.instances[index].layout, self.instances[index].fields) = (layout, fields);
+                }
+                (UndoEntry::Members(members), _) => {
                     let changed = std::mem::replace(&mut self.classes[index].members, members);
                     let was = |at: usize| self.classes[index].members.get(at).copied().unwrap_or_default();
                     let is_method = |member: Value| member.tag == Tag::Function;

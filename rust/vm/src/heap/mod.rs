@@ -1,5 +1,6 @@
 //! The objects of a replication, each kind in a slab of its own. Constants are frozen at the start of the slabs.
 
+mod classes;
 mod collect;
 mod dict;
 mod journal;
@@ -8,6 +9,7 @@ mod set;
 #[cfg(test)]
 mod tests;
 
+pub use classes::{Class, Instance, UNCACHED};
 pub use collect::Collector;
 pub use dict::{Dict, Missing};
 use journal::Journal;
@@ -17,7 +19,6 @@ use simopt_engine::{Collectable, Slab, Twister};
 
 use crate::error::Res;
 use crate::foreign::Foreign;
-use crate::program::ClassKind;
 use crate::symbol::Symbol;
 use crate::value::{Tag, Value};
 
@@ -28,52 +29,6 @@ pub struct Text {
     pub text: String,
     pub hash: i64,
     pub is_ascii: bool,
-}
-
-#[derive(Default)]
-pub struct Instance {
-    pub class: u32,
-    pub fields: Vec<Value>,
-}
-
-#[derive(Default)]
-pub struct Class {
-    pub name: Value,
-    pub base: u32,
-    pub kind: ClassKind,
-    /// Indexed by symbol.
-    pub members: Vec<Value>,
-    /// Indexed by symbol: 0, or 1 more than the position of the field in the instances.
-    pub slots: Vec<u16>,
-    pub field_count: u16,
-    /// A frozen dataclass.
-    pub is_read_only: bool,
-}
-
-impl Class {
-    #[inline(always)]
-    pub fn slot(&self, name: Symbol) -> usize {
-        // A missing field gives a position that no instance has.
-        (self.slots.get(name as usize).copied().unwrap_or(0) as usize).wrapping_sub(1)
-    }
-
-    pub fn add_slot(&mut self, name: Symbol) -> usize {
-        if self.slots.len() <= name as usize {
-            self.slots.resize(name as usize + 1, 0);
-        }
-        if self.slots[name as usize] == 0 {
-            self.field_count += 1;
-            self.slots[name as usize] = self.field_count;
-        }
-        self.slot(name)
-    }
-
-    pub fn set_member(&mut self, name: Symbol, value: Value) {
-        if self.members.len() <= name as usize {
-            self.members.resize(name as usize + 1, Value::UNBOUND);
-        }
-        self.members[name as usize] = value;
-    }
 }
 
 #[derive(Default)]
@@ -128,6 +83,12 @@ pub enum Object {
     Property {
         get: Value,
         set: Value,
+        delete: Value,
+    },
+    /// A member of the class that stands for a built-in base. It leaves a name to the value inside the instance.
+    Forward {
+        name: Symbol,
+        is_method: bool,
     },
     StaticMethod(Value),
     ClassMethod(Value),
@@ -140,6 +101,11 @@ pub enum Object {
         source: Value,
         position: usize,
         stamp: u32,
+    },
+    /// Steps through an instance by its `__getitem__`.
+    Subscripts {
+        source: Value,
+        position: usize,
     },
     Backwards {
         source: Value,
@@ -179,9 +145,21 @@ pub struct Heap {
     pub twisters: Slab<Option<Box<Twister>>>,
     pub foreign: Slab<Foreign>,
     pub journal: Journal,
+    /// The text of each symbol.
+    pub names: Vec<String>,
+    /// The same as constants, for the symbols that the program starts with.
+    pub name_texts: Vec<Value>,
+    /// Whether the program can see the order in which an instance's attributes were first set.
+    pub keeps_field_order: bool,
     /// Bytes taken outside the slabs since the last collection. Lengths count and capacities do not, so that what a
     /// worker ran before has no bearing on when it collects.
     pub debt: usize,
+}
+
+/// FNV-1a. It decides the order of a set of strings, so seeds keep their results only while it stays.
+fn hash_text(text: &str) -> i64 {
+    text.bytes().fold(0xcbf2_9ce4_8422_2325_u64, |hash, byte| (hash ^ u64::from(byte)).wrapping_mul(0x100_0000_01b3))
+        as i64
 }
 
 impl Heap {
@@ -205,14 +183,20 @@ impl Heap {
     pub fn text(&mut self, text: &str) -> Value {
         let (index, slot) = self.texts.allocate();
         text.clone_into(&mut slot.text);
-        // FNV-1a
-        slot.hash = text
-            .bytes()
-            .fold(0xcbf2_9ce4_8422_2325_u64, |hash, byte| (hash ^ u64::from(byte)).wrapping_mul(0x100_0000_01b3))
-            as i64;
+        slot.hash = hash_text(text);
         slot.is_ascii = text.is_ascii();
         self.debt += text.len();
         Value::new(Tag::Str, index)
+    }
+
+    pub fn text_of(&mut self, name: Symbol) -> Value {
+        if let Some(&text) = self.name_texts.get(name as usize) {
+            return text;
+        }
+        let names = std::mem::take(&mut self.names);
+        let text = self.text(&names[name as usize]);
+        self.names = names;
+        text
     }
 
     #[inline(always)]
@@ -238,24 +222,6 @@ impl Heap {
         Value::new(Tag::Set, index)
     }
 
-    #[inline]
-    pub fn instance(&mut self, class: u32) -> Value {
-        let (index, instance) = self.instances.allocate();
-        instance.class = class;
-        instance.fields.resize(self.classes[class].field_count as usize, Value::UNBOUND);
-        instance.fields.iter_mut().for_each(|field| *field = Value::UNBOUND);
-        Value::new(Tag::Instance, index)
-    }
-
-    pub fn class(&mut self, name: Value, base: u32, kind: ClassKind) -> Value {
-        let (index, class) = self.classes.allocate();
-        (class.name, class.base, class.kind, class.field_count, class.is_read_only) = (name, base, kind, 0, false);
-        class.members.clear();
-        class.slots.clear();
-        self.has_stale_caches = true;
-        Value::new(Tag::Class, index)
-    }
-
     pub fn function(&mut self, code: u32, values: impl IntoIterator<Item = Value>) -> Value {
         let (index, function) = self.functions.allocate();
         function.code = code;
@@ -273,71 +239,6 @@ impl Heap {
     #[inline]
     pub fn object_of(&self, value: Value) -> Object {
         if value.tag == Tag::Object { self.objects[value.index()] } else { Object::Plain }
-    }
-
-    /// Looks a name up in a class and its bases.
-    #[inline(always)]
-    pub fn member(&self, mut class: u32, name: Symbol) -> Value {
-        while class != NONE {
-            let own = &self.classes[class];
-            match own.members.get(name as usize) {
-                Some(member) if member.is_bound() => return *member,
-                _ => class = own.base,
-            }
-        }
-        Value::UNBOUND
-    }
-
-    #[inline(always)]
-    pub fn field(&self, instance: Value, name: Symbol) -> Value {
-        let instance = &self.instances[instance.index()];
-        instance.fields.get(self.classes[instance.class].slot(name)).copied().unwrap_or_default()
-    }
-
-    pub fn set_field(&mut self, instance: Value, name: Symbol, value: Value) {
-        let class = self.instances[instance.index()].class;
-        if self.classes[class].slot(name) == usize::MAX && self.member(class, name).tag == Tag::Function {
-            self.has_stale_caches = true;
-        }
-        let instance = &mut self.instances[instance.index()];
-        let slot = self.classes[instance.class].add_slot(name);
-        if instance.fields.len() <= slot {
-            instance.fields.resize(slot + 1, Value::UNBOUND);
-        }
-        instance.fields[slot] = value;
-    }
-
-    /// The class of an instance or a named tuple; `NONE` for other values.
-    #[inline]
-    pub fn class_of(&self, value: Value) -> u32 {
-        match value.tag {
-            Tag::Instance => self.instances[value.index()].class,
-            Tag::Tuple => self.seqs[value.index()].class,
-            _ => NONE,
-        }
-    }
-
-    /// A method that the class of a value defines.
-    #[inline]
-    pub fn special(&self, value: Value, name: Symbol) -> Value {
-        self.member(self.class_of(value), name)
-    }
-
-    pub fn inherits(&self, mut class: u32, ancestor: u32) -> bool {
-        while class != NONE && class != ancestor {
-            class = self.classes[class].base;
-        }
-        class != NONE
-    }
-
-    /// The number or the string that a member of an `IntEnum` or a `StrEnum`, or a NumPy scalar, also is.
-    #[inline]
-    pub fn plain(&self, value: Value) -> Value {
-        match value.tag {
-            Tag::Instance => self.field(value, crate::symbol::sym::__plain__).or(value),
-            Tag::Foreign => self.foreign[value.index()].plain.or(value),
-            _ => value,
-        }
     }
 
     #[inline(always)]

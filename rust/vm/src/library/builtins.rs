@@ -1,7 +1,7 @@
 //! Python's built-in functions, other than those for numbers and for order.
 
 use crate::Vm;
-use crate::error::{Fault, KnownClass, Res};
+use crate::error::{KnownClass, Res};
 use crate::heap::Object;
 use crate::machine::Args;
 use crate::symbol::sym;
@@ -19,29 +19,47 @@ pub fn type_of(vm: &mut Vm<'_>, args: Args<'_>) -> Res {
 }
 
 pub fn issubclass(vm: &mut Vm<'_>, args: Args<'_>) -> Res {
-    let [a, b] = args.take(2)?;
-    if a.tag != Tag::Class || b.tag != Tag::Class {
-        return vm.refuse(a, "issubclass() of");
-    }
-    Ok(vm.is_subclass(a.index(), b.index())?.into())
+    args.take(2).and_then(|[class, ancestor]| vm.is_subclass(class, ancestor)).map(Value::from)
 }
 
 pub fn getattr(vm: &mut Vm<'_>, args: Args<'_>) -> Res {
     let [source, name, default] = args.take(2)?;
-    if default.is_bound() {
-        return Ok(vm.try_attribute(source, name)?.unwrap_or(default));
-    }
-    vm.intern_value(name).and_then(|name| vm.attribute(source, name))
+    let name = vm.intern_value(name)?;
+    if default.is_bound() { Ok(vm.try_attribute(source, name)?.unwrap_or(default)) } else { vm.attribute(source, name) }
 }
 
 pub fn hasattr(vm: &mut Vm<'_>, args: Args<'_>) -> Res {
     let [source, name] = args.take(2)?;
-    Ok(vm.try_attribute(source, name)?.is_some().into())
+    Ok(vm.intern_value(name).and_then(|name| vm.try_attribute(source, name))?.is_some().into())
 }
 
 pub fn setattr(vm: &mut Vm<'_>, args: Args<'_>) -> Res {
     let [target, name, value] = args.take(3)?;
     vm.intern_value(name).and_then(|name| vm.set_attribute(target, name, value)).map(|()| Value::NONE)
+}
+
+pub fn delattr(vm: &mut Vm<'_>, args: Args<'_>) -> Res {
+    let [target, name] = args.take(2)?;
+    vm.intern_value(name).and_then(|name| vm.delete_attribute(target, name)).map(|()| Value::NONE)
+}
+
+pub fn vars(vm: &mut Vm<'_>, args: Args<'_>) -> Res {
+    let source = args.one()?;
+    vm.try_attribute(source, sym::__dict__)?.map_or_else(|| vm.refuse(source, "vars() of"), Ok)
+}
+
+/// Any number will do that no other living object has, unless the text must be Python's.
+pub fn id(vm: &mut Vm<'_>, args: Args<'_>) -> Res {
+    let value = args.one()?;
+    let serial = match value.tag {
+        _ if vm.program.inexact_text.is_some() => return vm.refuse(value, "id() of"),
+        Tag::Instance => vm.heap.instances.serial(value.index()),
+        Tag::List | Tag::Deque => vm.heap.seqs.serial(value.index()),
+        Tag::Dict => vm.heap.dicts.serial(value.index()),
+        Tag::Event | Tag::Resource | Tag::Env => value.index(),
+        _ => return vm.refuse(value, "id() of"),
+    };
+    Ok(((value.tag as i64) << 40 | i64::from(serial) << 4).into())
 }
 
 pub fn hash(vm: &mut Vm<'_>, args: Args<'_>) -> Res {
@@ -119,17 +137,6 @@ pub fn all(vm: &mut Vm<'_>, args: Args<'_>) -> Res {
 }
 
 impl Vm<'_> {
-    fn try_attribute(&mut self, source: Value, name: Value) -> Res<Option<Value>> {
-        let name = self.intern_value(name)?;
-        let Some(found) = self.find_attribute(source, name)? else { return Ok(None) };
-        match self.holding(|vm| vm.finish(found)) {
-            Err(error) if matches!(*error, Fault::Raised(raised) if self.is_instance_of(raised, KnownClass::AttributeError)) => {
-                Ok(None)
-            }
-            result => result.map(Some),
-        }
-    }
-
     fn print_to(&mut self, file: Value, line: &str, flush: Value) -> Res {
         if !file.is_foreign() {
             return self.refuse(file, "printing to");
@@ -142,7 +149,7 @@ impl Vm<'_> {
         Ok(Value::NONE)
     }
 
-    pub(crate) fn next(&mut self, iterator: Value, sent: Value, default: Value) -> Res {
+    pub(crate) fn next(&mut self, iterator: Value, sent: Res, default: Value) -> Res {
         let mut returned = Value::NONE;
         let pinned = self.collector.pins.len();
         self.collector.pins.extend([iterator, default]);

@@ -4,15 +4,22 @@ use std::collections::HashMap;
 
 use crate::Vm;
 use crate::error::Res;
-use crate::heap::NONE;
+use crate::heap::{Instance, NONE};
 use crate::machine::Args;
 use crate::program::ClassKind;
 use crate::symbol::{Symbol, sym};
 use crate::value::{Tag, Value};
 
 /// With these a class has a say in how it is copied.
-const COPY_PROTOCOL: [Symbol; 5] =
-    [sym::__deepcopy__, sym::__reduce__, sym::__reduce_ex__, sym::__getstate__, sym::__setstate__];
+const COPY_PROTOCOL: [Symbol; 7] = [
+    sym::__new__,
+    sym::__built_on__,
+    sym::__deepcopy__,
+    sym::__reduce__,
+    sym::__reduce_ex__,
+    sym::__getstate__,
+    sym::__setstate__,
+];
 
 impl Vm<'_> {
     pub(super) fn shallow_copy(&mut self, source: Value) -> Res {
@@ -21,7 +28,13 @@ impl Vm<'_> {
             Tag::List | Tag::Deque | Tag::Dict | Tag::Set => self.call_method(source, sym::copy, Args::new(&[])),
             Tag::Instance if self.is_copied_by_fields(self.heap.class_of(source)) => {
                 let copy = self.heap.instance(self.heap.class_of(source));
-                self.heap.instances[copy.index()].fields = self.heap.instances[source.index()].fields.clone();
+                let Instance { layout, ref fields, .. } = self.heap.instances[source.index()];
+                self.heap.instances[copy.index()] =
+                    Instance { class: self.heap.class_of(copy), layout, fields: fields.clone() };
+                if let dict @ Value { tag: Tag::Dict, .. } = self.heap.field(copy, sym::__dict__) {
+                    let dict = self.copy_dict(dict);
+                    self.heap.set_field(copy, sym::__dict__, dict);
+                }
                 Ok(copy)
             }
             _ => self.refuse(source, "a copy of"),
@@ -29,7 +42,13 @@ impl Vm<'_> {
     }
 
     pub(super) fn deep_copy(&mut self, source: Value) -> Res {
-        self.holding(|vm| vm.copy_all(source, &mut HashMap::new()))
+        let mut copies = HashMap::new();
+        let copy = self.holding(|vm| vm.copy_all(source, &mut copies))?;
+        let is_lent = |value: &Value| value.tag != Tag::Tuple && value.tag != Tag::None && copies.contains_key(value);
+        if copies.contains_key(&Value::NONE) && self.lent.iter().any(is_lent) {
+            return unsupported!("a deep copy of a library's object along with what a library keeps");
+        }
+        Ok(copy)
     }
 
     /// `copies` keeps what was shared shared, and ends cycles.
@@ -41,6 +60,15 @@ impl Vm<'_> {
             return Ok(copy);
         }
         self.spend(1);
+        if source.tag == Tag::Foreign {
+            // CPython's own memo keeps what its objects share shared.
+            let memo = match copies.get(&Value::NONE) {
+                Some(&memo) => memo,
+                None => self.foreign("memo", &[source])?,
+            };
+            copies.insert(Value::NONE, memo);
+            return self.foreign("deepcopy", &[source, memo]);
+        }
         if source.tag == Tag::Tuple {
             return self.nested(|vm| vm.copy_tuple(source, copies));
         }
@@ -59,7 +87,7 @@ impl Vm<'_> {
 
     fn copy_tuple(&mut self, source: Value, copies: &mut HashMap<Value, Value>) -> Res {
         let (items, class) = (self.items(source)?, self.heap.seqs[source.index()].class);
-        if COPY_PROTOCOL.iter().any(|&name| self.heap.special(source, name).is_bound()) {
+        if COPY_PROTOCOL.iter().any(|&name| name != sym::__new__ && self.heap.special(source, name).is_bound()) {
             return self.refuse(source, "a deep copy of");
         }
         let copied = self.copy_each(&items, copies)?;
@@ -100,6 +128,7 @@ impl Vm<'_> {
     fn is_own_copy(&self, value: Value) -> bool {
         match value.tag {
             Tag::None | Tag::Bool | Tag::Int | Tag::Float | Tag::Str | Tag::Function | Tag::Class => true,
+            Tag::Foreign => self.scalar(value).is_some(),
             Tag::Instance => self.heap.classes[self.heap.class_of(value)].kind == ClassKind::Enum,
             _ => false,
         }
@@ -107,7 +136,7 @@ impl Vm<'_> {
 
     fn is_copied_by_fields(&self, class: u32) -> bool {
         self.heap.classes[class].kind == ClassKind::Plain
-            && !self.is_resource_subclass(class)
+            && !self.heap.classes[class].hooks_reads
             && !COPY_PROTOCOL.iter().any(|&name| self.heap.member(class, name).is_bound())
     }
 }

@@ -15,7 +15,7 @@ pub use random::TwisterType;
 use simopt_engine::Sim;
 pub use sum::Sum;
 pub use table::Builtin;
-use table::{NUMPY, PLAIN_ONLY, PURE, REAL, RESOURCE, SIMPY, TYPE};
+use table::{NUMPY, PLAIN_ONLY, PURE, REAL, SIMPY, TYPE};
 
 use crate::Vm;
 use crate::error::Res;
@@ -23,6 +23,7 @@ use crate::heap::{Heap, NONE, Object};
 use crate::machine::Args;
 use crate::program::Comparison;
 use crate::python::compare_numbers;
+use crate::symbol::{Symbol, sym};
 use crate::value::{Tag, Value};
 
 impl Vm<'_> {
@@ -30,6 +31,11 @@ impl Vm<'_> {
     pub(crate) fn call_builtin(&mut self, builtin: Builtin, args: Args<'_>) -> Res {
         if !builtin.is(PURE | NUMPY) {
             return builtin.call(self, args);
+        }
+        if args.values.iter().any(|value| value.tag == Tag::Instance)
+            && let Some(result) = self.holding(|vm| vm.by_number_protocol(builtin, args))?
+        {
+            return Ok(result);
         }
         let is_librarys =
             |&value: &Value| value.is_foreign() && !(builtin.is(REAL | NUMPY) && self.heap.plain(value) != value);
@@ -42,6 +48,38 @@ impl Vm<'_> {
             return result;
         }
         self.or_foreign(result, args.values, |vm| vm.call_foreign(builtin.into(), None, args))
+    }
+}
+
+impl Vm<'_> {
+    /// A function of numbers that is given instances asks their special methods.
+    fn by_number_protocol(&mut self, builtin: Builtin, args: Args<'_>) -> Res<Option<Value>> {
+        use Builtin::*;
+        let (real, whole) = ([sym::__float__, sym::__index__], [sym::__index__]);
+        let (own, conversions): (_, &[Symbol]) = match builtin {
+            Abs => (Some(sym::__abs__), &[]),
+            Round => (Some(sym::__round__), &[]),
+            Divmod => (Some(sym::__divmod__), &[]),
+            Trunc => (Some(sym::__trunc__), &[]),
+            Floor => (Some(sym::__floor__), &real),
+            Ceil => (Some(sym::__ceil__), &real),
+            ShallowCopy => (Some(sym::__copy__), &[]),
+            Int => (None, &[sym::__int__, sym::__index__]),
+            Index | Chr => (None, &whole),
+            _ if builtin.is(REAL) => (None, &real),
+            _ => return Ok(None),
+        };
+        let Some((&first, rest)) = args.values.split_first().filter(|_| args.names.is_empty()) else { return Ok(None) };
+        let is_overridden =
+            |&name: &Symbol| self.heap.plain(first) != first && self.heap.special(first, name).is_bound();
+        if conversions.iter().any(is_overridden) {
+            return self.refuse(first, "the conversion of");
+        }
+        if let Some(result) = own.map(|name| self.call_special(first, name, rest)).transpose()?.flatten() {
+            return Ok(Some(result));
+        }
+        let values = args.values.iter().map(|&value| self.converted(value, conversions)).collect::<Res<Vec<_>>>()?;
+        (values != args.values).then(|| builtin.call(self, Args::new(&values))).transpose()
     }
 }
 
@@ -64,10 +102,6 @@ impl Builtin {
 
     pub(crate) fn is_simpys(self) -> bool {
         self.is(SIMPY)
-    }
-
-    pub(crate) fn is_resource_class(self) -> bool {
-        self.is(RESOURCE)
     }
 
     /// The name of a built-in type whose values the interpreter has.

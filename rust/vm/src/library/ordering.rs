@@ -3,7 +3,7 @@
 use crate::Vm;
 use crate::error::Res;
 use crate::machine::Args;
-use crate::program::Comparison;
+use crate::program::{Comparison, FIRST_REGISTER, Op};
 use crate::symbol::sym;
 use crate::value::{Tag, Value};
 
@@ -39,7 +39,27 @@ pub fn heapify(vm: &mut Vm<'_>, args: Args<'_>) -> Res {
 
 impl Vm<'_> {
     fn key_of(&mut self, key: Value, item: Value) -> Res {
-        if key.is_given() { self.call(key, &[item]) } else { Ok(item) }
+        match self.field_as_key(key, item) {
+            field if field.is_bound() => Ok(field),
+            _ if key.is_given() => self.call(key, &[item]),
+            _ => Ok(item),
+        }
+    }
+
+    /// What a key like `lambda job: job.due` gives, without a call. Unbound for any other.
+    fn field_as_key(&self, key: Value, item: Value) -> Value {
+        if key.tag != Tag::Function || item.tag != Tag::Instance || !self.heap.is_cached(item) {
+            return Value::UNBOUND;
+        }
+        let code = &self.program.codes[self.heap.functions[key.index()].code as usize];
+        match self.program.ops[code.start as usize..] {
+            [Op::GetAttr { to, owner: FIRST_REGISTER, name, .. }, Op::Return { result }, ..]
+                if to == result && code.positional == 1 && code.parameters.len() == 1 && !code.is_generator =>
+            {
+                self.heap.field_in_slot(item, name)
+            }
+            _ => Value::UNBOUND,
+        }
     }
 
     pub(super) fn extreme(&mut self, beats: Comparison, args: Args<'_>) -> Res {
@@ -103,6 +123,14 @@ impl Vm<'_> {
         Ok(keyed.into_iter().map(|keyed| keyed.1).collect())
     }
 
+    #[inline]
+    fn is_less(&mut self, a: Value, b: Value) -> Res<bool> {
+        match self.heap.quick_comparison(a, b, Comparison::Lt) {
+            Some(answer) => Ok(answer),
+            None => self.compare(a, b, Comparison::Lt).and_then(|answer| self.truth(answer)),
+        }
+    }
+
     /// The standard sort cannot stop at an error, and may panic on a comparison that is no order.
     fn merge_sort(&mut self, items: &mut [Keyed]) -> Res<()> {
         if items.len() < 2 {
@@ -111,12 +139,14 @@ impl Vm<'_> {
         let middle = items.len() / 2;
         self.merge_sort(&mut items[..middle])?;
         self.merge_sort(&mut items[middle..])?;
+        // SimPy sorts a priority queue anew for each item that it appends.
+        if items.len() > 4 && !self.is_less(items[middle].0, items[middle - 1].0)? {
+            return Ok(());
+        }
         let (mut right, mut filled) = (middle, 0);
         for left in smallvec::SmallVec::<[Keyed; 8]>::from_slice(&items[..middle]) {
             self.tick()?;
-            while right < items.len()
-                && self.compare(items[right].0, left.0, Comparison::Lt).and_then(|answer| self.truth(answer))?
-            {
+            while right < items.len() && self.is_less(items[right].0, left.0)? {
                 items[filled] = items[right];
                 (right, filled) = (right + 1, filled + 1);
             }

@@ -12,7 +12,7 @@ use crate::error::Res;
 use crate::heap::{Missing, Object};
 use crate::machine::Args;
 use crate::program::Comparison;
-use crate::types::{class, dict, object, range, sequence, set, text};
+use crate::types::{dict, inheritance, object, range, sequence, set, text};
 use crate::value::{Tag, Value};
 
 /// The interpreter has values of this type.
@@ -26,8 +26,6 @@ pub const NUMPY: u8 = 8;
 /// Only for a program whose plain numbers stand for NumPy's.
 pub const PLAIN_ONLY: u8 = 16;
 pub const SIMPY: u8 = 32;
-/// A class that a model may derive from.
-pub const RESOURCE: u8 = 64;
 
 macro_rules! table {
     ($($name:ident $path:literal [$($trait:ident)*] => $code:expr;)*) => {
@@ -96,12 +94,17 @@ table! {
     Getattr "builtins.getattr" [] => builtins::getattr;
     Setattr "builtins.setattr" [] => builtins::setattr;
     Hasattr "builtins.hasattr" [] => builtins::hasattr;
+    Delattr "builtins.delattr" [] => builtins::delattr;
+    Vars "builtins.vars" [] => builtins::vars;
+    Id "builtins.id" [] => builtins::id;
     Hash "builtins.hash" [] => builtins::hash;
     Print "builtins.print" [] => builtins::print;
     Repr "builtins.repr" [] => |vm, args| vm.format_field(args.one()?, Value::UNBOUND, b'r');
     Format "builtins.format" [] => |vm, args| args.take(1).and_then(|[value, spec]| vm.format_field(value, spec, 0));
-    Super "builtins.super" [] => class::construct_super;
+    Super "builtins.super" [] => inheritance::construct_super;
     Property "builtins.property" [] => object::construct_property;
+    MethodType "types.MethodType" [] =>
+        |vm, args| args.take(2).map(|[function, receiver]| vm.heap.object(Object::Bound { receiver, function }));
     Staticmethod "builtins.staticmethod" [] => |vm, args| Ok(vm.heap.object(Object::StaticMethod(args.one()?)));
     Classmethod "builtins.classmethod" [] => |vm, args| Ok(vm.heap.object(Object::ClassMethod(args.one()?)));
     Chr "builtins.chr" [PURE] => builtins::chr;
@@ -113,7 +116,7 @@ table! {
     Len "builtins.len" [] => |vm, args| vm.length(args.one()?).map(Value::from);
     Iter "builtins.iter" [] => |vm, args| vm.iterate(args.one()?);
     Reversed "builtins.reversed" [] => |vm, args| vm.reversed(args.one()?);
-    Next "builtins.next" [] => |vm, args| args.take(1).and_then(|[it, default]| vm.next(it, Value::NONE, default));
+    Next "builtins.next" [] => |vm, args| args.take(1).and_then(|[it, default]| vm.next(it, Ok(Value::NONE), default));
     Enumerate "builtins.enumerate" [] => builtins::enumerate;
     Zip "builtins.zip" [] => builtins::zip;
     Any "builtins.any" [] => builtins::any;
@@ -204,15 +207,15 @@ table! {
     Process "simpy.Process" [SIMPY] => |vm, args| vm.call_simpy(Builtin::Process, args);
     AllOf "simpy.AllOf" [SIMPY] => |vm, args| vm.call_simpy(Builtin::AllOf, args);
     AnyOf "simpy.AnyOf" [SIMPY] => |vm, args| vm.call_simpy(Builtin::AnyOf, args);
-    Resource "simpy.Resource" [SIMPY RESOURCE] => |vm, args| vm.call_simpy(Builtin::Resource, args);
-    PriorityResource "simpy.PriorityResource" [SIMPY RESOURCE] =>
+    Resource "simpy.Resource" [SIMPY] => |vm, args| vm.call_simpy(Builtin::Resource, args);
+    PriorityResource "simpy.PriorityResource" [SIMPY] =>
         |vm, args| vm.call_simpy(Builtin::PriorityResource, args);
-    PreemptiveResource "simpy.PreemptiveResource" [SIMPY RESOURCE] =>
+    PreemptiveResource "simpy.PreemptiveResource" [SIMPY] =>
         |vm, args| vm.call_simpy(Builtin::PreemptiveResource, args);
-    Container "simpy.Container" [SIMPY RESOURCE] => |vm, args| vm.call_simpy(Builtin::Container, args);
-    Store "simpy.Store" [SIMPY RESOURCE] => |vm, args| vm.call_simpy(Builtin::Store, args);
-    PriorityStore "simpy.PriorityStore" [SIMPY RESOURCE] => |vm, args| vm.call_simpy(Builtin::PriorityStore, args);
-    FilterStore "simpy.FilterStore" [SIMPY RESOURCE] => |vm, args| vm.call_simpy(Builtin::FilterStore, args);
+    Container "simpy.Container" [SIMPY] => |vm, args| vm.call_simpy(Builtin::Container, args);
+    Store "simpy.Store" [SIMPY] => |vm, args| vm.call_simpy(Builtin::Store, args);
+    PriorityStore "simpy.PriorityStore" [SIMPY] => |vm, args| vm.call_simpy(Builtin::PriorityStore, args);
+    FilterStore "simpy.FilterStore" [SIMPY] => |vm, args| vm.call_simpy(Builtin::FilterStore, args);
     MonitoredResource "simopt_rs.modeling._resource.Resource" [SIMPY] =>
         |vm, args| vm.call_simpy(Builtin::MonitoredResource, args);
     Measure "simopt_rs.modeling._histories.measure" [] => Vm::measure_resource;
@@ -220,6 +223,12 @@ table! {
     // For the compiler's own code
     MakeTwister "simopt_rs.modeling._compiler.prelude.make_twister" [] => random::make_twister;
     Wrap "simopt_rs.modeling._compiler.prelude.update_wrapper" [] => builtins::update_wrapper;
+    CallPartial "simopt_rs.modeling._compiler.prelude.call_partial" [] =>
+        |_, _| unsupported!("the `__call__` of a partial");
+    BuildOn "" [] => inheritance::build_on;
+    NewInstance "" [] => inheritance::new_instance;
+    TypeHint "" [] => |vm, _| Ok(vm.type_hint());
+    IsForeign "" [] => |_, args| Ok((args.one()?.tag == Tag::Foreign).into());
     MakeTuple "" [] => sequence::construct_named;
     SameClass "" [] => |vm, args| args.take(2).map(|[a, b]| (vm.heap.class_of(a) == vm.heap.class_of(b)).into());
     Original "" [] => |vm, args| vm.original(args.one()?);

@@ -99,12 +99,41 @@ impl Vm<'_> {
             (Tag::Foreign | Tag::StandIn, _) => self.call_foreign(callee, None, args),
             (_, Object::Bound { receiver, function }) => self.invoke_on(function, receiver, args),
             (_, Object::Method { receiver, name }) => self.call_own_method(receiver, name, args),
+            (_, Object::Forward { name, is_method: true }) if !args.positional().is_empty() => {
+                self.call_forwarded(args.values[0], name, Args { values: &args.values[1..], ..args })
+            }
             (_, Object::StaticMethod(function)) => self.nested(|vm| vm.invoke(function, args)),
             _ => match self.heap.special(callee, sym::__call__) {
+                method if method == Builtin::CallPartial.into() => self.call_partial(callee, args),
                 method if method.is_bound() => self.invoke_member(method, callee, args),
                 _ => self.mismatch(&[callee], format_args!("'{}' object is not callable", self.type_name(callee))),
             },
         }
+    }
+
+    /// Starts a call of the prelude's `Partial`.
+    fn call_partial(&mut self, partial: Value, args: Args<'_>) -> Res {
+        let [function, first, keywords] = [sym::func, sym::args, sym::keywords].map(|it| self.heap.field(partial, it));
+        if first.tag != Tag::Tuple || keywords.tag != Tag::Dict {
+            return self.refuse(partial, "calling");
+        }
+        let (mut values, mut names) = (Values::from_slice(&self.heap.seqs[first.index()]), SmallVec::<[_; 8]>::new());
+        values.extend_from_slice(args.positional());
+        let (start, kept) = (values.len(), self.heap.dicts[keywords.index()].iter());
+        for (key, value) in kept.map(|entry| (entry.key, entry.value)).collect::<SmallVec<[_; 4]>>() {
+            names.push(self.intern_value(key)?);
+            values.push(value);
+        }
+        for (name, value) in args.keywords() {
+            match names.iter().position(|&known| known == name) {
+                Some(at) => values[start + at] = value,
+                None => {
+                    names.push(name);
+                    values.push(value);
+                }
+            }
+        }
+        self.nested(|vm| vm.invoke(function, Args { values: &values, names: &names }))
     }
 
     /// Starts a call with `receiver` as an extra first argument.
@@ -196,7 +225,7 @@ impl Vm<'_> {
                     return raise!(TypeError, "{own}() got multiple values for argument '{}'", self.name_of(name));
                 }
                 None if code.star_kwargs => {
-                    let key = self.heap.text(&self.symbol_names[name as usize]);
+                    let key = self.heap.text_of(name);
                     self.dict_set(self.memory[others], key, value)?;
                 }
                 None => {
@@ -220,23 +249,28 @@ impl Vm<'_> {
     }
 
     fn instantiate(&mut self, class: Value, args: Args<'_>) -> Res {
-        let index = class.index();
-        self.check_usable(index)?;
-        let kind = self.heap.classes[index].kind;
-        match kind {
-            ClassKind::NamedTuple => return self.invoke_on(self.heap.member(index, sym::__new__), class, args),
+        self.check_usable(class.index())?;
+        let (kind, maker) = (self.heap.classes[class.index()].kind, self.heap.member(class.index(), sym::__new__));
+        let instance = match kind {
+            ClassKind::NamedTuple if !self.heap.member(class.index(), sym::__init__).is_bound() => {
+                return self.invoke_on(maker, class, args);
+            }
             ClassKind::Enum => return self.enum_member(class, args.take::<1>(1)?[0]),
-            ClassKind::Plain | ClassKind::Exception => {}
+            ClassKind::Plain if maker.is_bound() => {
+                self.holding(|vm| vm.invoke_on(maker, class, args).and_then(|called| vm.finish(called)))?
+            }
+            _ if maker.is_bound() => return unsupported!("an exception with __new__, or a named tuple with __init__"),
+            _ => self.heap.instance(class.index()),
+        };
+        if !self.heap.inherits(self.heap.class_of(instance), class.index()) {
+            return Ok(instance);
         }
-        let (instance, initializer) = (self.heap.instance(index), self.heap.member(index, sym::__init__));
+        let initializer = self.heap.special(instance, sym::__init__);
         if kind == ClassKind::Exception {
             self.init_exception(instance, if initializer.is_bound() { Args::new(args.positional()) } else { args })?;
         }
         if !initializer.is_bound() {
-            if self.is_resource_subclass(index) {
-                return self.init_resource(instance, args).map(|_| instance);
-            }
-            if kind == ClassKind::Plain && !args.values.is_empty() {
+            if kind == ClassKind::Plain && !args.values.is_empty() && !maker.is_bound() {
                 return raise!(TypeError, "{}() takes no arguments", self.type_name(instance));
             }
             return Ok(instance);
@@ -266,22 +300,27 @@ impl Vm<'_> {
         match input {
             Ok(value) if progress == Progress::Suspended => self.memory[self.frames[top].destination as usize] = value,
             Ok(_) => {}
+            Err(error) if progress == Progress::Fresh => {
+                self.heap.generators[id].progress = Progress::Done;
+                self.frames.release(top);
+                return Err(error);
+            }
             Err(error) => top = self.unwind(top, error)?,
         }
         self.execute(top, id, process)
     }
 
     /// The next item of a generator that a loop or `next` drives; unbound at its end, where `returned` gets its value.
-    pub(crate) fn send(&mut self, id: u32, value: Value, returned: &mut Value) -> Res {
+    pub(crate) fn send(&mut self, id: u32, input: Res, returned: &mut Value) -> Res {
         let generator = &mut self.heap.generators[id];
         if generator.progress == Progress::Fresh {
-            if value.tag != Tag::None {
+            if input.as_ref().is_ok_and(|value| value.tag != Tag::None) {
                 return raise!(TypeError, "can't send non-None value to a just-started generator");
             }
             generator.owes_cleanup = self.program.codes[generator.code as usize].has_cleanup;
             self.cleanups_owed += usize::from(generator.owes_cleanup);
         }
-        let result = self.nested(|vm| vm.resume_generator(id, Ok(value), NONE).map(|_| vm.running.result));
+        let result = self.nested(|vm| vm.resume_generator(id, input, NONE).map(|_| vm.running.result));
         let generator = &mut self.heap.generators[id];
         if generator.progress != Progress::Done {
             return result;

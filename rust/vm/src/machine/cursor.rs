@@ -316,10 +316,10 @@ impl<M: Modes> Cursor<'_, '_, M> {
         }
         let (step, instance) = (self.step_ahead::<AHEAD>(M::FIELDS), self.vm.heap.instances.get(owner.index())?);
         let index = step.index.get() as usize;
-        if step.class.get() != instance.class || index >= instance.fields.len() {
+        if step.class.get() != instance.layout || index >= instance.fields.len() {
             std::hint::cold_path();
             self.vm.running.cache_miss =
-                CacheMiss { pc: self.pc_of(step) as u32, class: instance.class, instance: owner.index() };
+                CacheMiss { pc: self.pc_of(step) as u32, class: instance.layout, instance: owner.index() };
             return None;
         }
         Some(&mut self.vm.heap.instances[owner.index()].fields[index])

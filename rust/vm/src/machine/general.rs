@@ -16,7 +16,7 @@ impl Vm<'_> {
     #[inline(never)]
     pub(super) fn general(&mut self, op: Op, frame: u32) -> Res<u32> {
         self.tick()?;
-        if self.lifetimes.can_show {
+        if self.lifetimes.can_show && !matches!(op, Op::GetAttr { .. } | Op::GetItem { .. }) {
             self.free_before_write(op, frame)?;
         }
         let (program, base) = (self.program, self.frames[frame].base);
@@ -94,18 +94,18 @@ impl Vm<'_> {
                 no_result!(program.operands_at(run, count).iter().zip(items).for_each(|(&to, item)| at!(to) = item))
             }
             Op::Format { to, value, spec, conversion } => (to, self.format_field(at!(value), at!(spec), conversion)?),
-            Op::GetItem { to, source, key } => (to, self.get_item(at!(source), at!(key))?),
+            Op::GetItem { to, source, key, .. } => (to, self.get_item(at!(source), at!(key))?),
             Op::SetItem { collection: target, key, item } => {
                 no_result!(self.set_item(at!(target), at!(key), at!(item))?)
             }
             Op::DelItem { collection: target, key } => no_result!(self.delete_item(at!(target), at!(key))?),
-            Op::GetAttr { to, owner: source, name } => (to, self.attribute(at!(source), name)?),
+            Op::GetAttr { to, owner: source, name, .. } => (to, self.attribute(at!(source), name)?),
             Op::Now { to, owner: source } => (to, self.attribute(at!(source), sym::now)?),
             Op::SetAttr { owner: target, name, value } => {
                 no_result!(self.set_attribute(at!(target), name, at!(value))?)
             }
             Op::InitAttr { owner: target, name, value } => {
-                no_result!(self.assign_field(at!(target), name, at!(value))?)
+                no_result!(self.set_attribute_plainly(at!(target), name, at!(value))?)
             }
 
             Op::Call { to, callee, run, count } => {
@@ -261,12 +261,10 @@ impl Vm<'_> {
         })
     }
 
-    fn call_spread(&mut self, callee: Value, parts: &[Value]) -> Res {
+    pub(crate) fn call_spread(&mut self, callee: Value, parts: &[Value]) -> Res {
         let (mut values, mut names) = (self.items(parts[0])?, Vec::new());
         for &mapping in &parts[1..] {
-            if mapping.tag != Tag::Dict {
-                return self.mismatch(&[mapping], format_args!("argument after ** must be a mapping"));
-            }
+            let mapping = self.as_dict(mapping)?;
             for (key, value) in self.entries(mapping) {
                 let name = self.intern_value(key)?;
                 if names.contains(&name) {

@@ -4,7 +4,7 @@
 //! changes nothing but the time taken.
 
 use crate::Vm;
-use crate::heap::{NONE, Object};
+use crate::heap::{NONE, UNCACHED};
 use crate::program::{ClassKind, Op};
 use crate::symbol::{Symbol, sym};
 use crate::value::{Tag, Value};
@@ -57,8 +57,8 @@ impl Vm<'_> {
     pub(super) fn check_cache(&mut self, pc: usize, owner: Value) {
         if owner.tag == Tag::Instance && self.running.cache_miss.pc == NONE {
             let (step, instance) = (self.steps.at(pc), &self.heap.instances[owner.index()]);
-            if step.class.get() != instance.class {
-                self.running.cache_miss = CacheMiss { pc: pc as u32, class: instance.class, instance: owner.index() };
+            if step.class.get() != instance.layout {
+                self.running.cache_miss = CacheMiss { pc: pc as u32, class: instance.layout, instance: owner.index() };
             }
         }
     }
@@ -96,6 +96,7 @@ impl Vm<'_> {
 
     fn look_up(&mut self, op: Op, class: u32, instance: u32) -> Option<usize> {
         match op {
+            _ if class == UNCACHED => None,
             Op::GetAttr { name, .. } => {
                 let slot = self.heap.classes[class].slot(name);
                 (instance == NONE || slot < self.heap.instances[instance].fields.len()).then_some(slot)
@@ -110,9 +111,10 @@ impl Vm<'_> {
             }
             Op::ExpectAttr { to, owner, name, target: apart } => {
                 self.look_up(self.program.ops[apart as usize], class, NONE)?;
-                self.look_up(Op::GetAttr { to, owner, name }, class, instance)
+                self.look_up(Op::GetAttr { to, owner, name, is_passing: false }, class, instance)
             }
             _ if self.heap.classes[class].kind != ClassKind::Plain || self.check_usable(class).is_err() => None,
+            _ if self.heap.member(class, sym::__new__).is_bound() => None,
             _ => self.plain_method(class, sym::__init__),
         }
     }
@@ -121,9 +123,8 @@ impl Vm<'_> {
     fn writable_slot(&mut self, class: u32, instance: u32, name: Symbol) -> Option<usize> {
         let (instance, member) = (Value::new(Tag::Instance, instance), self.heap.member(class, name));
         let is_special = self.name_of(name).starts_with("__")
-            || self.belongs_to_resource(class, name)
-            || matches!(member.tag, Tag::Function | Tag::Opaque | Tag::Foreign)
-            || matches!(self.heap.object_of(member), Object::Property { .. });
+            || (member.is_bound() && !self.heap.is_inert(member))
+            || self.heap.member(class, sym::__setattr__).is_bound();
         if is_special || self.heap.classes[class].is_read_only {
             return None;
         }

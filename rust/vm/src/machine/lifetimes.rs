@@ -124,9 +124,12 @@ impl Vm<'_> {
         let can_share = |value: &Value| value.tag == Tag::Foreign && self.heap.foreign[value.index()].copies_on_write;
         let is_candidate = match operation {
             Operation::Call(callee, _) => can_share(&callee) || (callee.is_foreign() && values.iter().any(can_share)),
-            Operation::Named(_) => values.first().is_some_and(can_share),
+            Operation::Named(_) | Operation::Attribute(_) => values.first().is_some_and(can_share),
         };
         let args = Args { values: &values, names };
+        if is_candidate {
+            self.forget_reads();
+        }
         Ok(is_candidate && self.with_runtime(|runtime, vm| runtime.writes_to_shared(vm, operation, args))?.bits != 0)
     }
 

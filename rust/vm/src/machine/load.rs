@@ -4,12 +4,14 @@ use crate::Vm;
 use crate::error::Res;
 use crate::heap::{Missing, NONE, Object};
 use crate::program::{Constant, Datum};
+use crate::symbol::Symbol;
 use crate::value::{Tag, Value};
 
 impl Vm<'_> {
     /// Constants can refer to one another in cycles, so all are made empty first. Keys are hashed last.
     pub(super) fn load(&mut self) -> Res<()> {
         let constants = &self.program.constants;
+        self.heap.name_texts = self.program.symbols.iter().map(|name| self.heap.text(name)).collect();
         for (slot, constant) in constants.iter().enumerate() {
             let shell = self.shell(slot as u32, constant)?;
             self.memory.push(shell);
@@ -24,6 +26,11 @@ impl Vm<'_> {
         }
         for class in self.heap.classes.live().collect::<Vec<_>>() {
             self.complete_class(class)?;
+        }
+        for (slot, constant) in constants.iter().enumerate() {
+            if let Constant::Instance { fields, .. } = constant {
+                self.add_fields(self.memory[slot], fields);
+            }
         }
         for (slot, constant) in constants.iter().enumerate() {
             self.add_keys(self.memory[slot], constant)?;
@@ -54,9 +61,10 @@ impl Vm<'_> {
             | Constant::Property(..)
             | Constant::StaticMethod(_)
             | Constant::ClassMethod(_) => self.heap.object(Object::Plain),
+            Constant::Forward(name, is_method) => self.heap.object(Object::Forward { name, is_method }),
             Constant::Class { ref name, kind, .. } => {
                 let name = self.heap.text(name);
-                self.heap.class(name, NONE, kind)
+                self.heap.class(name, Vec::new(), kind)
             }
             Constant::Instance { .. } => Value::new(Tag::Instance, self.heap.instances.allocate().0),
         })
@@ -86,26 +94,35 @@ impl Vm<'_> {
                 self.heap.objects[index] =
                     Object::Bound { receiver: self.import(receiver), function: self.import(function) };
             }
-            Constant::Property(get, set) => {
-                self.heap.objects[index] = Object::Property { get: self.import(get), set: self.import(set) };
+            Constant::Property(get, set, delete) => {
+                let [get, set, delete] = [get, set, delete].map(|function| self.import(function));
+                self.heap.objects[index] = Object::Property { get, set, delete };
             }
             Constant::StaticMethod(function) => self.heap.objects[index] = Object::StaticMethod(self.import(function)),
             Constant::ClassMethod(function) => self.heap.objects[index] = Object::ClassMethod(self.import(function)),
-            Constant::Class { base, members, .. } => {
-                self.heap.classes[index].base = class_at(self, *base);
+            Constant::Class { ancestors, members, .. } => {
+                self.heap.classes[index].ancestors = ancestors.iter().map(|&it| class_at(self, Some(it))).collect();
                 for (name, member) in members {
                     let member = self.import(member);
                     self.heap.classes[index].set_member(*name, member);
                 }
             }
-            Constant::Instance { class, fields } => {
-                self.heap.instances[index].class = class_at(self, Some(*class));
-                for (name, field) in fields {
-                    let field = self.import(field);
-                    self.heap.set_field(value, *name, field);
-                }
-            }
+            Constant::Instance { class, .. } => self.heap.instances[index].class = class_at(self, Some(*class)),
             _ => {}
+        }
+    }
+
+    /// Needs the classes to be complete.
+    fn add_fields(&mut self, instance: Value, fields: &[(Symbol, Datum)]) {
+        let class = self.heap.class_of(instance);
+        self.heap.instances[instance.index()].layout = self.heap.classes[class].layout;
+        for (name, field) in fields {
+            // Inline caches take a field that is set to be the attribute.
+            if self.heap.is_data_descriptor(self.heap.member(class, *name)) {
+                self.heap.dict_of(instance);
+            }
+            let field = self.import(field);
+            self.heap.set_field(instance, *name, field);
         }
     }
 

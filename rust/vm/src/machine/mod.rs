@@ -16,7 +16,7 @@ mod tests;
 mod unwind;
 
 use std::cell::Cell;
-use std::collections::{HashMap, HashSet};
+use std::collections::HashSet;
 
 pub use call::Args;
 pub(crate) use cursor::Exit;
@@ -25,10 +25,11 @@ use frame::Frames;
 use inline_cache::InlineCaches;
 use interpret::{Running, STACK_ROOM};
 use lifetimes::Lifetimes;
+use rustc_hash::FxHashMap;
 use simopt_engine::{Number, Sim, Twister};
 
 use crate::error::Res;
-use crate::foreign::Runtime;
+use crate::foreign::{Reads, Runtime};
 use crate::heap::{Collector, Heap, NONE};
 use crate::program::{Datum, Program};
 use crate::report::{Failure, Notices};
@@ -51,7 +52,7 @@ pub struct Vm<'p> {
     pub(crate) lifetimes: Lifetimes,
     pub(crate) streams: Streams,
     /// The attributes that the model has added to the environment, to events and to resources.
-    pub(crate) attachments: HashMap<Value, Vec<(Symbol, Value)>>,
+    pub(crate) attachments: FxHashMap<Value, Vec<(Symbol, Value)>>,
     pub(crate) twister: Option<Box<Twister>>,
     pub(crate) is_cancelled: Box<dyn FnMut() -> bool + Send>,
     /// The slots of the variables with fixed addresses, and the values that they start with.
@@ -59,9 +60,10 @@ pub struct Vm<'p> {
     /// Absent while it runs.
     pub(crate) runtime: Option<Box<dyn Runtime>>,
     /// The slots of the constants that the runtime has originals of.
-    pub(crate) originals: HashMap<Value, u32>,
+    pub(crate) originals: FxHashMap<Value, u32>,
     /// Values that the runtime remembers, and so must not be collected.
     pub(crate) lent: Vec<Value>,
+    pub(crate) reads: Reads,
     /// The addresses of the objects that a library would already have, while an iterator is run for it.
     pub(crate) handed_over: HashSet<usize>,
     /// Where the clocks of the earlier environments stopped.
@@ -81,8 +83,7 @@ pub struct Vm<'p> {
     steps: Steps,
     pub(crate) running: Running,
     caches: InlineCaches,
-    symbol_names: Vec<String>,
-    symbol_numbers: HashMap<String, Symbol>,
+    symbol_numbers: FxHashMap<String, Symbol>,
     parameter_names: Vec<Symbol>,
     arguments: Vec<Value>,
 }
@@ -113,13 +114,14 @@ impl<'p> Vm<'p> {
             collector: Collector::default(),
             lifetimes: Lifetimes::default(),
             streams: Streams::default(),
-            attachments: HashMap::new(),
+            attachments: FxHashMap::default(),
             twister: None,
             is_cancelled,
             variables: Vec::new(),
             runtime: Some(runtime),
-            originals: HashMap::new(),
+            originals: FxHashMap::default(),
             lent: Vec::new(),
+            reads: Reads::default(),
             handed_over: HashSet::new(),
             stopped_clocks: Vec::new(),
             has_made_environment: false,
@@ -135,11 +137,11 @@ impl<'p> Vm<'p> {
             steps: lower::lower(program),
             running: Running::default(),
             caches: InlineCaches::default(),
-            symbol_names: program.symbols.clone(),
             symbol_numbers: program.symbols.iter().cloned().zip(0..=Symbol::MAX).collect(),
             parameter_names: Vec::new(),
             arguments: Vec::new(),
         };
+        (vm.heap.names, vm.heap.keeps_field_order) = (program.symbols.clone(), program.keeps_field_order);
         vm.sim.follows_4_1_1 = program.simpy_version == "4.1.1";
         match vm.holding(Self::load) {
             Ok(()) => Ok(vm),
@@ -220,25 +222,32 @@ impl<'p> Vm<'p> {
     }
 
     pub fn name_of(&self, symbol: Symbol) -> &str {
-        &self.symbol_names[symbol as usize]
+        &self.heap.names[symbol as usize]
+    }
+
+    pub fn symbol_of(&self, name: &str) -> Option<Symbol> {
+        self.symbol_numbers.get(name).copied()
     }
 
     pub(crate) fn intern(&mut self, name: &str) -> Res<Symbol> {
         if let Some(&symbol) = self.symbol_numbers.get(name) {
             return Ok(symbol);
         }
-        if self.symbol_names.len() >= Symbol::MAX as usize {
+        if self.heap.names.len() >= Symbol::MAX as usize {
             return unsupported!("more than {} attribute names", Symbol::MAX; "Keep such data in a dict.");
         }
-        let symbol = self.symbol_names.len() as Symbol;
-        self.symbol_names.push(name.into());
+        let symbol = self.heap.names.len() as Symbol;
+        self.heap.names.push(name.into());
         self.symbol_numbers.insert(name.into(), symbol);
         Ok(symbol)
     }
 
     pub(crate) fn intern_value(&mut self, name: Value) -> Res<Symbol> {
-        let name = self.text(name)?.to_owned();
-        self.intern(&name)
+        let text = self.text(name)?;
+        match self.symbol_numbers.get(text) {
+            Some(&symbol) => Ok(symbol),
+            None => self.intern(&String::from(text)),
+        }
     }
 
     pub(crate) fn import(&mut self, datum: &Datum) -> Value {

@@ -99,11 +99,19 @@ impl Vm<'_> {
         self.heap.inherits(self.heap.class_of(value), self.known_class(class))
     }
 
+    pub(crate) fn is_error_of(&self, error: &Fault, class: KnownClass) -> bool {
+        match *error {
+            Fault::Python(own, _) => own == class,
+            Fault::Raised(exception) => self.is_instance_of(exception, class),
+            _ => false,
+        }
+    }
+
     pub(crate) fn is_exception(&self, value: Value) -> bool {
         value.tag == Tag::Instance && self.is_exception_class(self.heap.class_of(value))
     }
 
-    fn is_exception_class(&self, class: u32) -> bool {
+    pub(crate) fn is_exception_class(&self, class: u32) -> bool {
         self.heap.classes[class].kind == ClassKind::Exception
     }
 

@@ -36,7 +36,8 @@ impl Program {
 
     /// The constant that is this member of a constant class, if the class is of this kind and may be called.
     pub(super) fn constructor(&self, class: Operand, wanted: ClassKind, name: Symbol) -> Option<Operand> {
-        let is_refused = self.member(class, sym::__refusal__).is_some_and(|reason| *reason != Datum::None);
+        let is_refused = self.member(class, sym::__refusal__).is_some_and(|reason| *reason != Datum::None)
+            || (name == sym::__init__ && self.member(class, sym::__new__).is_some());
         match (self.constants.get(class as usize)?, self.member(class, name)?) {
             (Constant::Class { kind, .. }, &Datum::Constant(slot)) if *kind == wanted && !is_refused => Some(slot),
             _ => None,
@@ -44,9 +45,11 @@ impl Program {
     }
 
     fn member(&self, class: Operand, name: Symbol) -> Option<&Datum> {
-        let Constant::Class { members, base, .. } = self.constants.get(class as usize)? else { return None };
-        let own = members.iter().rev().find(|member| member.0 == name);
-        own.map(|member| &member.1).or_else(|| self.member((*base)?, name))
+        let Constant::Class { ancestors, .. } = self.constants.get(class as usize)? else { return None };
+        [class].iter().chain(ancestors).find_map(|&class| match &self.constants[class as usize] {
+            Constant::Class { members, .. } => members.iter().rev().find(|it| it.0 == name).map(|it| &it.1),
+            _ => None,
+        })
     }
 
     /// An argument for each parameter. A call that is wrong is left to fail when it runs.

@@ -78,7 +78,7 @@ impl Op {
             | Is { to, a, b, .. }
             | In { to, a, b, .. }
             | Format { to, value: a, spec: b, .. }
-            | GetItem { to, source: a, key: b }
+            | GetItem { to, source: a, key: b, .. }
             | Builtin2 { to, a, b, .. }
             | Method1 { to, receiver: a, a: b, .. }
             | Matches { to, exception: a, pattern: b }
@@ -128,7 +128,7 @@ impl Op {
     /// Where the field goes, its owner and its name.
     pub fn as_field_read(self) -> Option<(Operand, Operand, Symbol)> {
         match self {
-            Op::GetAttr { to, owner, name } | Op::ExpectAttr { to, owner, name, .. } => Some((to, owner, name)),
+            Op::GetAttr { to, owner, name, .. } | Op::ExpectAttr { to, owner, name, .. } => Some((to, owner, name)),
             _ => None,
         }
     }

@@ -101,7 +101,7 @@ impl Program {
 fn merge_guards(listing: &mut Vec<Entry>, is_assigned: &[bool]) {
     let targets: HashSet<Target> = listing.iter().flat_map(Entry::targets).collect();
     for at in 1..listing.len() {
-        if let (Op::ExpectMethod { receiver, name: method, .. }, Op::GetAttr { to, owner, name }) =
+        if let (Op::ExpectMethod { receiver, name: method, .. }, Op::GetAttr { to, owner, name, .. }) =
             (listing[at - 1].op, listing[at].op)
             && receiver == owner
             && method as usize >= KNOWN_SYMBOLS.len()

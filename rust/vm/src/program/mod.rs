@@ -44,6 +44,7 @@ pub enum Operator {
     BitAnd,
     BitOr,
     BitXor,
+    MatMult,
 }
 
 #[derive(Clone, Copy, Debug, Deserialize, PartialEq)]
@@ -135,14 +136,15 @@ pub enum Op {
     Unpack { source: Operand, run: Run, count: u16, star: u16 },
     /// `conversion` is 0, `s` or `r`.
     Format { to: Operand, value: Operand, spec: Operand, conversion: u8 },
-    GetItem { to: Operand, source: Operand, key: Operand },
+    /// With `is_passing`, the result is only the subject of a further read, as `frame["a"]` in `frame["a"].iloc[3]`.
+    GetItem { to: Operand, source: Operand, key: Operand, is_passing: bool },
     SetItem { collection: Operand, key: Operand, item: Operand },
     DelItem { collection: Operand, key: Operand },
-    GetAttr { to: Operand, owner: Operand, name: Symbol },
+    GetAttr { to: Operand, owner: Operand, name: Symbol, is_passing: bool },
     /// `GetAttr` of the name `now`.
     Now { to: Operand, owner: Operand },
     SetAttr { owner: Operand, name: Symbol, value: Operand },
-    /// Sets a field even if the class is a frozen dataclass.
+    /// `object.__setattr__`.
     InitAttr { owner: Operand, name: Symbol, value: Operand },
 
     Call { to: Operand, callee: Operand, run: Run, count: u8 },
@@ -165,7 +167,7 @@ pub enum Op {
     ExpectAttr { to: Operand, owner: Operand, name: Symbol, target: Target },
     /// The run is the function's cells, followed by its defaults.
     Function { to: Operand, code: u32, run: Run },
-    /// The site has the name, the base or `None`, then the members.
+    /// The site has the name, a tuple of the bases, a dict of the keywords, then the members.
     Class { to: Operand, site: u32 },
     Return { result: Operand },
     Yield { to: Operand, item: Operand },
@@ -290,12 +292,14 @@ pub enum Constant {
     /// A code and its defaults.
     Function(u32, Vec<Datum>),
     Bound(Datum, Datum),
-    Property(Datum, Datum),
+    Property(Datum, Datum, Datum),
+    /// A name, and whether it is that of a method.
+    Forward(Symbol, bool),
     StaticMethod(Datum),
     ClassMethod(Datum),
     Class {
         name: String,
-        base: Option<u32>,
+        ancestors: Vec<u32>,
         kind: ClassKind,
         members: Vec<(Symbol, Datum)>,
     },
@@ -339,6 +343,9 @@ pub struct Program {
     /// Whether anything reads the past of a resource.
     #[serde(default)]
     pub(crate) keeps_histories: bool,
+    /// Whether it can ask for an instance's `__dict__`.
+    #[serde(default)]
+    pub(crate) keeps_field_order: bool,
     pub(crate) undoes_writes: bool,
     pub(crate) seeding: Seeding,
     /// The constants that the runtime has originals of.

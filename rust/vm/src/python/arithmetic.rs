@@ -7,10 +7,10 @@ use crate::symbol::{Symbol, sym};
 use crate::types::number::{calculate, checked};
 use crate::value::{Tag, Value};
 
-const SIGNS: [&str; 12] = ["+", "-", "*", "/", "//", "%", "** or pow()", "<<", ">>", "&", "|", "^"];
+const SIGNS: [&str; 13] = ["+", "-", "*", "/", "//", "%", "** or pow()", "<<", ">>", "&", "|", "^", "@"];
 
 /// The names in Python's `operator` module, plain and in place.
-const OPERATIONS: [[&str; 2]; 12] = [
+const OPERATIONS: [[&str; 2]; 13] = [
     ["add", "iadd"],
     ["sub", "isub"],
     ["mul", "imul"],
@@ -23,6 +23,7 @@ const OPERATIONS: [[&str; 2]; 12] = [
     ["and_", "iand"],
     ["or_", "ior"],
     ["xor", "ixor"],
+    ["matmul", "imatmul"],
 ];
 
 impl Vm<'_> {
@@ -49,14 +50,18 @@ impl Vm<'_> {
         {
             return self.refuse(b, "`*=` of an instance and");
         }
-        let (a, b) = (self.heap.plain(a), if is_template { b } else { self.heap.plain(b) });
-        self.kind(a).operate(self, operator, a, b, in_place)?.map_or_else(
-            || {
+        let x = self.heap.plain(a);
+        // A template shows an instance as itself, and `+=` loops over it in its own way.
+        let is_taken_whole = (x.tag == Tag::Str && operator == Operator::Mod)
+            || (in_place && x.is_list_or_deque() && operator == Operator::Add);
+        let y = if is_taken_whole { b } else { self.heap.plain(b) };
+        match self.kind(x).operate(self, operator, x, y, in_place)? {
+            Some(result) => Ok(if result == x && in_place && x.is_on_heap() && x.tag != Tag::Str { a } else { result }),
+            None => {
                 let (sign, left, right) = (SIGNS[operator as usize], self.type_name(a), self.type_name(b));
                 self.mismatch(&[a, b], format_args!("unsupported operand type(s) for {sign}: '{left}' and '{right}'"))
-            },
-            Ok,
-        )
+            }
+        }
     }
 
     /// NumPy widens a `float32` or a `uint8` for one of its own numbers, and not for one of Python's.
@@ -88,6 +93,14 @@ impl Vm<'_> {
             [(a, sym::__iadd__ + offset, b), (a, sym::__add__ + offset, b), (b, sym::__radd__ + offset, a)];
         let (left, right, reflected) = (self.heap.class_of(a), self.heap.class_of(b), sym::__radd__ + offset);
         let is_same_class = left == right;
+        // The method that `a` inherits from a built-in would come first, and may or may not decline.
+        if a.tag == Tag::Instance
+            && self.heap.plain(a) != a
+            && !self.heap.member(left, sym::__add__ + offset).is_bound()
+            && self.heap.member(right, reflected).is_bound()
+        {
+            return self.refuse(a, "a reflected operator beside");
+        }
         // A subclass that has a reflected method of its own goes first.
         if self.heap.inherits(right, left) && self.heap.member(right, reflected) != self.heap.member(left, reflected) {
             attempts.swap(1, 2);
@@ -132,6 +145,23 @@ impl Vm<'_> {
                 format_args!("bad operand type for a unary operator: '{}'", self.type_name(operand)),
             ),
         }
+    }
+
+    /// What stands in for an instance where Python wants a number: the result of the first of these methods that it has.
+    pub(crate) fn converted(&mut self, value: Value, methods: &[Symbol]) -> Res {
+        if value.tag != Tag::Instance || self.heap.plain(value).as_float().is_some() {
+            return Ok(value);
+        }
+        for &method in methods {
+            match self.call_special(value, method, &[])? {
+                Some(number) if number.tag == if method == sym::__float__ { Tag::Float } else { Tag::Int } => {
+                    return Ok(number);
+                }
+                Some(other) => return self.refuse(other, "a conversion to a number that gives"),
+                None => {}
+            }
+        }
+        Ok(value)
     }
 
     /// A number, as `float()` would convert it.

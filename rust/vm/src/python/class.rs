@@ -3,10 +3,9 @@
 use std::fmt::Arguments;
 
 use crate::Vm;
-use crate::error::{KnownClass, Res, exception};
+use crate::error::{Fault, KnownClass, Res, exception};
 use crate::heap::{NONE, Object};
 use crate::library::Builtin;
-use crate::program::ClassKind;
 use crate::symbol::sym;
 use crate::value::{Tag, Value};
 
@@ -28,6 +27,7 @@ impl Vm<'_> {
             (Tag::Opaque | Tag::Foreign | Tag::StandIn, _) => return self.refuse(value, "calling"),
             (Tag::Function | Tag::Builtin | Tag::Class, _) => true,
             (_, Object::Bound { .. } | Object::Method { .. } | Object::StaticMethod(_)) => true,
+            (_, Object::Forward { is_method, .. }) => is_method,
             _ => self.heap.special(value, sym::__call__).is_bound(),
         })
     }
@@ -59,19 +59,32 @@ impl Vm<'_> {
 
     #[cold]
     pub(crate) fn refuse<T>(&self, value: Value, action: &str) -> Res<T> {
+        let reason = || format!("{action} a value of type {}", self.type_name(value));
         match value.tag {
             Tag::Opaque => unsupported!("{}", self.heap.texts[value.index()].text),
             Tag::Array => unsupported!("{} a NumPy array", action; "Convert it with .tolist() and use a loop."),
-            _ => unsupported!("{action} a value of type {}", self.type_name(value)),
+            _ if self.is_of_resources(value) => Err(Fault::BeyondResources(reason()).into()),
+            _ => unsupported!("{}", reason()),
         }
     }
 
-    pub(crate) fn is_subclass(&self, class: u32, ancestor: u32) -> Res<bool> {
-        let inherits = self.heap.inherits(class, ancestor);
-        if !inherits && self.heap.member(ancestor, sym::__virtual__) == true.into() {
-            return unsupported!("asking about an abstract class that others are registered with");
+    pub(crate) fn is_subclass(&mut self, class: Value, ancestor: Value) -> Res<bool> {
+        match (class.tag, ancestor.tag) {
+            (_, Tag::Tuple) => {
+                self.holding(|vm| vm.each_until(ancestor, |vm, each| vm.nested(|vm| vm.is_subclass(class, each))))
+            }
+            (Tag::Class, Tag::Class) if self.heap.inherits(class.index(), ancestor.index()) => Ok(true),
+            (Tag::Class, Tag::Class) if !self.is_virtual(ancestor) => Ok(false),
+            (Tag::Class, Tag::Builtin) if Builtin::of(ancestor) == Builtin::Object => Ok(true),
+            _ => self.refuse(class, "issubclass() of"),
         }
-        Ok(inherits)
+    }
+
+    /// Whether a class may count others as its subclasses which do not inherit from it.
+    fn is_virtual(&self, class: Value) -> bool {
+        self.heap.member(class.index(), sym::__virtual__) == true.into()
+            || (!self.heap.classes.is_frozen(class.index())
+                && self.heap.member(class.index(), sym::__subclasshook__).is_bound())
     }
 
     pub(crate) fn is_instance(&mut self, value: Value, class: Value) -> Res<bool> {
@@ -81,14 +94,19 @@ impl Vm<'_> {
         match class.tag {
             Tag::Foreign => self.is_foreign_instance(value, class),
             Tag::Builtin if value.is_foreign() => self.is_foreign_instance(value, class),
-            Tag::Class
-                if value.tag == Tag::Foreign
-                    && self.heap.classes[class.index()].kind == ClassKind::Exception
-                    && self.originals.contains_key(&class) =>
-            {
+            Tag::Class if self.heap.inherits(self.heap.class_of(value), class.index()) => Ok(true),
+            Tag::Class if self.is_shared(class) && (value.is_foreign() || self.is_virtual(class)) => {
                 self.is_foreign_instance(value, class)
             }
-            Tag::Class => self.is_subclass(self.heap.class_of(value), class.index()),
+            // CPython may hold instances of a library's class that the program has compiled too.
+            Tag::Class if value.tag == Tag::Foreign && self.originals.contains_key(&class) => {
+                let original = self.original(class)?;
+                self.is_foreign_instance(value, original)
+            }
+            Tag::Class if self.is_virtual(class) => {
+                unsupported!("asking about an abstract class that others are registered with")
+            }
+            Tag::Class => Ok(false),
             Tag::Tuple => {
                 self.holding(|vm| vm.each_until(class, |vm, class| vm.nested(|vm| vm.is_instance(value, class))))
             }
@@ -96,6 +114,15 @@ impl Vm<'_> {
                 let (builtin, plain) = (Builtin::of(class), self.heap.plain(value));
                 match builtin {
                     Builtin::Object => Ok(true),
+                    Builtin::Type => match plain.tag {
+                        Tag::Builtin | Tag::Function
+                            if self.class_name(plain).is_none() && self.originals.contains_key(&plain) =>
+                        {
+                            self.is_foreign_instance(plain, class)
+                        }
+                        Tag::Builtin if self.class_name(plain).is_none() => self.refuse(plain, "the class of"),
+                        tag => Ok(matches!(tag, Tag::Class | Tag::Builtin)),
+                    },
                     Builtin::Int | Builtin::Bool if plain.is_integer() && self.has_numpy_numbers.get() => {
                         unsupported!("asking whether a number is an int, in a model with NumPy numbers"; "Convert arrays with .tolist().")
                     }
@@ -113,7 +140,7 @@ impl Vm<'_> {
                         Ok(matches!(plain.tag, Tag::List | Tag::Users | Tag::Puts | Tag::Gets | Tag::Callbacks))
                     }
                     _ if builtin.type_name().is_some() => Ok(self.type_of(plain) == Some(class)),
-                    _ => self.is_simulation_instance(value, builtin),
+                    _ => self.is_simulation_instance(plain, builtin),
                 }
             }
             _ => self.mismatch(&[class], format_args!("isinstance() arg 2 must be a type or a tuple of types")),

@@ -124,7 +124,10 @@ impl Vm<'_> {
             None => {}
         }
         let plain = self.heap.plain(value);
-        if plain == value { self.kind(value).truth(self, value) } else { self.truth(plain) }
+        if plain == value || (plain.as_float().is_none() && self.heap.special(value, sym::__len__).is_bound()) {
+            return self.kind(value).truth(self, value);
+        }
+        self.truth(plain)
     }
 
     pub(crate) fn identical(&mut self, a: Value, b: Value) -> Res<bool> {
@@ -184,6 +187,16 @@ impl Vm<'_> {
             if left != right && self.heap.inherits(right, left) {
                 attempts.reverse();
             }
+            // As for operators, what one inherits from a built-in would come before the other's method.
+            let [(first, name, _), (second, other_name, _)] = attempts;
+            if first.tag == Tag::Instance
+                && self.heap.plain(first) != first
+                && !self.heap.special(first, name).is_bound()
+                && self.heap.plain(second) != second
+                && self.heap.special(second, other_name).is_bound()
+            {
+                return self.refuse(first, "a reflected comparison beside");
+            }
             for (receiver, name, other) in attempts {
                 match self.ask(receiver, name, other)? {
                     Some(answer) => return Ok(answer),
@@ -237,12 +250,17 @@ impl Vm<'_> {
     /// The answer of a comparison method, unless there is none or it declines.
     fn ask(&mut self, receiver: Value, name: Symbol, other: Value) -> Res<Option<Value>> {
         match self.call_special(receiver, name, &[other])? {
-            None if name == sym::__ne__ && receiver.tag == Tag::Instance => self
+            None if name == sym::__ne__ && receiver.tag == Tag::Instance && !self.has_own_ne(receiver) => self
                 .ask(receiver, sym::__eq__, other)?
                 .map(|answer| self.truth(answer).map(|truth| (!truth).into()))
                 .transpose(),
             answer => Ok(answer.filter(|answer| answer.tag != Tag::NotImplemented)),
         }
+    }
+
+    /// The built-in types have a `__ne__` that does not ask `__eq__`. SimPy's have `object`'s.
+    fn has_own_ne(&self, instance: Value) -> bool {
+        !matches!(self.heap.plain(instance).tag, Tag::Instance | Tag::Event | Tag::Env | Tag::Resource)
     }
 
     fn objects_are_equal(&mut self, a: Value, b: Value) -> Res<bool> {

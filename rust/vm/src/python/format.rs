@@ -181,7 +181,9 @@ impl Vm<'_> {
             return self.text(answer).map(str::to_owned);
         }
         if value.tag == Tag::Instance {
-            value = self.heap.field(value, sym::__format_text__).or(value);
+            let plain = Some(self.heap.plain(value)).filter(|plain| !plain.is_on_heap() || plain.tag == Tag::Str);
+            let plain = plain.filter(|_| !text.is_empty()).unwrap_or(value);
+            value = self.heap.field(value, sym::__format_text__).or(plain);
         }
         // NumPy's numbers format themselves as Python's do, once there is a specification.
         value = self.scalar(value).filter(|number| number.tag != Tag::Bool && !text.is_empty()).unwrap_or(value);

@@ -4,7 +4,7 @@ use crate::Vm;
 use crate::error::Res;
 use crate::heap::{Heap, NONE};
 use crate::machine::Args;
-use crate::symbol::sym;
+use crate::symbol::{Symbol, sym};
 use crate::types::range::range_length;
 use crate::value::{Tag, Value};
 
@@ -66,14 +66,15 @@ impl Heap {
 }
 
 impl Vm<'_> {
-    /// The value whose type has the say, after the special methods: for a member of a `StrEnum`, its string.
-    pub(super) fn underlying(&self, value: Value) -> Value {
+    /// The value whose type has the say, after the special methods: the built-in that an instance derives from.
+    pub(crate) fn underlying(&self, value: Value) -> Value {
         if value.is_foreign() { value } else { self.heap.plain(value) }
     }
 
     /// The length of a value that has one.
     pub(crate) fn size(&mut self, value: Value) -> Res<Option<usize>> {
         if let Some(answer) = self.call_special(value, sym::__len__, &[])? {
+            let answer = self.converted(answer, &[sym::__index__])?;
             return match self.integer(answer)? {
                 ..0 => raise!(ValueError, "__len__() should return >= 0"),
                 length => Ok(Some(length as usize)),
@@ -100,6 +101,7 @@ impl Vm<'_> {
     }
 
     pub(crate) fn position(&mut self, source: Value, key: Value) -> Res<usize> {
+        let key = self.converted(key, &[sym::__index__])?;
         let length = self.kind(source).size(self, source)?.unwrap_or(0);
         match resolve(self.integer(key)?, length) {
             Some(position) => Ok(position),
@@ -118,21 +120,38 @@ impl Vm<'_> {
         if method.is_bound() {
             return self.invoke_member(method, source, Args::new(&[key]));
         }
-        let source = self.underlying(source);
-        self.kind(source).get_item(self, source, key)
+        self.get_item_plainly(source, key)
+    }
+
+    pub(crate) fn get_item_plainly(&mut self, source: Value, key: Value) -> Res {
+        let (plain, missing) = (self.underlying(source), self.heap.special(source, sym::__missing__));
+        if plain.tag == Tag::Dict && missing.is_bound() && self.dict_get(plain, key)?.is_none() {
+            return self.invoke_member(missing, source, Args::new(&[key]));
+        }
+        self.kind(plain).get_item(self, plain, key)
     }
 
     pub(crate) fn set_item(&mut self, target: Value, key: Value, item: Value) -> Res<()> {
         match self.call_special(target, sym::__setitem__, &[key, item])? {
             Some(_) => Ok(()),
-            None => self.kind(target).set_item(self, target, key, item),
+            None => self.own_items(target, sym::__delitem__).and_then(|it| self.kind(it).set_item(self, it, key, item)),
         }
     }
 
     pub(crate) fn delete_item(&mut self, target: Value, key: Value) -> Res<()> {
         match self.call_special(target, sym::__delitem__, &[key])? {
             Some(_) => Ok(()),
-            None => self.kind(target).delete_item(self, target, key),
+            None => self.own_items(target, sym::__setitem__).and_then(|it| self.kind(it).delete_item(self, it, key)),
+        }
+    }
+
+    /// What has the items of a target. Python fails in another way for a class with only the `other` of two methods.
+    fn own_items(&self, target: Value, other: Symbol) -> Res {
+        match self.underlying(target) {
+            own if own == target && self.heap.special(target, other).is_bound() => {
+                self.refuse(own, "changing an item of")
+            }
+            own => Ok(own),
         }
     }
 

@@ -10,6 +10,9 @@ use crate::types::Type;
 use crate::types::number::too_big;
 use crate::value::{Tag, Value};
 
+/// What ends a loop by `__getitem__`.
+const ENDS: [KnownClass; 2] = [KnownClass::IndexError, KnownClass::StopIteration];
+
 impl Vm<'_> {
     /// The two registers of a `for` loop: a list and a position, a bound and a count, or an iterator.
     pub(crate) fn start_loop(&mut self, source: Value) -> Res<(Value, Value)> {
@@ -24,7 +27,7 @@ impl Vm<'_> {
         value.tag == Tag::Generator
             || matches!(
                 self.heap.object_of(value),
-                Cursor { .. } | Backwards { .. } | Counter { .. } | Enumerate { .. } | Zip { .. }
+                Cursor { .. } | Subscripts { .. } | Backwards { .. } | Counter { .. } | Enumerate { .. } | Zip { .. }
             )
     }
 
@@ -41,8 +44,11 @@ impl Vm<'_> {
             }
             return self.mismatch(&[iterator], format_args!("iter() returned non-iterator"));
         }
-        let source = self.underlying(source);
-        self.kind(source).iterate(self, source)
+        let plain = self.underlying(source);
+        if plain.tag == Tag::Instance && self.heap.special(source, sym::__getitem__).is_bound() {
+            return Ok(self.heap.object(Object::Subscripts { source, position: 0 }));
+        }
+        self.kind(plain).iterate(self, plain)
     }
 
     /// An iterator that steps through a built-in collection from a position.
@@ -52,9 +58,6 @@ impl Vm<'_> {
     }
 
     pub(crate) fn not_iterable(&self, value: Value) -> Res {
-        if self.heap.special(value, sym::__getitem__).is_bound() {
-            return self.refuse(value, "a loop by __getitem__ over");
-        }
         self.mismatch(&[value], format_args!("'{}' object is not iterable", self.type_name(value)))
     }
 
@@ -71,6 +74,10 @@ impl Vm<'_> {
         if source.is_foreign() {
             return self.foreign("reversed", &[source]);
         }
+        if let Some(iterator) = self.call_special(source, sym::__reversed__, &[])? {
+            return Ok(iterator);
+        }
+        let source = Some(self.heap.plain(source)).filter(|plain| plain.is_list_or_deque()).unwrap_or(source);
         if self.is_indexed(source) {
             let (remaining, stamp) = (self.length(source)?, self.kind(source).stamp(self, source));
             return Ok(self.heap.object(Object::Backwards { source, remaining, stamp }));
@@ -84,7 +91,7 @@ impl Vm<'_> {
     /// The next item; unbound at the end. The collector may run meanwhile, unless the caller holds it.
     pub(crate) fn advance(&mut self, iterator: Value) -> Res {
         if iterator.tag == Tag::Generator {
-            return self.send(iterator.index(), Value::NONE, &mut Value::default());
+            return self.send(iterator.index(), Ok(Value::NONE), &mut Value::default());
         }
         if iterator.is_foreign() {
             return self.foreign("next", &[iterator]);
@@ -98,6 +105,13 @@ impl Vm<'_> {
             Object::Cursor { source, mut position, stamp } => {
                 let item = self.unchanged(source, stamp)?.item_from(self, source, &mut position);
                 (item, Object::Cursor { source, position: position + 1, stamp })
+            }
+            Object::Subscripts { source, position } => {
+                let item = match self.call_special(source, sym::__getitem__, &[position.into()]) {
+                    Err(error) if ENDS.iter().any(|&class| self.is_error_of(&error, class)) => None,
+                    item => item?,
+                };
+                (item, Object::Subscripts { source, position: position + 1 })
             }
             Object::Backwards { source, remaining, stamp } => {
                 let item = self.unchanged(source, stamp)?.element(self, source, remaining - 1);

@@ -107,7 +107,8 @@ impl Vm<'_> {
             },
             sym::event => args.take::<0>(0).map(|_| Value::event(self.sim.event()))?,
             sym::all_of | sym::any_of => {
-                let parts = self.items(args.bind([sym::events], 1)?[0])?;
+                let mut parts = self.items(args.bind([sym::events], 1)?[0])?;
+                parts.iter_mut().for_each(|part| *part = self.heap.plain(*part));
                 if let Some(&other) = parts.iter().find(|&&part| !self.is_present_event(part)) {
                     return self.refuse(other, "a condition on");
                 }
@@ -116,7 +117,7 @@ impl Vm<'_> {
             sym::run => {
                 let until = match args.bind([sym::until], 0)? {
                     [until] if !until.is_given() => Until::Exhausted,
-                    [until] if until.tag == Tag::Event => Until::Event(until.index()),
+                    [until] if self.heap.plain(until).tag == Tag::Event => Until::Event(self.heap.plain(until).index()),
                     [until] if until.tag == Tag::Foreign || until.tag == Tag::Str => {
                         Until::Time(Number::float(self.make_float(until)?.float()))
                     }
@@ -194,7 +195,7 @@ impl Vm<'_> {
             _ if args.positional().is_empty() => return raise!(TypeError, "missing required argument 'env'"),
             _ => 0,
         };
-        match values.remove(position) {
+        match self.heap.plain(values.remove(position)) {
             env if env == self.env() => {}
             env if env.tag == Tag::Env => return Err(Error::RETIRED.into()),
             other => return self.refuse(other, "a SimPy object whose environment is"),
@@ -212,7 +213,9 @@ impl Vm<'_> {
     }
 
     pub(crate) fn is_simulation_instance(&self, value: Value, class: Builtin) -> Res<bool> {
-        let value = if self.is_resource_subclass(self.heap.class_of(value)) { self.resource_in(value)? } else { value };
+        if value.tag == Tag::Instance && self.heap.special(value, sym::__built_on__).is_bound() {
+            return self.built_in_of(value).map(|_| false);
+        }
         let kind = (value.tag == Tag::Event).then(|| self.sim.events[value.index()].kind);
         let resource = (value.tag == Tag::Resource).then(|| &self.sim.resources[value.index()]);
         let is_one_of =

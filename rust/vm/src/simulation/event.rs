@@ -102,23 +102,23 @@ fn built_in(vm: &mut Vm<'_>, own: Value, name: Symbol) -> Res<Option<Value>> {
         }
         (sym::ok, _) => event.ok.into(),
         (sym::value, _) => event.value,
-        (sym::env, _) if !event.is_retired => vm.env(),
+        (sym::env, _) if !event.is_retired => vm.wrapped(vm.env()),
         (sym::callbacks, _) if event.state == State::Processed => Value::NONE,
         (sym::callbacks, _) => Value::new(Tag::Callbacks, id),
         (sym::target, Kind::Process)
             if vm.sim.active_process != Some(id)
                 && let Some(target) = event.target() =>
         {
-            Value::event(target)
+            vm.wrapped(Value::event(target))
         }
         (sym::is_alive, Kind::Process) => is_pending.into(),
         (sym::name, Kind::Process) => {
             let name = vm.process_name(id).to_owned();
             vm.heap.text(&name)
         }
-        (sym::resource, Kind::Put | Kind::Get) => vm.resource_value(event.owner),
+        (sym::resource, Kind::Put | Kind::Get) => vm.wrapped(Value::new(Tag::Resource, event.owner)),
         (sym::_events, Kind::Condition) => {
-            let parts = vm.sim.parts(id).iter().copied().map(Value::event);
+            let parts = vm.sim.parts(id).iter().map(|&part| vm.wrapped(Value::event(part))).collect::<Vec<_>>();
             vm.heap.seq(Tag::Tuple, parts)
         }
         (sym::proc, Kind::Put | Kind::Get) => event.process().map_or(Value::NONE, Value::event),
@@ -177,6 +177,9 @@ impl Type for CallbacksType {
 impl Vm<'_> {
     /// SimPy's `repr`, but for the address.
     pub(crate) fn event_repr(&mut self, id: EventId) -> Res<String> {
+        if self.attached(Value::event(id), sym::__wrapper__).is_some() {
+            return self.repr_of(self.wrapped(Value::event(id)));
+        }
         let event = &self.sim.events[id];
         let described = match event.kind {
             Kind::Timeout => {

@@ -17,12 +17,11 @@ impl Vm<'_> {
     /// `measure(resource, quantity, after, side)`.
     pub(crate) fn measure_resource(&mut self, args: Args<'_>) -> Res {
         let [resource, quantity, after, side] = args.take(4)?;
-        let resource = match resource.tag {
-            Tag::Resource => resource,
-            _ if self.is_resource_subclass(self.heap.class_of(resource)) => self.resource_in(resource)?,
-            // It may be a subclass of SimPy's that the interpreter does not know as one.
-            _ => return self.refuse(resource, "measuring"),
-        };
+        let resource = self.heap.plain(resource);
+        if resource.tag != Tag::Resource {
+            // It may be one of SimPy's that was compiled from its source.
+            return self.refuse(resource, "measuring");
+        }
         let (after, side) = (self.real(after)?, Side::named(self.text(side)?)?);
         let history = &self.sim.resources[resource.index()].history;
         match self.text(quantity)? {

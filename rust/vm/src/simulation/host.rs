@@ -25,13 +25,16 @@ impl Host for Vm<'_> {
             Ok(Exit::SLEPT) => Ok(Stopped::Sleep),
             Ok(Exit::RETURNED) => Ok(Stopped::Return(self.running.result)),
             Ok(_) if self.running.result.tag == Tag::Event => Ok(Stopped::Wait(self.running.result.index())),
+            Ok(_) if let event @ Value { tag: Tag::Event, .. } = self.heap.plain(self.running.result) => {
+                Ok(Stopped::Wait(event.index()))
+            }
             Ok(_) => self.invalid_yield(body, self.running.result),
             Err(error) => self.catch(error).map(Stopped::Fail),
         }
     }
 
     fn call_back(&mut self, handle: u32, event: EventId) -> Res<()> {
-        match self.call(self.heap.cells[handle], &[Value::event(event)]) {
+        match self.call(self.heap.cells[handle], &[self.wrapped(Value::event(event))]) {
             Err(error) if matches!(*error, Fault::Raised(raised) if self.is_instance_of(raised, KnownClass::StopSimulation)) =>
             {
                 unsupported!("StopSimulation from a callback")
@@ -53,7 +56,7 @@ impl Host for Vm<'_> {
         let cause = self.heap.instance(self.known_class(KnownClass::Preempted));
         self.heap.set_field(cause, sym::by, by.map_or(Value::NONE, Value::event));
         self.heap.set_field(cause, sym::usage_since, Value::from_exact(since).unwrap_or(since.value.into()));
-        self.heap.set_field(cause, sym::resource, self.resource_value(resource));
+        self.heap.set_field(cause, sym::resource, self.wrapped(Value::new(Tag::Resource, resource)));
         self.exception(KnownClass::Interrupt, &[cause])
     }
 
@@ -101,7 +104,7 @@ impl Vm<'_> {
     #[cold]
     fn invalid_yield(&mut self, body: u32, value: Value) -> Res<Stopped<Value>> {
         let pc = self.frames[self.heap.generators[body].top].pc - 1;
-        if value.tag == Tag::Opaque || value.is_foreign() {
+        if value.tag == Tag::Opaque || value.is_foreign() || self.heap.special(value, sym::__built_on__).is_bound() {
             self.fatal_places.push(pc);
             return self.refuse(value, "waiting for");
         }

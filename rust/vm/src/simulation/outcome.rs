@@ -27,12 +27,12 @@ impl Type for OutcomeType {
     }
 
     fn element(&self, vm: &mut Vm<'_>, own: Value, position: usize) -> Option<Value> {
-        vm.sim.fired(own.index()).get(position).copied().map(Value::event)
+        vm.sim.fired(own.index()).get(position).map(|&event| vm.wrapped(Value::event(event)))
     }
 
     fn get_item(&self, vm: &mut Vm<'_>, own: Value, key: Value) -> Res {
-        if vm.contains(own, key)? {
-            Ok(vm.sim.events[key.index()].value)
+        if vm.heap.plain(key).tag == Tag::Event && vm.contains(own, key)? {
+            Ok(vm.sim.events[vm.heap.plain(key).index()].value)
         } else {
             raise!(KeyError, "the event has not happened")
         }
@@ -54,7 +54,7 @@ impl Type for OutcomeType {
         if name != sym::events {
             return vm.unknown_attribute(own, name);
         }
-        let events = vm.sim.fired(own.index()).iter().copied().map(Value::event);
+        let events = vm.items(own)?;
         Ok(Some(vm.heap.seq(Tag::List, events)))
     }
 
@@ -65,7 +65,7 @@ impl Type for OutcomeType {
         args.take::<0>(0)?;
         let result = if name == sym::todict { vm.heap.dict() } else { vm.heap.seq(Tag::List, []) };
         for event in vm.items(own)? {
-            let value = vm.sim.events[event.index()].value;
+            let value = vm.sim.events[vm.heap.plain(event).index()].value;
             match name {
                 sym::keys => vm.heap.push(result, event),
                 sym::values => vm.heap.push(result, value),

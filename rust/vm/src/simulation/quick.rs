@@ -92,8 +92,7 @@ impl Vm<'_> {
                 }
             }
             (Tag::Event, sym::triggered) => Some((self.sim.events.get(index)?.state != State::Pending).into()),
-            (Tag::Class, _) => Some(self.heap.member(index, name))
-                .filter(|it| it.is_bound() && !matches!(it.tag, Tag::Object | Tag::Foreign)),
+            (Tag::Class, _) => Some(self.heap.member(index, name)).filter(|&it| self.heap.is_inert(it)),
             _ => None,
         }
     }

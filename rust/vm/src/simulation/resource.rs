@@ -3,7 +3,7 @@
 use simopt_engine::{Discipline, Error, Kind, Number, ResourceId, Resources};
 
 use crate::Vm;
-use crate::error::Res;
+use crate::error::{Fault, Res};
 use crate::heap::Object;
 use crate::library::Builtin;
 use crate::machine::Args;
@@ -75,7 +75,7 @@ fn built_in(vm: &mut Vm<'_>, own: Value, name: Symbol) -> Res<Option<Value>> {
     let (resource, now) = (&vm.sim.resources[id], vm.sim.now().value);
     let has_users = resource.discipline.has_users();
     Ok(match name {
-        sym::_env if !resource.is_retired => Some(vm.env()),
+        sym::_env if !resource.is_retired => Some(vm.wrapped(vm.env())),
         sym::capacity | sym::_capacity => Some(Value::from_number(resource.capacity)?),
         sym::level | sym::_level if resource.discipline == Discipline::Container => {
             Some(Value::from_number(resource.level)?)
@@ -215,7 +215,7 @@ impl Vm<'_> {
                 let [priority, preempt] = args.bind([sym::priority, sym::preempt], 0)?;
                 let priority = priority.or(0i64);
                 let Some(rank) = self.heap.plain(priority).as_number().filter(|rank| !rank.value.is_nan()) else {
-                    return unsupported!("a priority that is not a number");
+                    return Err(Fault::BeyondResources("a priority that is not a number".into()).into());
                 };
                 let preempt = self.truth(preempt.or(true))?;
                 self.request(id, priority, rank, preempt)?

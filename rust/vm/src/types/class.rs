@@ -1,15 +1,16 @@
-//! The program's classes as values, and `super()`.
+//! The program's classes as values, and the `class` statement.
 
 use super::Type;
-use super::object::ObjectType;
 use crate::Vm;
 use crate::error::Res;
-use crate::heap::{NONE, Object};
+use crate::heap::{Object, UNCACHED};
 use crate::library::Builtin;
 use crate::machine::Args;
-use crate::program::ClassKind;
-use crate::symbol::{Symbol, sym};
+use crate::program::{ClassKind, Operator};
+use crate::symbol::{Symbol, is_hidden, sym};
 use crate::value::{Tag, Value};
+
+const TYPE_HINT: &str = "a type hint as a value\nFor isinstance, use a tuple of classes.";
 
 /// An enum is also a collection of its members.
 pub struct ClassType;
@@ -27,6 +28,10 @@ impl Type for ClassType {
         Ok(vm.heap.classes.serial(own.index()).into())
     }
 
+    fn operate(&self, vm: &mut Vm<'_>, op: Operator, _: Value, other: Value, _: bool) -> Res<Option<Value>> {
+        Ok((op == Operator::BitOr).then(|| vm.union_with(other)).flatten())
+    }
+
     fn size(&self, vm: &mut Vm<'_>, own: Value) -> Res<Option<usize>> {
         vm.enum_members(own).map_or(Ok(None), |members| vm.size(members))
     }
@@ -34,7 +39,14 @@ impl Type for ClassType {
     fn get_item(&self, vm: &mut Vm<'_>, own: Value, key: Value) -> Res {
         match vm.enum_members(own) {
             Some(_) => vm.dict_item(vm.heap.member(own.index(), sym::__member_names__), key),
-            None => vm.not_subscriptable(own),
+            None => match vm.heap.member(own.index(), sym::__class_getitem__) {
+                hook if hook.is_bound() => {
+                    vm.bind_member(hook, own).and_then(|hook| vm.invoke(hook, Args::new(&[key])))
+                }
+                // What `Stack[int]` gives is called and derived from as the class is.
+                _ if vm.heap.member(own.index(), sym::__is_generic__).is_bound() => Ok(own),
+                _ => vm.not_subscriptable(own),
+            },
         }
     }
 
@@ -54,105 +66,137 @@ impl Type for ClassType {
     }
 
     fn attribute(&self, vm: &mut Vm<'_>, own: Value, name: Symbol) -> Res<Option<Value>> {
+        let class = &vm.heap.classes[own.index()];
         match vm.heap.member(own.index(), name) {
-            _ if name == sym::__name__ => Ok(Some(vm.heap.classes[own.index()].name)),
+            _ if name == sym::__name__ => Ok(Some(class.name)),
+            _ if matches!(name, sym::__doc__ | sym::__qualname__) && !class.own_member(name).is_bound() => {
+                vm.unknown_attribute(own, name)
+            }
             member if member.is_bound() => vm.bind_member(member, own).map(Some),
             _ if vm.lacks_member(own.index(), name) => Ok(None),
             _ => vm.unknown_attribute(own, name),
         }
     }
 
+    /// An unbound value deletes the member.
     fn set_attribute(&self, vm: &mut Vm<'_>, own: Value, name: Symbol, value: Value) -> Res<()> {
-        if vm.is_special(name) || matches!(vm.heap.object_of(value), Object::Property { .. }) {
+        let old = vm.heap.classes[own.index()].own_member(name);
+        // Calls of a constant class are inlined, and the interpreter keeps its own notes on these names.
+        let is_fixed = vm.heap.classes.is_frozen(own.index())
+            || matches!(name, sym::__new__ | sym::__bool__ | sym::__len__ | sym::__name__ | sym::__class__)
+            || (sym::__getattr__..=sym::__mro__).contains(&name)
+            || is_hidden(name);
+        // Inline caches take a field that is set to be the attribute, so no instance may have had one.
+        let has_had_field = |vm: &Vm<'_>| {
+            let classes = &vm.heap.classes;
+            classes.live().any(|it| classes[it].slot(name) != usize::MAX && vm.heap.inherits(it, own.index()))
+        };
+        if (vm.is_special(name) && is_fixed)
+            || !(old.is_bound() || value.is_bound())
+            || matches!(vm.heap.object_of(vm.heap.member(own.index(), name)), Object::Forward { .. })
+            || vm.heap.classes[own.index()].kind == ClassKind::Enum
+            || (vm.heap.is_data_descriptor(value) && (vm.heap.classes.is_frozen(own.index()) || has_had_field(vm)))
+        {
             return vm.cannot_set(own, name);
         }
         vm.heap.prepare_write(own)?;
-        let old = vm.heap.classes[own.index()].members.get(name as usize).copied().unwrap_or_default();
-        vm.heap.has_stale_caches |= matches!(old.tag, Tag::Function | Tag::Unbound);
+        vm.heap.has_stale_caches |= !vm.heap.is_inert(old) || !vm.heap.is_inert(value);
         vm.heap.classes[own.index()].set_member(name, value);
         Ok(())
     }
-}
-
-/// The class and the receiver of a `super()`, if no base of the program has the name.
-fn past_all_bases(vm: &Vm<'_>, own: Value, name: Symbol) -> Option<(u32, Value)> {
-    let Object::Super { class, receiver } = vm.heap.object_of(own) else { return None };
-    (!vm.heap.member(vm.heap.classes[class].base, name).is_bound()).then_some((class, receiver))
-}
-
-pub struct SuperType;
-
-impl Type for SuperType {
-    fn equals(&self, vm: &mut Vm<'_>, own: Value, other: Value) -> Res<Option<bool>> {
-        ObjectType.equals(vm, own, other)
-    }
-
-    fn attribute(&self, vm: &mut Vm<'_>, own: Value, name: Symbol) -> Res<Option<Value>> {
-        let found = match vm.heap.object_of(own) {
-            _ if name == sym::__init__ && past_all_bases(vm, own, name).is_some() => {
-                Some(vm.heap.object(Object::Method { receiver: own, name }))
-            }
-            Object::Super { class, receiver } => vm.inherited(class, receiver, name)?,
-            _ => None,
-        };
-        if found.is_some() { Ok(found) } else { vm.unknown_attribute(own, name) }
-    }
 
     fn call_method(&self, vm: &mut Vm<'_>, own: Value, name: Symbol, args: Args<'_>) -> Res<Option<Value>> {
-        match past_all_bases(vm, own, name) {
-            Some((class, receiver)) if receiver.tag == Tag::Instance && vm.is_resource_subclass(class) => {
-                vm.call_resource_base(receiver, name, args).map(Some)
-            }
-            Some((_, receiver)) if name == sym::__init__ && vm.is_exception(receiver) => {
-                vm.init_exception(receiver, args).map(|()| Some(Value::NONE))
-            }
-            Some(_) if name == sym::__init__ => args.take::<0>(0).map(|_| Some(Value::NONE)),
-            _ => Ok(None),
-        }
+        let is_of_object = name == sym::__new__ && !vm.heap.member(own.index(), name).is_bound();
+        is_of_object.then(|| vm.new_object(args)).transpose()
     }
 }
 
-pub fn construct_super(vm: &mut Vm<'_>, args: Args<'_>) -> Res {
-    let [class, receiver] = args.take(2)?;
-    if class.tag != Tag::Class || (receiver.tag != Tag::Class && vm.heap.class_of(receiver) == NONE) {
-        return vm.refuse(class, "super() of");
+/// Python's C3 rule: the first head that is in no tail comes next. `None` if the orders contradict each other.
+fn merged(mut orders: Vec<Vec<u32>>) -> Option<Vec<u32>> {
+    let mut merged = Vec::new();
+    loop {
+        orders.retain(|order| !order.is_empty());
+        if orders.is_empty() {
+            return Some(merged);
+        }
+        let next = orders.iter().map(|order| order[0]).find(|head| orders.iter().all(|it| !it[1..].contains(head)))?;
+        orders.iter_mut().for_each(|order| order.retain(|&class| class != next));
+        merged.push(next);
     }
-    Ok(vm.heap.object(Object::Super { class: class.index(), receiver }))
 }
 
 impl Vm<'_> {
-    /// A `class` statement. The arguments are its name and its base, then its members by keyword.
+    /// A `class` statement. The arguments are its name, its bases and its keywords, then its members by name.
     pub(crate) fn make_class(&mut self, args: Args<'_>) -> Res {
-        let [name, base] = Args::new(args.positional()).take(2)?;
-        let resource_class =
-            Some(base).filter(|base| base.tag == Tag::Builtin && Builtin::of(*base).is_resource_class());
-        let (base, kind) = match base.tag {
-            _ if resource_class.is_some() => (NONE, ClassKind::Plain),
-            Tag::Class if self.heap.classes[base.index()].kind != ClassKind::Enum => {
-                (base.index(), self.heap.classes[base.index()].kind)
-            }
-            Tag::None => (NONE, ClassKind::Plain),
-            Tag::Builtin if Builtin::of(base) == Builtin::Object => (NONE, ClassKind::Plain),
-            Tag::Builtin => {
-                return unsupported!("a subclass of a built-in or SimPy class"; "Keep an instance of it in an attribute instead.");
-            }
-            _ => return self.refuse(base, "a class derived from"),
+        let [name, bases, keywords] = Args::new(args.positional()).take(3)?;
+        let bases: Vec<_> = self.items(bases)?.into_iter().filter_map(|base| self.as_base(base)).collect();
+        let is_base = |base: &Value| base.tag == Tag::Class && self.heap.classes[base.index()].kind != ClassKind::Enum;
+        if let Some(&other) = bases.iter().find(|base| !is_base(base)) {
+            return self.refuse(other, "a class derived from");
+        }
+        let bases: Vec<_> = bases.iter().map(|base| base.index()).collect();
+        let mut kinds = bases.iter().map(|&base| self.heap.classes[base].kind).filter(|&it| it != ClassKind::Plain);
+        let kind = kinds.next().unwrap_or_default();
+        if kinds.any(|other| other != kind || kind == ClassKind::NamedTuple) {
+            return unsupported!("a class with these bases");
+        }
+        let orders = bases.iter().map(|&base| self.heap.mro(base).collect()).chain([bases.clone()]).collect();
+        let Some(ancestors) = merged(orders) else {
+            return raise!(TypeError, "Cannot create a consistent method resolution order (MRO)");
         };
-        let class = self.heap.class(name, base, kind);
+        let class = self.heap.class(name, ancestors, kind);
+        for (name, member) in args.keywords() {
+            let member = match name {
+                _ if member.tag != Tag::Function => member,
+                sym::__init_subclass__ | sym::__class_getitem__ => self.heap.object(Object::ClassMethod(member)),
+                sym::__new__ => self.heap.object(Object::StaticMethod(member)),
+                _ => member,
+            };
+            self.heap.classes[class.index()].set_member(name, member);
+        }
         let own = &mut self.heap.classes[class.index()];
-        args.keywords().for_each(|(name, member)| own.set_member(name, member));
-        resource_class.into_iter().for_each(|builtin| own.set_member(sym::__resource_class__, builtin));
-        if args.names.contains(&sym::__eq__) && !args.names.contains(&sym::__hash__) {
+        if own.own_member(sym::__eq__).is_bound() && !own.own_member(sym::__hash__).is_bound() {
             own.set_member(sym::__hash__, Value::NONE);
         }
         self.heap.debt += size_of_val(&own.members[..]);
         self.complete_class(class.index())?;
-        Ok(class)
+        self.holding(|vm| vm.announce_class(class, args, keywords)).map(|()| class)
+    }
+
+    /// The class that stands for a base. `object` needs none.
+    fn as_base(&self, base: Value) -> Option<Value> {
+        if base.tag != Tag::Builtin {
+            return Some(base);
+        }
+        let mut classes = self.heap.classes.live();
+        let standing = classes.find(|&class| self.heap.classes[class].own_member(sym::__built_on__) == base);
+        (Builtin::of(base) != Builtin::Object).then(|| standing.map_or(base, |class| Value::new(Tag::Class, class)))
+    }
+
+    /// Tells the members their names, and the bases of their new subclass.
+    fn announce_class(&mut self, class: Value, args: Args<'_>, keywords: Value) -> Res<()> {
+        for (name, member) in args.keywords().filter(|(_, member)| member.tag == Tag::Instance) {
+            let name = self.heap.text_of(name);
+            self.call_special(member, sym::__set_name__, &[class, name])?;
+        }
+        match self.heap.first_member(&self.heap.classes[class.index()].ancestors, sym::__init_subclass__) {
+            hook if hook.is_bound() => {
+                let (hook, none) = (self.bind_member(hook, class)?, self.heap.seq(Tag::List, []));
+                self.call_spread(hook, &[none, keywords]).and_then(|called| self.finish(called)).map(drop)
+            }
+            _ if self.truth(keywords)? => raise!(TypeError, "__init_subclass__() takes no keyword arguments"),
+            _ => Ok(()),
+        }
     }
 
     /// Derives what the interpreter needs at hand from the members of a class.
     pub(crate) fn complete_class(&mut self, class: u32) -> Res<()> {
-        self.heap.classes[class].is_read_only = self.heap.member(class, sym::__read_only__).is_bound();
+        let [is_read_only, has_getattr, has_getattribute, gets, sets, deletes] =
+            [sym::__read_only__, sym::__getattr__, sym::__getattribute__, sym::__get__, sym::__set__, sym::__delete__]
+                .map(|name| self.heap.member(class, name).is_bound());
+        let own = &mut self.heap.classes[class];
+        (own.is_read_only, own.hooks_reads) = (is_read_only, has_getattr || has_getattribute);
+        (own.is_descriptor, own.layout) = (gets || sets || deletes, if has_getattribute { UNCACHED } else { class });
         let fields = self.heap.member(class, sym::_fields);
         if self.heap.classes[class].kind == ClassKind::NamedTuple && fields.is_bound() {
             for name in self.items(fields)? {
@@ -160,7 +204,53 @@ impl Vm<'_> {
                 self.heap.classes[class].add_slot(name);
             }
         }
+        if self.is_hidden_by_built_in(class) || self.has_items_unlike_its_base(class) {
+            let reason = self.heap.text("a class with these special methods beside a built-in base");
+            self.heap.classes[class].set_member(sym::__refusal__, reason);
+        }
         Ok(())
+    }
+
+    /// The special methods of a built-in base are no members, so those of a later base would wrongly come first.
+    fn is_hidden_by_built_in(&self, class: u32) -> bool {
+        let built_on = |class: &u32| self.heap.classes[*class].own_member(sym::__built_on__);
+        let mut from_built_in = self.heap.mro(class).skip_while(|it| !built_on(it).is_bound());
+        let Some(base) = from_built_in.next().map(|it| built_on(&it)) else { return false };
+        let is_clash = |name: Symbol| match name {
+            sym::__enter__ | sym::__exit__ | sym::__call__ => false,
+            sym::__repr__ | sym::__and__ | sym::__or__ | sym::__built_on__ => true,
+            sym::__eq__..=sym::__format__
+            | sym::__reversed__
+            | sym::__getattribute__
+            | sym::__index__..=sym::__rdivmod__
+            | sym::__neg__..=sym::__imatmul__ => !Builtin::of(base).is_simpys(),
+            _ => false,
+        };
+        self.heap.classes[class].kind != ClassKind::Plain
+            || from_built_in.any(|later| self.heap.classes[later].own_members().any(|(name, _)| is_clash(name)))
+    }
+
+    /// Loops and `in` ask the built-in inside an instance, which a number or an event cannot answer.
+    fn has_items_unlike_its_base(&self, class: u32) -> bool {
+        let base = Some(self.heap.member(class, sym::__built_on__)).filter(|base| base.tag == Tag::Builtin);
+        base.map(Builtin::of).is_some_and(|base| base.is_simpys() || matches!(base, Builtin::Int | Builtin::Float))
+            && (sym::__getitem__..=sym::__delitem__).any(|name| self.heap.member(class, name).is_bound())
+    }
+
+    /// `Part | None`. Nothing but a type hint is made of that, as a rule.
+    pub(crate) fn union_with(&mut self, other: Value) -> Option<Value> {
+        (other.tag == Tag::None
+            || (other.tag == Tag::Opaque && self.is_type_hint(other))
+            || self.class_name(other).is_some())
+        .then(|| self.type_hint())
+    }
+
+    pub(crate) fn type_hint(&mut self) -> Value {
+        Value { tag: Tag::Opaque, ..self.heap.text(TYPE_HINT) }
+    }
+
+    pub(crate) fn is_type_hint(&self, opaque: Value) -> bool {
+        self.heap.texts[opaque.index()].text == TYPE_HINT
     }
 
     /// The compiler marks the classes that can be named but not called.
@@ -196,21 +286,23 @@ impl Vm<'_> {
             _ if member.tag == Tag::Foreign && self.heap.foreign[member.index()].binds => {
                 return unsupported!("a class that holds a library's function or descriptor");
             }
+            _ if let getter = self.heap.special(member, sym::__get__)
+                && getter.is_bound() =>
+            {
+                let owner = if is_class { receiver } else { Value::new(Tag::Class, self.heap.class_of(receiver)) };
+                self.invoke_member(getter, member, Args::new(&[if is_class { Value::NONE } else { receiver }, owner]))?
+            }
             _ if is_class => member,
+            Object::Property { get, .. } if !get.is_given() => return raise!(AttributeError, "unreadable attribute"),
             Object::Property { get, .. } => self.invoke(get, Args::new(&[receiver]))?,
+            Object::Forward { name, is_method: false } => {
+                self.built_in_of(receiver).and_then(|plain| self.attribute(plain, name))?
+            }
+            Object::Forward { .. } => self.heap.object(Object::Bound { receiver, function: member }),
             _ if member.tag == Tag::Function => self.heap.object(Object::Bound { receiver, function: member }),
             _ if member.tag == Tag::Opaque => return self.refuse(member, ""),
             _ => member,
         })
-    }
-
-    /// `super().name`, which may also be a call that has been started. `None` if no base of the program has it.
-    fn inherited(&mut self, class: u32, receiver: Value, name: Symbol) -> Res<Option<Value>> {
-        let member = self.heap.member(self.heap.classes[class].base, name);
-        if !member.is_bound() && receiver.tag == Tag::Instance && self.is_resource_subclass(class) {
-            return self.find_attribute(self.resource_in(receiver)?, name);
-        }
-        member.is_bound().then(|| self.bind_member(member, receiver)).transpose()
     }
 
     /// Whether neither a class nor Python's own `type` or `ABCMeta` has a name.
@@ -220,7 +312,7 @@ impl Vm<'_> {
         self.heap.classes[class].kind == ClassKind::Plain
             && !self.heap.member(class, name).is_bound()
             && !self.heap.member(class, sym::__slots__).is_bound()
-            && !self.is_resource_subclass(class)
+            && !self.heap.member(class, sym::__built_on__).is_bound()
             && !may_be_pythons
     }
 }

@@ -128,7 +128,7 @@ impl Type for DictType {
     }
 
     fn binds(&self, _: Value, name: Symbol) -> bool {
-        matches!(name, sym::get | sym::pop)
+        matches!(name, sym::get | sym::pop | sym::keys | sym::values | sym::items | sym::update | sym::setdefault)
     }
 
     fn call_method(&self, vm: &mut Vm<'_>, own: Value, name: Symbol, args: Args<'_>) -> Res<Option<Value>> {
@@ -256,10 +256,32 @@ impl Vm<'_> {
     }
 
     pub(crate) fn merge_mapping(&mut self, dict: Value, source: Value) -> Res<()> {
-        if source.tag != Tag::Dict {
-            return self.mismatch(&[source], format_args!("'{}' object is not a mapping", self.type_name(source)));
-        }
+        let source = self.as_dict(source)?;
         self.entries(source).into_iter().try_for_each(|(key, value)| self.dict_set(dict, key, value))
+    }
+
+    /// A dict with the entries of a mapping, as `**` reads them.
+    pub(crate) fn as_dict(&mut self, source: Value) -> Res {
+        let plain = self.heap.plain(source);
+        if plain.tag == Tag::Dict && !self.heap.special(source, sym::__iter__).is_bound() {
+            return Ok(plain);
+        }
+        if source.tag == Tag::Foreign {
+            let dict = self.foreign("entries", &[source])?;
+            return if dict.tag == Tag::Dict { Ok(dict) } else { self.refuse(source, "the keys of") };
+        }
+        self.holding(|vm| {
+            let keys = if source.tag == Tag::Instance { vm.try_attribute(source, sym::keys)? } else { None };
+            let Some(keys) = keys else {
+                return vm.mismatch(&[source], format_args!("'{}' object is not a mapping", vm.type_name(source)));
+            };
+            let (keys, dict) = (vm.call(keys, &[])?, vm.heap.dict());
+            for key in vm.items(keys)? {
+                let value = vm.get_item(source, key).and_then(|called| vm.finish(called))?;
+                vm.dict_set(dict, key, value)?;
+            }
+            Ok(dict)
+        })
     }
 
     /// `dict[key]`, where a `defaultdict` or a `Counter` supplies what is absent.
@@ -289,6 +311,9 @@ impl Vm<'_> {
         let is_counter = self.heap.dicts[dict.index()].missing == Missing::Zero;
         let source = match source.is_foreign() {
             true => self.foreign(if is_counter { "counts" } else { "dict" }, &[source])?,
+            false if source.tag == Tag::Instance && !is_counter && self.try_attribute(source, sym::keys)?.is_some() => {
+                self.as_dict(source)?
+            }
             false => source,
         };
         let store = |vm: &mut Self, key, mut value| {
@@ -301,7 +326,8 @@ impl Vm<'_> {
             Tag::Unbound => {}
             Tag::None if is_counter => {}
             Tag::Dict => self.entries(source).into_iter().try_for_each(|(key, value)| store(self, key, value))?,
-            Tag::Instance | Tag::Outcome => return self.refuse(source, "a dict made from"),
+            Tag::Instance if is_counter => return self.refuse(source, "a Counter made from"),
+            Tag::Outcome | Tag::Foreign => return self.refuse(source, "a dict made from"),
             _ if is_counter => self.for_each(source, |vm, key| store(vm, key, 1i64.into()))?,
             _ => self.for_each(source, |vm, pair| match vm.items(pair)?[..] {
                 [key, value] => store(vm, key, value),
@@ -311,8 +337,7 @@ impl Vm<'_> {
             })?,
         }
         for (name, value) in args.keywords() {
-            let name = self.name_of(name).to_owned();
-            let key = self.heap.text(&name);
+            let key = self.heap.text_of(name);
             store(self, key, value)?;
         }
         Ok(())

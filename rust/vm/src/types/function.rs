@@ -2,9 +2,10 @@
 
 use super::{Type, dict};
 use crate::Vm;
-use crate::error::Res;
+use crate::error::{Fault, Res};
 use crate::library::Builtin;
 use crate::machine::Args;
+use crate::program::Operator;
 use crate::symbol::{Symbol, sym};
 use crate::value::{Tag, Value};
 
@@ -33,12 +34,33 @@ impl Type for FunctionType {
     }
 
     fn attribute(&self, vm: &mut Vm<'_>, own: Value, name: Symbol) -> Res<Option<Value>> {
-        match vm.attached(own, sym::__wrapped__) {
-            _ if name != sym::__name__ => attribute_of_original(vm, own, name),
-            Some(wrapped) => vm.nested(|vm| vm.find_attribute(wrapped, name)),
-            None => Ok(Some(vm.heap.text(&vm.program.codes[vm.heap.functions[own.index()].code as usize].name))),
+        match (vm.attached(own, name), vm.attached(own, sym::__wrapped__)) {
+            (Some(added), _) => Ok(Some(added)),
+            (_, Some(wrapped)) if name == sym::__name__ => vm.nested(|vm| vm.find_attribute(wrapped, name)),
+            (_, Some(_)) => vm.unknown_attribute(own, name),
+            _ if name == sym::__name__ => {
+                Ok(Some(vm.heap.text(&vm.program.codes[vm.heap.functions[own.index()].code as usize].name)))
+            }
+            _ if !vm.heap.functions.is_frozen(own.index()) && !vm.name_of(name).starts_with("__") => Ok(None),
+            _ => attribute_of_original(vm, own, name),
         }
     }
+
+    fn set_attribute(&self, vm: &mut Vm<'_>, own: Value, name: Symbol, value: Value) -> Res<()> {
+        if vm.heap.functions.is_frozen(own.index()) || (vm.is_special(name) && name != sym::__doc__) {
+            return vm.cannot_set(own, name);
+        }
+        vm.attach(own, name, value);
+        Ok(())
+    }
+}
+
+fn has_other_base(vm: &Vm<'_>, instance: Value) -> bool {
+    vm.heap.plain(instance) != instance || vm.is_exception(instance)
+}
+
+fn is_of_attributes(name: Symbol) -> bool {
+    matches!(name, sym::__getattribute__ | sym::__setattr__ | sym::__delattr__)
 }
 
 pub struct BuiltinType;
@@ -50,6 +72,18 @@ impl Type for BuiltinType {
 
     fn hash(&self, _: &mut Vm<'_>, own: Value) -> Res<i64> {
         Ok(own.index().into())
+    }
+
+    fn operate(&self, vm: &mut Vm<'_>, op: Operator, own: Value, other: Value, _: bool) -> Res<Option<Value>> {
+        let is_union = op == Operator::BitOr && vm.class_name(own).is_some();
+        Ok(is_union.then(|| vm.union_with(other)).flatten())
+    }
+
+    fn get_item(&self, vm: &mut Vm<'_>, own: Value, _: Value) -> Res {
+        use Builtin::*;
+        let is_generic =
+            matches!(Builtin::of(own), List | Tuple | Dict | Set | Frozenset | Deque | Defaultdict | Type | Sequence);
+        if is_generic { Ok(vm.type_hint()) } else { vm.not_subscriptable(own) }
     }
 
     fn attribute(&self, vm: &mut Vm<'_>, own: Value, name: Symbol) -> Res<Option<Value>> {
@@ -66,8 +100,12 @@ impl Type for BuiltinType {
         // `list.append(items, x)` and `simpy.Resource.__init__(self, env)`.
         let Some(&first) = args.positional().first() else { return Ok(None) };
         let rest = Args { values: &args.values[1..], ..args };
-        if first.tag == Tag::Instance && vm.heap.special(first, sym::__resource_class__) == own {
-            vm.call_resource_base(first, name, rest).map(Some)
+        if Builtin::of(own) == Builtin::Object && name == sym::__new__ {
+            vm.new_object(args).map(Some)
+        } else if Builtin::of(own) == Builtin::Object && (is_of_attributes(name) || !has_other_base(vm, first)) {
+            vm.call_inherited(first, name, rest)
+        } else if matches!(first.tag, Tag::Instance | Tag::Class) {
+            vm.call_on_base(own, name, args)
         } else if first.is_on_heap() && vm.type_of(first) == Some(own) {
             vm.call_method(first, name, rest).map(Some)
         } else {
@@ -92,6 +130,11 @@ impl Type for GeneratorType {
     }
 
     fn call_method(&self, vm: &mut Vm<'_>, own: Value, name: Symbol, args: Args<'_>) -> Res<Option<Value>> {
-        if name == sym::send { vm.next(own, args.one()?, Value::UNBOUND).map(Some) } else { Ok(None) }
+        let input = match name {
+            sym::send => Ok(args.one()?),
+            sym::throw => Err(Fault::Raised(vm.exception_of(args.one()?)?).into()),
+            _ => return Ok(None),
+        };
+        vm.next(own, input, Value::UNBOUND).map(Some)
     }
 }

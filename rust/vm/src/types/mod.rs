@@ -6,6 +6,7 @@ pub mod array;
 pub mod class;
 pub mod dict;
 mod function;
+pub mod inheritance;
 mod instance;
 pub mod number;
 pub mod object;
@@ -44,7 +45,7 @@ impl Vm<'_> {
             Tag::Generator => &function::GeneratorType,
             Tag::Object => match self.heap.object_of(value) {
                 Object::Range { .. } => &range::RangeType,
-                Object::Super { .. } => &class::SuperType,
+                Object::Super { .. } => &inheritance::SuperType,
                 _ => &object::ObjectType,
             },
             Tag::Twister => &TwisterType,

@@ -128,6 +128,7 @@ fn integers(operator: Operator, a: i64, b: i64) -> Res {
         Operator::BitAnd => Ok((a & b).into()),
         Operator::BitOr => Ok((a | b).into()),
         Operator::BitXor => Ok((a ^ b).into()),
+        Operator::MatMult => raise!(TypeError, "unsupported operand type(s) for @: 'int' and 'int'"),
     }
 }
 

@@ -6,6 +6,7 @@ use crate::error::Res;
 use crate::heap::Object;
 use crate::library::Builtin;
 use crate::machine::Args;
+use crate::program::Operator;
 use crate::symbol::{Symbol, sym};
 use crate::value::{Tag, Value};
 
@@ -45,31 +46,46 @@ impl Type for ObjectType {
     fn hash(&self, vm: &mut Vm<'_>, own: Value) -> Res<i64> {
         match vm.heap.object_of(own) {
             Object::Plain => Ok(vm.heap.objects.serial(own.index()).into()),
+            Object::Bound { function, .. } => vm.hash(function),
             _ => vm.refuse(own, "hashing"),
         }
     }
 
     fn equals(&self, vm: &mut Vm<'_>, own: Value, other: Value) -> Res<Option<bool>> {
+        if let (Object::Bound { receiver, function }, Object::Bound { receiver: theirs, function: same }) =
+            (vm.heap.object_of(own), vm.heap.object_of(other))
+        {
+            return Ok(Some(receiver == theirs && function == same));
+        }
         let is_open = other.tag == own.tag && other != own && vm.heap.object_of(own) != Object::Plain;
         if is_open { vm.refuse(own, "comparing") } else { Ok(None) }
     }
 
     fn attribute(&self, vm: &mut Vm<'_>, own: Value, name: Symbol) -> Res<Option<Value>> {
-        match vm.heap.object_of(own) {
-            Object::Property { .. } if name == sym::setter => {
-                Ok(Some(vm.heap.object(Object::Method { receiver: own, name })))
+        Ok(Some(match (vm.heap.object_of(own), name) {
+            (Object::Property { .. }, sym::getter | sym::setter | sym::deleter) => {
+                vm.heap.object(Object::Method { receiver: own, name })
             }
-            _ => vm.unknown_attribute(own, name),
-        }
+            (Object::Property { get, .. }, sym::fget) => get,
+            (Object::Property { set, .. }, sym::fset) => set,
+            (Object::Bound { function, .. }, sym::__name__) => return vm.find_attribute(function, name),
+            (Object::Slice(bounds), _)
+                if let Some(part) = ["start", "stop", "step"].iter().position(|it| *it == vm.name_of(name)) =>
+            {
+                vm.heap.seqs[bounds.index()][part]
+            }
+            _ => return vm.unknown_attribute(own, name),
+        }))
     }
 
     fn call_method(&self, vm: &mut Vm<'_>, own: Value, name: Symbol, args: Args<'_>) -> Res<Option<Value>> {
-        match vm.heap.object_of(own) {
-            Object::Property { get, .. } if name == sym::setter => {
-                Ok(Some(vm.heap.object(Object::Property { get, set: args.one()? })))
-            }
-            _ => Ok(None),
-        }
+        let Object::Property { get, set, delete } = vm.heap.object_of(own) else { return Ok(None) };
+        Ok(Some(vm.heap.object(match name {
+            sym::getter => Object::Property { get: args.one()?, set, delete },
+            sym::setter => Object::Property { get, set: args.one()?, delete },
+            sym::deleter => Object::Property { get, set, delete: args.one()? },
+            _ => return Ok(None),
+        })))
     }
 }
 
@@ -81,12 +97,16 @@ impl Type for OpaqueType {
         vm.refuse(own, "the truth of")
     }
 
+    fn operate(&self, vm: &mut Vm<'_>, op: Operator, own: Value, _: Value, _: bool) -> Res<Option<Value>> {
+        Ok((own.tag == Tag::Opaque && op == Operator::BitOr && vm.is_type_hint(own)).then_some(own))
+    }
+
     fn equals(&self, vm: &mut Vm<'_>, own: Value, _: Value) -> Res<Option<bool>> {
         if own.tag == Tag::Opaque { vm.refuse(own, "comparing") } else { Ok(None) }
     }
 }
 
 pub fn construct_property(vm: &mut Vm<'_>, args: Args<'_>) -> Res {
-    let [get, set] = args.take(1)?;
-    Ok(vm.heap.object(Object::Property { get, set: set.or(Value::NONE) }))
+    let [get, set, delete, _] = args.bind([sym::fget, sym::fset, sym::fdel, sym::doc], 0)?.map(|it| it.or(Value::NONE));
+    Ok(vm.heap.object(Object::Property { get, set, delete }))
 }

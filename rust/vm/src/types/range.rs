@@ -7,6 +7,7 @@ use crate::error::Res;
 use crate::heap::Object;
 use crate::library::Builtin;
 use crate::machine::Args;
+use crate::symbol::sym;
 use crate::value::Value;
 
 /// Start, stop and step.
@@ -71,7 +72,8 @@ impl Type for RangeType {
 }
 
 pub fn construct(vm: &mut Vm<'_>, args: Args<'_>) -> Res {
-    let [first, second, step] = args.take(1)?;
+    let [first, second, step] = args.take(1)?.map(|bound| vm.converted(bound, &[sym::__index__]));
+    let (first, second, step) = (first?, second?, step?);
     let (start, stop) =
         if second.is_bound() { (vm.integer(first)?, vm.integer(second)?) } else { (0, vm.integer(first)?) };
     match vm.integer(step.or(1i64))? {

@@ -104,6 +104,9 @@ impl Type for TextType {
 }
 
 pub fn construct(vm: &mut Vm<'_>, args: Args<'_>) -> Res {
+    if args.values.len() > 1 {
+        return vm.call_foreign(Builtin::Str.into(), None, args);
+    }
     let [value] = args.take(0)?;
     let text = if value.is_bound() { vm.str_of(value)? } else { String::new() };
     Ok(vm.heap.text(&text))

@@ -1,10 +1,10 @@
 //! A collection crosses to CPython as a copy. This file sees to it that the difference never shows.
 //!
-//! What a call does to the copy of a list is done to the list too. A copy that the library keeps is watched, and the
-//! replication is declined if either of the two changes afterwards.
+//! What a call does to the copy of a list or a dict is done to the original too. A copy that the library keeps is
+//! compared with its original around each call, and whichever has changed is carried over to the other.
 
 use pyo3::prelude::*;
-use pyo3::types::PyDict;
+use pyo3::types::{PyDict, PyList};
 use rustc_hash::FxHashMap;
 use simopt_vm::{Collection, Value, Vm};
 
@@ -12,7 +12,7 @@ use super::{Attempt, CPython, decline};
 
 /// The kept copies are compared at every call, so they may have only this many items in all.
 const MOST_WATCHED: usize = 20_000;
-const KEPT: &str = "a list or a dict that a library keeps, and that changes later\nHand the library a copy of it.";
+const CHANGED: &str = "a collection other than a list or a dict that changes while a library has it";
 
 #[allow(deprecated, reason = "its successor is unsafe")]
 pub fn references(object: &Bound<'_, PyAny>) -> isize {
@@ -21,24 +21,35 @@ pub fn references(object: &Bound<'_, PyAny>) -> isize {
 
 struct Copy {
     native: Value,
-    /// `None` for the token of a sealed object.
-    kind: Option<Collection>,
+    kind: Collection,
     copy: Py<PyAny>,
-    /// What the copy held when it was made.
+    /// What the copy held when it last agreed with its original.
     contents: Vec<Py<PyAny>>,
 }
 
 impl Copy {
     fn is_unchanged(&self, py: Python<'_>) -> bool {
-        contents_of(self.kind, self.copy.bind(py))
-            .is_ok_and(|now| now.iter().map(Bound::as_ptr).eq(self.contents.iter().map(Py::as_ptr)))
+        let (copy, before) = (self.copy.bind(py), self.contents.iter().map(Py::as_ptr));
+        match copy.cast::<PyList>() {
+            Ok(list) => list.iter().map(|item| item.as_ptr()).eq(before),
+            _ => contents_of(self.kind, copy).is_ok_and(|now| now.iter().map(Bound::as_ptr).eq(before)),
+        }
+    }
+
+    fn note_contents(&mut self, py: Python<'_>) -> PyResult<()> {
+        self.contents = contents_of(self.kind, self.copy.bind(py))?.into_iter().map(Bound::unbind).collect();
+        Ok(())
+    }
+
+    fn can_follow(&self) -> bool {
+        matches!(self.kind, Collection::List | Collection::Dict)
     }
 }
 
-fn contents_of<'py>(kind: Option<Collection>, copy: &Bound<'py, PyAny>) -> PyResult<Vec<Bound<'py, PyAny>>> {
+fn contents_of<'py>(kind: Collection, copy: &Bound<'py, PyAny>) -> PyResult<Vec<Bound<'py, PyAny>>> {
     match kind {
         _ if let Ok(dict) = copy.cast::<PyDict>() => Ok(dict.iter().flat_map(|(key, item)| [key, item]).collect()),
-        Some(Collection::List | Collection::Deque | Collection::Set) => copy.try_iter()?.collect(),
+        Collection::List | Collection::Deque | Collection::Set => copy.try_iter()?.collect(),
         _ => Ok(Vec::new()),
     }
 }
@@ -62,7 +73,7 @@ pub struct Copies {
 }
 
 impl Copies {
-    pub fn add(&mut self, native: Value, kind: Option<Collection>, copy: &Bound<'_, PyAny>) -> PyResult<()> {
+    pub fn add(&mut self, native: Value, kind: Collection, copy: &Bound<'_, PyAny>) -> PyResult<()> {
         let contents = contents_of(kind, copy)?.into_iter().map(Bound::unbind).collect();
         self.originals.insert(copy.as_ptr().addr(), native);
         self.positions.insert(native, self.fresh.len());
@@ -77,8 +88,7 @@ impl Copies {
     pub fn copy_of<'py>(&self, py: Python<'py>, native: Value) -> Option<Bound<'py, PyAny>> {
         let fresh = self.positions.get(&native).map(|&at| &self.fresh[at].copy);
         let kept = || self.kept_positions.get(&native).map(|&at| &self.kept[at].0.copy);
-        let found = fresh.or_else(|| kept().filter(|copy| references(copy.bind(py)) > 1));
-        Some(found.or_else(|| self.tuples.get(&native))?.bind(py).clone())
+        Some(fresh.or_else(kept).or_else(|| self.tuples.get(&native))?.bind(py).clone())
     }
 
     /// Comes once the call has returned, so that only the library can still refer to a copy.
@@ -91,90 +101,138 @@ impl Copies {
         if self.originals.is_empty() { None } else { self.originals.get(&object.as_ptr().addr()).copied() }
     }
 
-    pub fn first_sealed(&self) -> Option<Value> {
-        self.fresh.iter().find(|copy| copy.kind.is_none()).map(|copy| copy.native)
-    }
-
     pub fn are_unchanged(&self, py: Python<'_>) -> bool {
         self.fresh.iter().chain(self.kept.iter().map(|kept| &kept.0)).all(|copy| copy.is_unchanged(py))
     }
 
-    pub fn abandon_call(&mut self) {
-        self.drop_arguments();
-        self.positions.clear();
-        self.fresh.drain(..).for_each(|copy| _ = self.originals.remove(&copy.copy.as_ptr().addr()));
-    }
-
-    pub fn forget_unkept(&mut self, py: Python<'_>) {
-        self.kept.retain(|(copy, _)| {
-            references(copy.copy.bind(py)) > 1 || self.originals.remove(&copy.copy.as_ptr().addr()).is_none()
-        });
-        self.kept_positions = self.kept.iter().enumerate().map(|(at, (copy, _))| (copy.native, at)).collect();
+    /// The outer ones go first, since they hold those inside them.
+    pub fn forget_unkept(&mut self, py: Python<'_>) -> bool {
+        let count = self.kept.len();
+        while self.kept.iter().any(|(copy, _)| references(copy.copy.bind(py)) == 1) {
+            self.kept.retain(|(copy, _)| {
+                references(copy.copy.bind(py)) > 1 || self.originals.remove(&copy.copy.as_ptr().addr()).is_none()
+            });
+        }
+        if self.kept.len() < count {
+            self.kept_positions = self.kept.iter().enumerate().map(|(at, (copy, _))| (copy.native, at)).collect();
+        }
+        self.kept.len() < count
     }
 
     /// The interpreter's values that the kept copies are compared with.
-    pub fn watched(&self) -> Vec<Value> {
-        self.kept.iter().flat_map(|(copy, held)| held.iter().copied().chain([copy.native])).collect()
-    }
-
-    /// Comes before each call.
-    pub fn check_kept(&mut self, py: Python<'_>, vm: &Vm<'_>) -> Attempt<()> {
-        if self.kept.is_empty() {
-            return Ok(());
-        }
-        let is_too_much = |own: &Self| own.kept.iter().map(|kept| 16 + kept.1.len()).sum::<usize>() > MOST_WATCHED;
-        let is_stale = |own: &Self| own.kept.iter().any(|(copy, held)| vm.contents(copy.native) != *held);
-        // A copy may be kept by nothing but garbage. The young generations are quick to search.
-        for generation in [None, Some(1), Some(2)] {
-            if !is_too_much(self) && !is_stale(self) {
-                return Ok(());
-            }
-            if let Some(generation) = generation {
-                py.import("gc")?.call_method1("collect", (generation,))?;
-            }
-            self.forget_unkept(py);
-        }
-        match () {
-            () if is_stale(self) => decline(KEPT),
-            () if is_too_much(self) => decline(format!("a library that keeps lists of more than {MOST_WATCHED} items")),
-            () => Ok(()),
-        }
+    pub fn watched(&self) -> impl Iterator<Item = Value> {
+        self.kept.iter().flat_map(|(copy, held)| held.iter().copied().chain([copy.native]))
     }
 }
 
 impl CPython {
-    /// Comes after each call.
-    pub(super) fn settle_copies(&mut self, py: Python<'_>, vm: &mut Vm<'_>) -> Attempt<()> {
-        if !self.copies.kept.iter().all(|kept| kept.0.is_unchanged(py)) {
-            return decline(KEPT);
+    /// Comes before each call.
+    pub(super) fn refresh_copies(&mut self, py: Python<'_>, vm: &mut Vm<'_>) -> Attempt<()> {
+        if self.copies.kept.is_empty() {
+            return Ok(());
         }
-        self.copies.positions.clear();
-        // From the outermost inwards, so that a copy is no longer held by another when its turn comes.
-        while let Some(copy) = self.copies.fresh.pop() {
-            let (object, is_unchanged) = (copy.copy.bind(py), copy.is_unchanged(py));
-            let is_kept = references(object) > 1;
-            match copy.kind {
-                Some(Collection::Iterator) if is_kept || object.call_method0("__length_hint__")?.is_truthy()? => {
-                    return decline("handing a library an iterator that it does not use up\nHand it a list.");
-                }
-                Some(Collection::List) if !is_unchanged && !is_kept => {
-                    let items = contents_of(copy.kind, object)?;
-                    let items = items.iter().map(|item| self.import(vm, item, Some(2), 0)).collect::<Attempt<_>>()?;
-                    vm.refill_list(copy.native, items)?;
-                }
-                _ if !is_unchanged => return decline("a library that changes a collection of the model's"),
-                None if is_kept => return decline("a library that keeps an object of the model's"),
-                _ if is_kept => {
-                    let held = vm.contents(copy.native);
-                    vm.lend(held.iter().copied().chain([copy.native]));
-                    self.copies.kept_positions.insert(copy.native, self.copies.kept.len());
-                    self.copies.kept.push((copy, held));
-                    continue;
+        let is_stale = |(copy, held): &(Copy, Vec<Value>)| !vm.has_contents(copy.native, held);
+        let is_too_much = |own: &Copies| own.kept.iter().map(|kept| 16 + kept.1.len()).sum::<usize>() > MOST_WATCHED;
+        let is_lost = |own: &Copies| own.kept.iter().any(|kept| !kept.0.can_follow() && is_stale(kept));
+        let mut has_changed = self.copies.forget_unkept(py);
+        // A copy may be kept by nothing but garbage. The young generations are quick to search.
+        for generation in [1, 2] {
+            if is_too_much(&self.copies) || is_lost(&self.copies) {
+                py.import("gc")?.call_method1("collect", (generation,))?;
+                has_changed |= self.copies.forget_unkept(py);
+            } else {
+                break;
+            }
+            match generation {
+                2 if is_lost(&self.copies) => return decline(CHANGED),
+                2 if is_too_much(&self.copies) => {
+                    return decline(format!("a library that keeps lists of more than {MOST_WATCHED} items"));
                 }
                 _ => {}
             }
-            self.copies.originals.remove(&object.as_ptr().addr());
+        }
+        for at in 0..self.copies.kept.len() {
+            if is_stale(&self.copies.kept[at]) {
+                let held = vm.contents(self.copies.kept[at].0.native);
+                let items = held.iter().map(|&item| self.export(py, vm, item, 1)).collect::<Attempt<Vec<_>>>()?;
+                self.helper(py).call_method1("refill", (&self.copies.kept[at].0.copy, items))?;
+                self.copies.kept[at].0.note_contents(py)?;
+                (self.copies.kept[at].1, has_changed) = (held, true);
+            }
+        }
+        if has_changed {
+            vm.lend_only(self.lent());
         }
         Ok(())
+    }
+
+    /// Gives an original what its copy holds now.
+    fn carry_back(&mut self, vm: &mut Vm<'_>, native: Value, kind: Collection, copy: &Bound<'_, PyAny>) -> Attempt<()> {
+        let is_simple = match kind {
+            Collection::Dict => self.has_simple_keys(copy.cast().map_err(PyErr::from)?)?,
+            kind => kind == Collection::List,
+        };
+        if !is_simple {
+            return decline(CHANGED);
+        }
+        // A new list that has no other owner becomes the model's, unless the library can reach it through the copy.
+        let owners = (references(copy) == 1).then_some(2);
+        let items = contents_of(kind, copy)?;
+        let items = items.iter().map(|item| self.import(vm, item, owners, 0)).collect::<Attempt<_>>()?;
+        Ok(vm.refill(native, items)?)
+    }
+
+    /// Comes after each call that could reach the copies which a library keeps.
+    pub(super) fn settle_kept_copies(&mut self, py: Python<'_>, vm: &mut Vm<'_>) -> Attempt<()> {
+        for at in 0..self.copies.kept.len() {
+            let copy = &self.copies.kept[at].0;
+            if !copy.is_unchanged(py) {
+                let (native, kind, object) = (copy.native, copy.kind, copy.copy.bind(py).clone());
+                self.carry_back(vm, native, kind, &object)?;
+                self.copies.kept[at].0.note_contents(py)?;
+                self.copies.kept[at].1 = vm.contents(native);
+                vm.lend(vm.contents(native));
+            }
+        }
+        Ok(())
+    }
+
+    /// Comes after each call.
+    pub(super) fn settle_fresh_copies(&mut self, py: Python<'_>, vm: &mut Vm<'_>) -> Attempt<()> {
+        if self.copies.fresh.is_empty() {
+            return Ok(());
+        }
+        self.copies.positions.clear();
+        // The call may have moved one copy into another, so all are carried back while all are still known.
+        let mut fresh = std::mem::take(&mut self.copies.fresh);
+        for copy in fresh.iter_mut().filter(|copy| !copy.is_unchanged(py)) {
+            self.carry_back(vm, copy.native, copy.kind, copy.copy.bind(py))?;
+            copy.note_contents(py)?;
+        }
+        // From the outermost inwards, so that a copy is no longer held by another when its turn comes.
+        while let Some(copy) = fresh.pop() {
+            let object = copy.copy.bind(py);
+            let is_kept = references(object) > 1;
+            if copy.kind == Collection::Iterator && (is_kept || object.call_method0("__length_hint__")?.is_truthy()?) {
+                return decline("handing a library an iterator that it does not use up\nHand it a list.");
+            }
+            if is_kept {
+                let held = vm.contents(copy.native);
+                vm.lend(held.iter().copied().chain([copy.native]));
+                self.copies.kept_positions.insert(copy.native, self.copies.kept.len());
+                self.copies.kept.push((copy, held));
+            } else {
+                self.copies.originals.remove(&object.as_ptr().addr());
+            }
+        }
+        Ok(())
+    }
+
+    /// After a call that has failed. The model goes on only if no copy was changed.
+    pub(super) fn abandon_copies(&mut self) {
+        let copies = &mut self.copies;
+        copies.drop_arguments();
+        copies.positions.clear();
+        copies.fresh.drain(..).for_each(|copy| _ = copies.originals.remove(&copy.copy.as_ptr().addr()));
     }
 }

@@ -1,4 +1,4 @@
-//! Single draws from NumPy's generators, through the C functions that its `Generator` uses and exports.
+//! Draws of one number, or a few, from NumPy's generators, through the C functions that its `Generator` uses and exports.
 //!
 //! They advance the generator's own state, so they can alternate with any other use of it. NumPy's Python interface
 //! takes 1 to 12 µs for one number, which was most of the time of the scripts that draw at every event.
@@ -7,13 +7,20 @@
 #![allow(unsafe_code)]
 
 use std::collections::HashMap;
+use std::collections::hash_map::Entry;
 use std::ffi::c_void;
 use std::mem::transmute;
+use std::ptr::with_exposed_provenance_mut;
 
+use numpy::{PyArray1, PyArrayMethods, PyUntypedArray, PyUntypedArrayMethods};
 use pyo3::intern;
 use pyo3::prelude::*;
-use pyo3::types::PyCapsule;
+use pyo3::types::{PyCapsule, PyString};
+use rustc_hash::FxHashMap;
 use simopt_vm::{Args, Symbol, Tag, Value, View, Vm, sym};
+use smallvec::SmallVec;
+
+use super::values::{Category, Handle};
 
 /// A `bitgen_t`.
 type State = *mut c_void;
@@ -22,17 +29,19 @@ type Real1 = unsafe extern "C" fn(State, f64) -> f64;
 type Real2 = unsafe extern "C" fn(State, f64, f64) -> f64;
 type Real3 = unsafe extern "C" fn(State, f64, f64, f64) -> f64;
 type Count = unsafe extern "C" fn(State, f64) -> i64;
+/// The chance, the number of trials, and room for a `binomial_t`, in which it keeps its set-up for the next call.
+type Binomial = unsafe extern "C" fn(State, f64, i64, *mut [u64; 32]) -> i64;
 /// The least value, the range, how many, whether to mask as `RandomState` does, and where to put them.
 type Bounded = unsafe extern "C" fn(State, u64, u64, isize, bool, *mut u64);
 
 macro_rules! samplers {
     ($($name:ident: $signature:ty,)*) => {
         /// `random_<name>` of numpy/random/distributions.h, with its signature there.
-        pub struct Samplers { $($name: $signature,)* }
+        struct Samplers { $($name: $signature,)* }
 
         impl Samplers {
             /// `helper` is a `Library` of `modeling/_foreign.py`. `None` if this NumPy does not export them all.
-            pub fn find(helper: &Bound<'_, PyAny>) -> PyResult<Option<Self>> {
+            fn find(helper: &Bound<'_, PyAny>) -> PyResult<Option<Self>> {
                 let names = [$(concat!("random_", stringify!($name))),*];
                 let found: Option<HashMap<String, usize>> = helper.call_method1("samplers", (names,))?.extract()?;
                 // SAFETY: each is the address of the function by that name, in a library that is never unloaded.
@@ -50,6 +59,15 @@ samplers! {
     standard_exponential: Real0,
     exponential: Real1,
     weibull: Real1,
+    standard_gamma: Real1,
+    chisquare: Real1,
+    pareto: Real1,
+    rayleigh: Real1,
+    logistic: Real2,
+    laplace: Real2,
+    gumbel: Real2,
+    geometric: Count,
+    binomial: Binomial,
     uniform: Real2,
     normal: Real2,
     lognormal: Real2,
@@ -65,14 +83,70 @@ const LARGEST_MEAN: f64 = 1e8;
 /// Well inside what NumPy allows between the sum of the probabilities and 1.
 const SUM_TOLERANCE: f64 = 1e-9;
 
-/// One generator, for one draw.
+/// For more numbers than this, NumPy's own call costs little beside them.
+const MOST_DRAWS: i64 = 64;
+
+#[derive(Default)]
+pub struct Draws {
+    /// Looked for at the first draw.
+    samplers: Option<Option<Samplers>>,
+    /// By the address of a generator: its bit generator, which keeps the state alive, and the address of that state.
+    states: FxHashMap<usize, (Py<PyAny>, usize)>,
+}
+
+impl Draws {
+    /// Comes before any Python code runs, which could give a generator another state or make one at the same address.
+    #[inline]
+    pub fn forget(&mut self) {
+        if !self.states.is_empty() {
+            self.states.clear();
+        }
+    }
+
+    pub fn generator<'py>(
+        &mut self,
+        helper: &Bound<'py, PyAny>,
+        object: &Bound<'py, PyAny>,
+        is_legacy: bool,
+    ) -> PyResult<Option<Generator<'_, 'py>>> {
+        let py = object.py();
+        if self.samplers.is_none() {
+            self.samplers = Some(Samplers::find(helper)?);
+        }
+        let find = || {
+            let bits = object.getattr(intern!(py, "_bit_generator")).ok()?;
+            let capsule = bits.getattr(intern!(py, "capsule")).ok()?.cast_into::<PyCapsule>().ok()?;
+            let state = capsule.pointer_checked(Some(c"BitGenerator")).ok()?.as_ptr().expose_provenance();
+            Some((bits.unbind(), state))
+        };
+        let state = match self.states.entry(object.as_ptr().addr()) {
+            Entry::Occupied(known) => Some(known.get().1),
+            Entry::Vacant(place) => find().map(|found| place.insert(found).1),
+        };
+        let found = self.samplers.iter().flatten().zip(state).next();
+        Ok(found.map(|(samplers, state)| Generator {
+            samplers,
+            py,
+            state: with_exposed_provenance_mut(state),
+            is_legacy,
+        }))
+    }
+}
+
+/// One generator, for one call. It borrows the `Draws` that keep its state alive.
 pub struct Generator<'a, 'py> {
     samplers: &'a Samplers,
-    /// Keeps the state alive.
-    bits: Bound<'py, PyAny>,
+    py: Python<'py>,
     state: State,
     /// A `RandomState`, whose algorithms NumPy has frozen. It shares only some of them with `Generator`.
     is_legacy: bool,
+}
+
+pub enum Drawn<'py> {
+    Value(Value),
+    /// To become a `numpy.str_`.
+    Text(Bound<'py, PyString>),
+    Object(PyResult<Bound<'py, PyAny>>),
 }
 
 /// Calls a sampler.
@@ -84,68 +158,90 @@ macro_rules! sample {
     };
 }
 
-impl<'a, 'py> Generator<'a, 'py> {
-    pub fn of(samplers: &'a Samplers, object: &Bound<'py, PyAny>, is_legacy: bool) -> Option<Self> {
-        let py = object.py();
-        let bits = object.getattr(intern!(py, "_bit_generator")).ok()?;
-        let capsule = bits.getattr(intern!(py, "capsule")).ok()?.cast_into::<PyCapsule>().ok()?;
-        Some(Self { samplers, state: capsule.pointer_checked(Some(c"BitGenerator")).ok()?.as_ptr(), bits, is_legacy })
+impl<'py> Generator<'_, 'py> {
+    /// The result of a method.
+    pub fn draw(&self, vm: &mut Vm<'_>, name: Symbol, args: Args<'_>, can_read_arrays: bool) -> Option<Drawn<'py>> {
+        if name == sym::choice {
+            return self.choice(vm, args, can_read_arrays);
+        }
+        let (size, first) = self.one(vm, name, args)?;
+        let Some(count) = size else {
+            return Some(Drawn::Value(if name == sym::integers { vm.new_scalar(first) } else { first }));
+        };
+        let all = [first].into_iter().chain((1..count).filter_map(|_| Some(self.one(vm, name, args)?.1)));
+        Some(Drawn::Object(Ok(match first.tag {
+            Tag::Int => PyArray1::from_slice(self.py, &all.map(Value::int).collect::<SmallVec<[_; 8]>>()).into_any(),
+            _ => PyArray1::from_slice(self.py, &all.map(Value::float).collect::<SmallVec<[_; 8]>>()).into_any(),
+        })))
     }
 
-    /// The result of a method, if it is a number.
-    pub fn draw(&self, vm: &mut Vm<'_>, name: Symbol, args: Args<'_>) -> Option<Value> {
+    /// How many numbers are asked for, and one of them.
+    fn one(&self, vm: &Vm<'_>, name: Symbol, args: Args<'_>) -> Option<(Option<i64>, Value)> {
         let is_scale = |x: f64| x.is_sign_positive();
-        Some(Value::from(match (name, self.is_legacy) {
-            (sym::random, _) | (sym::rand | sym::random_sample, true) if args.values.is_empty() => self.uniform(),
-            (sym::uniform, _) => {
-                let [low, high] = reals(vm, args, [(sym::low, Some(0.0)), (sym::high, Some(1.0))])?;
-                let range = Some(high - low).filter(|range| range.is_finite() && is_scale(*range))?;
-                sample!(self.uniform(low, range))
-            }
-            (sym::standard_exponential, _) if args.values.is_empty() => match self.is_legacy {
-                true => -(1.0 - self.uniform()).ln(),
-                false => sample!(self.standard_exponential()),
-            },
-            (sym::exponential, _) => match reals(vm, args, [(sym::scale, Some(1.0))]).filter(|[it]| is_scale(*it))? {
-                [scale] if self.is_legacy => scale * -(1.0 - self.uniform()).ln(),
-                [scale] => sample!(self.exponential(scale)),
-            },
-            (sym::triangular, _) => {
-                let [left, mode, right] = reals(vm, args, [sym::left, sym::mode, sym::right].map(|it| (it, None)))
-                    .filter(|[left, mode, right]| left <= mode && mode <= right && left < right)?;
-                sample!(self.triangular(left, mode, right))
-            }
+        let (spread, shape) = ([(sym::loc, Some(0.0)), (sym::scale, Some(1.0))], [(sym::a, None)]);
+        let size;
+        // Binds the parameters, checks them as NumPy does, and only then draws.
+        macro_rules! with {
+            ($names:pat = $parameters:expr, $is_valid:expr => $draw:expr) => {{
+                let (count, $names) = reals(vm, args, $parameters)?;
+                size = count;
+                $is_valid.then(|| Value::from($draw))?
+            }};
+        }
+        let legacy_exponential = || -(1.0 - self.uniform()).ln();
+        let drawn = match (name, self.is_legacy) {
+            (sym::rand, true) if !args.values.is_empty() => return None,
+            (sym::random, _) | (sym::rand | sym::random_sample, true) => with!([] = [], true => self.uniform()),
+            (sym::uniform, _) => with!(
+                [low, high] = [(sym::low, Some(0.0)), (sym::high, Some(1.0))],
+                ((high - low).is_finite() && is_scale(high - low)) => sample!(self.uniform(low, high - low))
+            ),
+            (sym::standard_exponential, true) => with!([] = [], true => legacy_exponential()),
+            (sym::exponential, true) => with!([scale] = [spread[1]], is_scale(scale) => scale * legacy_exponential()),
+            (sym::weibull, true) => with!([a] = shape, (a > 0.0) => legacy_exponential().powf(1.0 / a)),
+            (sym::triangular, _) => with!(
+                [left, mode, right] = [sym::left, sym::mode, sym::right].map(|it| (it, None)),
+                (left <= mode && mode <= right && left < right) => sample!(self.triangular(left, mode, right))
+            ),
             (sym::poisson, _) => {
-                let [mean] =
-                    reals(vm, args, [(sym::lam, Some(1.0))]).filter(|[it]| (0.0..LARGEST_MEAN).contains(it))?;
-                return Some(sample!(self.poisson(mean)).into());
+                with!([mean] = [(sym::lam, Some(1.0))], (0.0..LARGEST_MEAN).contains(&mean) => sample!(self.poisson(mean)))
             }
-            (sym::randint, true) => return self.integers(vm, args).map(Value::from),
-            (sym::integers, false) => return self.integers(vm, args).map(|drawn| vm.new_scalar(drawn.into())),
+            (sym::randint, true) | (sym::integers, false) => return self.integers(vm, args),
+            (sym::logistic, _) => with!([at, scale] = spread, is_scale(scale) => sample!(self.logistic(at, scale))),
+            (sym::laplace, _) => with!([at, scale] = spread, is_scale(scale) => sample!(self.laplace(at, scale))),
+            (sym::gumbel, _) => with!([at, scale] = spread, is_scale(scale) => sample!(self.gumbel(at, scale))),
             (_, true) => return None,
-            (sym::standard_normal, _) if args.values.is_empty() => sample!(self.standard_normal()),
-            (sym::normal, _) => {
-                let [mean, deviation] = reals(vm, args, [(sym::loc, Some(0.0)), (sym::scale, Some(1.0))])?;
-                is_scale(deviation).then(|| sample!(self.normal(mean, deviation)))?
+            (sym::standard_exponential, _) => with!([] = [], true => sample!(self.standard_exponential())),
+            (sym::exponential, _) => with!([scale] = [spread[1]], is_scale(scale) => sample!(self.exponential(scale))),
+            (sym::rayleigh, _) => with!([scale] = [spread[1]], is_scale(scale) => sample!(self.rayleigh(scale))),
+            (sym::standard_normal, _) => with!([] = [], true => sample!(self.standard_normal())),
+            (sym::normal, _) => with!([mean, scale] = spread, is_scale(scale) => sample!(self.normal(mean, scale))),
+            (sym::lognormal, _) => with!(
+                [mean, sigma] = [(sym::mean, Some(0.0)), (sym::sigma, Some(1.0))],
+                is_scale(sigma) => sample!(self.lognormal(mean, sigma))
+            ),
+            (sym::standard_gamma, _) => {
+                with!([k] = [(sym::shape, None)], is_scale(k) => sample!(self.standard_gamma(k)))
             }
-            (sym::lognormal, _) => {
-                let [mean, deviation] = reals(vm, args, [(sym::mean, Some(0.0)), (sym::sigma, Some(1.0))])?;
-                is_scale(deviation).then(|| sample!(self.lognormal(mean, deviation)))?
-            }
-            (sym::gamma, _) => {
-                let [shape, scale] = reals(vm, args, [(sym::shape, None), (sym::scale, Some(1.0))])?;
-                (is_scale(shape) && is_scale(scale)).then(|| sample!(self.gamma(shape, scale)))?
-            }
+            (sym::gamma, _) => with!(
+                [k, scale] = [(sym::shape, None), spread[1]],
+                (is_scale(k) && is_scale(scale)) => sample!(self.gamma(k, scale))
+            ),
             (sym::beta, _) => {
-                let [a, b] = reals(vm, args, [(sym::a, None), (sym::b, None)])?;
-                (a > 0.0 && b > 0.0).then(|| sample!(self.beta(a, b)))?
+                with!([a, b] = [shape[0], (sym::b, None)], (a > 0.0 && b > 0.0) => sample!(self.beta(a, b)))
             }
-            (sym::weibull, _) => {
-                let [shape] = reals(vm, args, [(sym::a, None)])?;
-                is_scale(shape).then(|| sample!(self.weibull(shape)))?
-            }
+            (sym::weibull, _) => with!([a] = shape, is_scale(a) => sample!(self.weibull(a))),
+            (sym::pareto, _) => with!([a] = shape, (a > 0.0) => sample!(self.pareto(a))),
+            (sym::chisquare, _) => with!([df] = [(sym::df, None)], (df > 0.0) => sample!(self.chisquare(df))),
+            (sym::geometric, _) => with!([p] = [(sym::p, None)], (p > 0.0 && p <= 1.0) => sample!(self.geometric(p))),
+            (sym::binomial, _) if small(vm, args.bind([sym::n, sym::p, sym::size], 2).ok()?[0]).is_some() => with!(
+                [n, p] = [(sym::n, None), (sym::p, None)],
+                ((0.0..LARGEST_MEAN).contains(&n) && (0.0..=1.0).contains(&p))
+                    => sample!(self.binomial(p, n as i64, &mut [0; 32]))
+            ),
             _ => return None,
-        }))
+        };
+        Some((size, drawn))
     }
 
     fn uniform(&self) -> f64 {
@@ -160,69 +256,97 @@ impl<'a, 'py> Generator<'a, 'py> {
     }
 
     /// Only within 32 bits, where the platform's kind of integer makes no difference.
-    fn integers(&self, vm: &Vm<'_>, args: Args<'_>) -> Option<i64> {
-        let small = |value: Value| {
-            let number = vm.scalar(value).unwrap_or(value);
-            (number.tag == Tag::Int && i32::try_from(number.int()).is_ok()).then(|| number.int())
-        };
-        let (low, high) = match args.bind([sym::low, sym::high], 1).ok()? {
-            [low, high] if high.is_given() => (small(low)?, small(high)?),
-            [high, _] => (0, small(high)?),
-        };
-        (low < high).then(|| self.between(low, high))
+    fn integers(&self, vm: &Vm<'_>, args: Args<'_>) -> Option<(Option<i64>, Value)> {
+        let [low, high, size] = args.bind([sym::low, sym::high, sym::size], 1).ok()?;
+        let (low, high) = if high.is_given() { (small(vm, low)?, small(vm, high)?) } else { (0, small(vm, low)?) };
+        let size = count(vm, size)?;
+        (low < high).then(|| (size, self.between(low, high).into()))
     }
 
-    /// `choice` from a list whose items are of one type. NumPy would make an array of them, and give an item of that.
-    pub fn choice(&self, vm: &mut Vm<'_>, args: Args<'_>) -> Option<Choice<'py>> {
+    /// `choice` of one item. Of a list NumPy would make an array, so its items must be of one type.
+    fn choice(&self, vm: &mut Vm<'_>, args: Args<'_>, can_read_arrays: bool) -> Option<Drawn<'py>> {
         let [source, size, replace, chances] = args.bind([sym::a, sym::size, sym::replace, sym::p], 1).ok()?;
-        let options = vm.sequence(source).filter(|_| !size.is_given() && !replace.is_bound())?;
+        if size.is_given() || replace.or(true) != true.into() {
+            return None;
+        }
+        let array = |value| {
+            let handle = Handle::of(vm, value).filter(|it| it.category == Category::Array && can_read_arrays)?;
+            handle.object.bind(self.py).cast::<PyUntypedArray>().ok().filter(|array| array.ndim() == 1).cloned()
+        };
+        let position = |length: usize| match chances {
+            _ if length == 0 => None,
+            _ if !chances.is_given() => Some(self.between(0, length as i64) as usize),
+            _ if let Some(listed) = vm.sequence(chances) => {
+                self.weighted(listed.iter().map(|&it| vm.scalar(it).unwrap_or(it).as_float()), length)
+            }
+            _ => {
+                let chances = array(chances)?.cast_into::<PyArray1<f64>>().ok()?.to_vec().ok()?;
+                self.weighted(chances.into_iter().map(Some), length)
+            }
+        };
+        if let Some(length) = small(vm, source) {
+            return Some(Drawn::Value(position(usize::try_from(length).ok()?)?.into()));
+        }
+        if let Some(options) = array(source) {
+            return Some(Drawn::Object(options.get_item(position(options.len())?)));
+        }
+        let options = vm.sequence(source)?;
         let first = *options.first()?;
         let is_like_first = |&option: &Value| match vm.view(option) {
             View::Int(_) => option.tag == first.tag && cfg!(not(windows)),
+            View::Bool(_) => option.tag == first.tag,
             View::Float(number) => option.tag == first.tag && !number.is_nan(),
             // NumPy drops null characters from the end.
             View::Str(text) => option.tag == first.tag && !text.ends_with('\0'),
-            View::Sealed => matches!(vm.view(first), View::Sealed),
+            View::Sealed => matches!(vm.view(first), View::Sealed) && !vm.may_be_sequence(option),
             _ => false,
         };
-        if !options.iter().all(is_like_first) {
-            return None;
-        }
-        let chosen = options[match chances.is_given() {
-            true => self.weighted(vm, vm.sequence(chances).filter(|it| it.len() == options.len())?)?,
-            false => self.between(0, options.len() as i64) as usize,
-        }];
+        let chosen = options[options.iter().all(is_like_first).then(|| position(options.len()))??];
         Some(match vm.view(chosen) {
-            View::Str(text) => Choice::Text(pyo3::types::PyString::new(self.bits.py(), text)),
-            View::Sealed => Choice::Value(chosen),
-            _ => Choice::Value(vm.new_scalar(chosen)),
+            View::Str(text) => Drawn::Text(PyString::new(self.py, text)),
+            View::Sealed => Drawn::Value(chosen),
+            _ => Drawn::Value(vm.new_scalar(chosen)),
         })
     }
 
-    fn weighted(&self, vm: &Vm<'_>, chances: &[Value]) -> Option<usize> {
+    fn weighted(&self, chances: impl Iterator<Item = Option<f64>>, length: usize) -> Option<usize> {
         let mut total = 0.0;
-        let add = |&chance: &Value| {
-            total += vm.scalar(chance).unwrap_or(chance).as_float().filter(|chance| *chance >= 0.0)?;
+        let add = |chance: Option<f64>| {
+            total += chance.filter(|chance| *chance >= 0.0)?;
             Some(total)
         };
-        let sums: Vec<f64> = chances.iter().map(add).collect::<Option<_>>()?;
-        let drawn = ((total - 1.0).abs() < SUM_TOLERANCE).then(|| self.uniform())?;
+        let sums: SmallVec<[f64; 16]> = chances.map(add).collect::<Option<_>>()?;
+        let drawn = (sums.len() == length && (total - 1.0).abs() < SUM_TOLERANCE).then(|| self.uniform())?;
         Some(sums.partition_point(|sum| sum / total <= drawn))
     }
 }
 
-pub enum Choice<'py> {
-    Value(Value),
-    /// To become a `numpy.str_`.
-    Text(Bound<'py, pyo3::types::PyString>),
+fn small(vm: &Vm<'_>, value: Value) -> Option<i64> {
+    let number = vm.scalar(value).unwrap_or(value);
+    (number.tag == Tag::Int && i32::try_from(number.int()).is_ok()).then(|| number.int())
 }
 
-/// Finite parameters, by their names and defaults.
-fn reals<const N: usize>(vm: &Vm<'_>, args: Args<'_>, parameters: [(Symbol, Option<f64>); N]) -> Option<[f64; N]> {
-    let (given, mut reals) = (args.bind(parameters.map(|(name, _)| name), 0).ok()?, [0.0; N]);
+/// What `size` asks for. On Windows, some versions of NumPy make arrays of 32-bit integers.
+fn count(vm: &Vm<'_>, size: Value) -> Option<Option<i64>> {
+    if !size.is_given() {
+        return Some(None);
+    }
+    small(vm, size).filter(|count| (1..=MOST_DRAWS).contains(count) && cfg!(not(windows))).map(Some)
+}
+
+/// The `size`, and the finite parameters before it, by their names and defaults.
+fn reals<const N: usize>(
+    vm: &Vm<'_>,
+    args: Args<'_>,
+    parameters: [(Symbol, Option<f64>); N],
+) -> Option<(Option<i64>, [f64; N])> {
+    /// A `size` and three parameters, as `triangular` has.
+    const MOST: usize = 4;
+    let names: [_; MOST] = std::array::from_fn(|at| parameters.get(at).map_or(sym::size, |it| it.0));
+    let (given, mut reals) = (args.bind(names, 0).ok().filter(|_| args.values.len() <= N + 1)?, [0.0; N]);
     for ((real, value), (_, default)) in reals.iter_mut().zip(given).zip(parameters) {
         let number = if value.is_bound() { vm.scalar(value).unwrap_or(value).as_float() } else { default };
         *real = number.filter(|number| number.is_finite())?;
     }
-    Some(reals)
+    Some((count(vm, given[N])?, reals))
 }

@@ -3,21 +3,30 @@
 mod arrays;
 mod copies;
 mod draws;
+mod records;
 mod shortcuts;
+mod stored;
+mod tokens;
+mod twins;
 mod values;
 
 use std::collections::HashMap;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
+use std::time::Instant;
 
 use copies::Copies;
-use draws::Samplers;
+use draws::Draws;
 use pyo3::exceptions::{PyException, PyKeyboardInterrupt};
 use pyo3::prelude::*;
-use pyo3::types::{PyDict, PyString, PyTuple};
+use pyo3::types::{PyDict, PyList, PyString, PyTuple};
 use rustc_hash::FxHashMap;
-use simopt_vm::{Args, Error, Fault, Operation, Res, Runtime, Symbol, Value, Vm};
-use values::Category;
+use shortcuts::{Reach, Results, category_of_callee};
+use simopt_vm::{Args, Error, Fault, Operation, Res, Runtime, Symbol, Value, Vm, sym};
+use smallvec::SmallVec;
+use tokens::Tokens;
+use twins::Twins;
+use values::{Category, Kind};
 
 /// Takes a Ctrl-C that arrived inside a library.
 pub type OnInterrupt = Arc<dyn Fn(PyErr) + Send + Sync>;
@@ -61,6 +70,10 @@ pub struct Library {
     shows_lines: bool,
     /// Whether Python has set the stage for a replication's calls, which it can do for one at a time only.
     pub is_open: AtomicBool,
+    /// The time spent in CPython.
+    pub nanoseconds: AtomicU64,
+    /// Why tokens have refused, in case a library swallowed the exception.
+    refusals: Py<PyList>,
     on_interrupt: OnInterrupt,
 }
 
@@ -78,6 +91,8 @@ impl Library {
             stand_in: object.getattr("stand_in")?.unbind(),
             shows_lines: object.getattr("shows_lines")?.extract()?,
             is_open: AtomicBool::new(false),
+            nanoseconds: AtomicU64::new(0),
+            refusals: object.getattr("refusals")?.cast_into()?.unbind(),
             on_interrupt,
         })
     }
@@ -87,22 +102,43 @@ impl Library {
 pub struct CPython {
     library: Arc<Library>,
     copies: Copies,
+    tokens: Tokens,
+    twins: Twins,
+    draws: Draws,
+    results: Results,
+    /// The program's constant strings, by their index.
+    texts: FxHashMap<u32, Py<PyString>>,
     operations: FxHashMap<&'static str, Py<PyAny>>,
     names: FxHashMap<Symbol, Py<PyString>>,
     /// For each instruction, a function that makes a call as if from its line, where warnings and logs then point.
     callers: FxHashMap<u32, Py<PyAny>>,
     /// By the address of a class, which is kept so that the address stays its own.
-    categories: FxHashMap<usize, (Py<PyAny>, Category)>,
-    /// Looked for at the first draw.
-    samplers: Option<Option<Samplers>>,
+    kinds: FxHashMap<usize, (Py<PyAny>, Kind)>,
+    /// For a class among those and a name: whether an entry of an instance's `__dict__` is the attribute.
+    is_in_dict: FxHashMap<(usize, Symbol), bool>,
     /// Whether writes to pandas' frames may have been put off.
     has_logged_writes: bool,
 }
 
 impl CPython {
     pub fn new(library: Arc<Library>) -> Self {
-        let (copies, operations, names, callers, categories) = Default::default();
-        Self { library, copies, operations, names, callers, categories, samplers: None, has_logged_writes: false }
+        let (copies, tokens, twins, draws, results, texts) = Default::default();
+        let (operations, names, callers, kinds, is_in_dict, has_logged_writes) = Default::default();
+        Self {
+            library,
+            copies,
+            tokens,
+            twins,
+            draws,
+            results,
+            texts,
+            operations,
+            names,
+            callers,
+            kinds,
+            is_in_dict,
+            has_logged_writes,
+        }
     }
 
     fn helper<'py>(&self, py: Python<'py>) -> Bound<'py, PyAny> {
@@ -119,6 +155,7 @@ impl CPython {
             Operation::Call(receiver, Some(name)) => {
                 self.export(py, vm, receiver, 0)?.getattr(self.name(py, vm, name))?
             }
+            Operation::Attribute(_) => self.callee(py, vm, Operation::Named("getattr"))?,
             Operation::Named(name) => {
                 if !self.operations.contains_key(name) {
                     self.operations.insert(name, self.helper(py).call_method1("operation", (name,))?.unbind());
@@ -142,23 +179,48 @@ impl CPython {
         if let Some(result) = self.in_rust(py, vm, operation, args)? {
             return Ok(result);
         }
-        self.copies.check_kept(py, vm)?;
-        let positional = args.positional().iter().map(|&value| self.export(py, vm, value, 0));
-        let (positional, mut named) = (PyTuple::new(py, positional.collect::<Attempt<Vec<_>>>()?)?, None);
-        for (name, value) in args.keywords() {
-            named
-                .get_or_insert_with(|| PyDict::new(py))
-                .set_item(self.name(py, vm, name), self.export(py, vm, value, 0)?)?;
+        if !matches!(operation, Operation::Call(..))
+            && let Some(result) = self.read_stored(py, vm, operation, args)?
+        {
+            return Ok(result);
         }
-        let is_sealed = self.copies.first_sealed().is_some();
-        let quick = if is_sealed { None } else { self.in_python(vm, operation, args, (&positional, named.as_ref()))? };
-        let result = match quick {
+        let question = Results::question(vm, operation, args);
+        if let Some(known) = question.and_then(|question| self.results.get(question)) {
+            return Ok(vm.new_scalar(known));
+        }
+        let began = Instant::now();
+        let result = self.call_in_python(py, vm, operation, args);
+        self.library.nanoseconds.fetch_add(began.elapsed().as_nanos() as u64, Ordering::Relaxed);
+        if let (Some(question), Ok(answer)) = (question, &result) {
+            self.results.keep(question, vm.scalar(*answer));
+        }
+        result
+    }
+
+    fn call_in_python(
+        &mut self,
+        py: Python<'_>,
+        vm: &mut Vm<'_>,
+        operation: Operation,
+        args: Args<'_>,
+    ) -> Attempt<Value> {
+        let reach = shortcuts::reach(vm, operation, args);
+        self.draws.forget();
+        if reach == Reach::Anything {
+            vm.forget_reads();
+        }
+        if reach != Reach::Nothing {
+            self.refresh_copies(py, vm)?;
+        }
+        let (positional, named) = self.arguments(py, vm, operation, args)?;
+        if reach != Reach::Nothing {
+            self.refresh_twins(py, vm)?;
+        }
+        let result = match self.in_python(vm, operation, args, (&positional, named.as_ref()))? {
             Some(result) => result,
-            None => {
-                self.settle_frames(py, vm, operation, args)?;
-                self.call_in_full(vm, operation, &positional, named.as_ref())?
-            }
+            None => self.call_in_full(vm, (operation, reach), &positional, named.as_ref())?,
         };
+        self.check_refusals(py)?;
         // A copy counts as kept by the library if anything still refers to it.
         drop((positional, named));
         self.copies.drop_arguments();
@@ -167,32 +229,86 @@ impl CPython {
             false => self.import(vm, &result, Some(1), 0)?,
         };
         drop(result);
-        self.settle_copies(py, vm)?;
+        if reach != Reach::Nothing {
+            self.settle_twins(py);
+            self.settle_kept_copies(py, vm)?;
+            self.settle_fresh_copies(py, vm)?;
+            self.settle_tokens(py, vm);
+        }
         Ok(value)
+    }
+
+    fn arguments<'py>(
+        &mut self,
+        py: Python<'py>,
+        vm: &Vm<'_>,
+        operation: Operation,
+        args: Args<'_>,
+    ) -> Attempt<(Bound<'py, PyTuple>, Option<Bound<'py, PyDict>>)> {
+        if let (Some(Category::FrameMaker), &[records], []) =
+            (category_of_callee(vm, operation), args.values, args.names)
+            && let Some((rows, named)) = self.rows_of(py, vm, records)?
+        {
+            return Ok((PyTuple::new(py, [rows])?, Some(named)));
+        }
+        let (mut positional, mut named) = (SmallVec::<[_; 4]>::new(), None);
+        for &value in args.positional() {
+            positional.push(self.export(py, vm, value, 0)?);
+        }
+        if let Operation::Attribute(name) = operation {
+            positional.push(self.name(py, vm, name).into_any());
+        }
+        for (name, value) in args.keywords() {
+            named
+                .get_or_insert_with(|| PyDict::new(py))
+                .set_item(self.name(py, vm, name), self.export(py, vm, value, 0)?)?;
+        }
+        Ok((PyTuple::new(py, positional)?, named))
+    }
+
+    fn check_refusals(&self, py: Python<'_>) -> Attempt<()> {
+        let refusals = self.library.refusals.bind(py);
+        if refusals.is_empty() {
+            return Ok(());
+        }
+        let reason = refusals.get_item(0)?.extract::<String>()?;
+        refusals.del_slice(0, usize::MAX)?;
+        decline(reason)
+    }
+
+    /// The interpreter's values that CPython stands in for.
+    fn lent(&self) -> Vec<Value> {
+        self.copies.watched().chain(self.tokens.values()).chain(self.twins.values()).collect()
     }
 
     fn call_in_full<'py>(
         &mut self,
         vm: &Vm<'_>,
-        operation: Operation,
+        (operation, reach): (Operation, Reach),
         positional: &Bound<'py, PyTuple>,
         named: Option<&Bound<'py, PyDict>>,
     ) -> Attempt<Bound<'py, PyAny>> {
         let py = positional.py();
-        let callee = self.callee(py, vm, operation)?;
-        if let Some(sealed) = self.copies.first_sealed()
-            && !self.helper(py).call_method1("only_moves", (&callee,))?.is_truthy()?
-        {
-            return Ok(vm.cannot_cross(sealed)?);
+        if reach != Reach::Nothing {
+            self.settle_frames(py)?;
         }
+        if let Operation::Attribute(name) = operation
+            && name != sym::__dict__
+            && !self.library.shows_lines
+        {
+            let found = positional.get_item(0)?.getattr_opt(self.name(py, vm, name))?;
+            return Ok(found.unwrap_or_else(|| self.library.nothing.bind(py).clone()));
+        }
+        let callee = self.callee(py, vm, operation)?;
         if self.copies.has_nan {
-            let subject = if let Operation::Named(_) = operation { positional.get_item(0)? } else { callee.clone() };
+            let subject = if let Operation::Call(..) = operation { callee.clone() } else { positional.get_item(0)? };
             if self.helper(py).call_method1("finds_by_identity", (subject,))?.is_truthy()? {
                 return decline("handing NaN to one of Python's containers that a library made");
             }
         }
         // A text may be a formula, whose names the library looks for among its caller's variables.
         let has_text = matches!(operation, Operation::Call(..))
+            && reach != Reach::Nothing
             && (named.is_some() || positional.iter().any(|it| it.is_exact_instance_of::<PyString>()));
         Ok(self.call_from_line(vm, callee, (positional, named), has_text)?)
     }
@@ -217,12 +333,12 @@ impl CPython {
             (self.library.on_interrupt)(error);
             return Ok(Fault::Cancelled.into());
         }
+        self.check_refusals(py)?;
         let exception = error.value(py);
         let (text, repr) = (exception.str()?.to_string(), exception.repr()?.to_string());
-        // A copy that the library has changed may be the cause.
+        // A copy that the library has changed may be the cause, and so may a token.
         let is_genuine = self.copies.are_unchanged(py)
-            && self.copies.first_sealed().is_none()
-            && !self.helper(py).call_method1("may_be_ours", (exception,))?.is_truthy()?;
+            && !self.helper(py).call_method1("may_be_ours", (exception, !self.tokens.is_empty()))?.is_truthy()?;
         let slot = self.library.slots.get(&exception.get_type().as_ptr().addr()).copied();
         if let Some(slot) = slot.filter(|_| is_genuine && error.is_instance_of::<PyException>(py)) {
             let args = self.import(vm, &exception.getattr("args")?, None, 0)?;
@@ -250,7 +366,11 @@ impl CPython {
                     }
                 },
             };
-            self.copies.abandon_call();
+            self.settle_twins(py);
+            self.twins.forget_mirrors(py);
+            self.abandon_copies();
+            self.settle_tokens(py, vm);
+            vm.lend_only(self.lent());
             Err(error)
         })
     }
@@ -259,7 +379,7 @@ impl CPython {
 impl Runtime for CPython {
     fn constant(&mut self, vm: &mut Vm<'_>, slot: u32) -> Res {
         self.attached(vm, |own, py, vm| match own.library.constants.get(&slot).map(|it| it.bind(py).clone()) {
-            Some(object) => own.adopt(vm, &object),
+            Some(object) => own.adopt_constant(vm, &object),
             None => decline("a constant that the library lacks"),
         })
     }
@@ -279,15 +399,25 @@ impl Runtime for CPython {
     }
 
     fn forget_unkept_copies(&mut self, vm: &mut Vm<'_>) -> Res {
-        Python::attach(|py| self.copies.forget_unkept(py));
-        Ok(vm.lend_only(self.copies.watched()).into())
+        Python::attach(|py| {
+            self.copies.forget_unkept(py);
+            self.tokens.forget_unkept(py);
+        });
+        Ok(vm.lend_only(self.lent()).into())
     }
 
     fn check_copies(&mut self, vm: &mut Vm<'_>) -> Res {
-        self.attached(vm, |own, py, vm| own.copies.check_kept(py, vm).map(|()| Value::NONE))
+        self.attached(vm, |own, py, vm| {
+            own.refresh_copies(py, vm)?;
+            own.settle_fresh_copies(py, vm)?;
+            own.settle_tokens(py, vm);
+            Ok(Value::NONE)
+        })
     }
 
     fn restart(&mut self) {
-        self.copies = Copies::default();
+        (self.copies, self.tokens, self.twins) = Default::default();
+        self.has_logged_writes = false;
+        self.draws.forget();
     }
 }

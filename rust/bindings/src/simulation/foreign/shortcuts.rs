@@ -3,21 +3,108 @@
 use pyo3::intern;
 use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyTuple};
+use rustc_hash::FxHashMap;
 use simopt_vm::{Args, Operation, Symbol, Tag, Value, View, Vm, sym};
 
-use super::draws::{Choice, Generator, Samplers};
+use super::draws::Drawn;
 use super::values::{Category, Handle};
 use super::{Attempt, CPython, arrays};
 
-/// The object whose method an operation calls, its category, and the method's name.
-fn method<'py>(py: Python<'py>, vm: &Vm<'_>, operation: Operation) -> Option<(Bound<'py, PyAny>, Category, Symbol)> {
+/// What an operation can come upon in CPython, besides its operands.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Reach {
+    Nothing,
+    /// It reads arrays or objects of pandas', and changes none.
+    Reads,
+    Anything,
+}
+
+const CHANGE_NOTHING: [&str; 13] =
+    ["len", "getitem", "truth", "contains", "add", "sub", "mul", "truediv", "lt", "le", "gt", "ge", "eq"];
+
+/// The object whose method an operation calls, and the method's name.
+fn method<'v>(vm: &'v Vm<'_>, operation: Operation) -> Option<(&'v Handle, Symbol)> {
     let Operation::Call(callee, name) = operation else { return None };
     let handle = Handle::of(vm, callee)?;
-    let (owner, name) = match (name, &handle.method) {
-        (Some(name), _) => (handle, name),
-        (None, bound) => bound.as_deref().map(|(owner, name)| (owner, *name))?,
-    };
-    Some((owner.object.bind(py).clone(), owner.category, name))
+    match (name, &handle.method) {
+        (Some(name), _) => Some((handle, name)),
+        (None, bound) => bound.as_deref().map(|(owner, name)| (owner, *name)),
+    }
+}
+
+pub fn category_of_callee(vm: &Vm<'_>, operation: Operation) -> Option<Category> {
+    let Operation::Call(callee, None) = operation else { return None };
+    Handle::of(vm, callee).map(|handle| handle.category)
+}
+
+/// What functions such as `numpy.log` gave for single numbers. Models work the same parameters out for every draw.
+///
+/// The last bit of such a result depends on the processor's instructions, so only NumPy can compute it.
+#[derive(Default)]
+pub struct Results(FxHashMap<Question, Value>);
+
+/// A function, which is a constant, and its one or two arguments.
+type Question = [Value; 3];
+
+impl Results {
+    const MOST: usize = 4096;
+
+    pub fn question(vm: &Vm<'_>, operation: Operation, args: Args<'_>) -> Option<Question> {
+        let (Operation::Call(callee, _), Category::Ufunc) = (operation, category_of_callee(vm, operation)?) else {
+            return None;
+        };
+        let number =
+            |value| Some(vm.scalar(value).unwrap_or(value)).filter(|it| matches!(it.tag, Tag::Int | Tag::Float));
+        match (args.values, args.names) {
+            (&[x], []) => Some([callee, number(x)?, Value::NONE]),
+            (&[x, y], []) => Some([callee, number(x)?, number(y)?]),
+            _ => None,
+        }
+    }
+
+    pub fn get(&self, question: Question) -> Option<Value> {
+        self.0.get(&question).copied()
+    }
+
+    /// Only an ordinary float or a truth value, of which NumPy cannot have warned.
+    pub fn keep(&mut self, question: Question, answer: Option<Value>) {
+        if self.0.len() == Self::MOST {
+            self.0.clear();
+        }
+        let is_quiet = |it: &Value| it.tag == Tag::Bool || (it.tag == Tag::Float && it.float().is_normal());
+        self.0.extend(answer.filter(is_quiet).map(|answer| (question, answer)));
+    }
+}
+
+fn is_apart(vm: &Vm<'_>, value: Value) -> bool {
+    match vm.view(value) {
+        View::None | View::Bool(_) | View::Int(_) | View::Float(_) | View::Str(_) | View::Scalar(_) => true,
+        _ => Handle::of(vm, value).is_some_and(|handle| handle.is_apart),
+    }
+}
+
+pub fn reach(vm: &Vm<'_>, operation: Operation, args: Args<'_>) -> Reach {
+    let are_apart = |values: &[Value]| values.iter().all(|&value| is_apart(vm, value));
+    let is_of_pandas =
+        |subject| Handle::of(vm, subject).is_some_and(|it| matches!(it.category, Category::Frame | Category::Pandas));
+    let is_array = |value| Handle::of(vm, value).is_some_and(|it| it.category == Category::Array);
+    let is_label = |&key: &Value| is_apart(vm, key) || vm.sequence(key).is_some_and(are_apart);
+    match (operation, args.values) {
+        (Operation::Attribute(_) | Operation::Named("len" | "getitem"), [subject, key @ ..])
+            if is_of_pandas(*subject) && key.iter().all(is_label) =>
+        {
+            Reach::Reads
+        }
+        (Operation::Call(callee, _), _) if !is_apart(vm, callee) => Reach::Anything,
+        (_, values) if are_apart(values) => Reach::Nothing,
+        (Operation::Attribute(_), &[subject]) if is_array(subject) => Reach::Reads,
+        (Operation::Named(name), values)
+            if CHANGE_NOTHING.contains(&name) && values.iter().all(|value| is_label(value) || is_array(*value)) =>
+        {
+            Reach::Reads
+        }
+        _ => Reach::Anything,
+    }
 }
 
 impl CPython {
@@ -29,25 +116,23 @@ impl CPython {
         operation: Operation,
         args: Args<'_>,
     ) -> Attempt<Option<Value>> {
+        // An array may be a view of a frame.
+        let can_read_arrays = !self.has_logged_writes;
         if let (Operation::Named("getitem" | "setitem"), &[array, key, ref item @ ..]) = (operation, args.values) {
-            // The array may be a view of a frame.
-            let array = Handle::of(vm, array).filter(|it| it.category == Category::Array && !self.has_logged_writes);
-            let array = array.map(|array| array.object.bind(py).clone());
-            return Ok(array.and_then(|array| arrays::access(vm, &array, key, item.first().copied())));
+            let array = Handle::of(vm, array).filter(|it| it.category == Category::Array && can_read_arrays);
+            let Some(array) = array.map(|array| array.object.bind(py).clone()) else { return Ok(None) };
+            item.iter().for_each(|_| vm.forget_reads());
+            return Ok(arrays::access(vm, &array, key, item.first().copied()));
         }
-        let Some((owner, Category::Generator { is_legacy }, name)) = method(py, vm, operation) else { return Ok(None) };
-        if self.samplers.is_none() {
-            self.samplers = Some(Samplers::find(&self.helper(py))?);
-        }
-        let Some(generator) = self.samplers.iter().flatten().find_map(|it| Generator::of(it, &owner, is_legacy)) else {
+        let Some((Handle { object, category: Category::Generator { is_legacy }, .. }, name)) = method(vm, operation)
+        else {
             return Ok(None);
         };
-        if name != sym::choice {
-            return Ok(generator.draw(vm, name, args));
-        }
-        match generator.choice(vm, args) {
-            Some(Choice::Text(text)) => self.adopt(vm, &self.library.numpy_text.bind(py).call1((text,))?).map(Some),
-            Some(Choice::Value(value)) => Ok(Some(value)),
+        let generator = self.draws.generator(self.library.object.bind(py), object.bind(py), *is_legacy)?;
+        match generator.and_then(|generator| generator.draw(vm, name, args, can_read_arrays)) {
+            Some(Drawn::Value(value)) => Ok(Some(value)),
+            Some(Drawn::Text(text)) => self.adopt(vm, &self.library.numpy_text.bind(py).call1((text,))?).map(Some),
+            Some(Drawn::Object(object)) => self.import(vm, &object?, None, 0).map(Some),
             None => Ok(None),
         }
     }
@@ -62,14 +147,27 @@ impl CPython {
     ) -> PyResult<Option<Bound<'py, PyAny>>> {
         let py = positional.py();
         let is_of_frame = || Handle::of(vm, args.values[0]).is_some_and(|it| it.category == Category::Frame);
-        let result = match operation {
-            Operation::Named(name @ ("getattr" | "len" | "getitem" | "setitem")) if is_of_frame() => {
+        let of_frames = match operation {
+            Operation::Named(name @ ("len" | "getitem" | "setitem")) => Some(name),
+            Operation::Attribute(_) => Some("getattr"),
+            _ => None,
+        };
+        let result = match of_frames {
+            Some(name) if is_of_frame() && (self.has_logged_writes || name == "setitem") => {
                 self.has_logged_writes = true;
                 let callee = self.helper(py).getattr(intern!(py, "frames"))?.getattr(name)?;
                 self.call_from_line(vm, callee, (positional, None), false)?
             }
-            _ if let Some((owner, Category::Distribution, sym::rvs)) = method(py, vm, operation) => {
+            _ if let Some((Handle { object: owner, category: Category::Distribution, .. }, sym::rvs)) =
+                method(vm, operation) =>
+            {
                 self.helper(py).call_method1(intern!(py, "rvs"), (owner, positional, named))?
+            }
+            _ if let (Operation::Call(callee, _), Some(Category::Reader)) =
+                (operation, category_of_callee(vm, operation)) =>
+            {
+                let reader = Handle::of(vm, callee).map(|handle| &handle.object);
+                self.helper(py).call_method1("read", (reader, positional, named))?
             }
             _ => return Ok(None),
         };
@@ -104,34 +202,11 @@ impl CPython {
         Ok(frames.call_method1(intern!(py, "writes_to_shared"), (call, targets))?.is_truthy()?)
     }
 
-    /// Carries out the writes to frames that have been put off, unless the operation cannot come upon a frame.
-    pub(super) fn settle_frames(
-        &mut self,
-        py: Python<'_>,
-        vm: &Vm<'_>,
-        operation: Operation,
-        args: Args<'_>,
-    ) -> PyResult<()> {
-        if !self.has_logged_writes {
-            return Ok(());
+    /// Carries out the writes to frames that have been put off.
+    pub(super) fn settle_frames(&mut self, py: Python<'_>) -> PyResult<()> {
+        if std::mem::take(&mut self.has_logged_writes) {
+            self.helper(py).call_method0(intern!(py, "settle"))?;
         }
-        let is_apart = |&value: &Value| match vm.view(value) {
-            View::Foreign(foreign) => {
-                foreign.plain.is_bound()
-                    || Handle::of(vm, value).is_some_and(|it| matches!(it.category, Category::Generator { .. }))
-            }
-            view => {
-                matches!(view, View::Scalar(_) | View::Str(_)) || value.tag == Tag::None || value.as_float().is_some()
-            }
-        };
-        let function = match operation {
-            _ if !args.values.iter().all(is_apart) => None,
-            Operation::Named(_) => return Ok(()),
-            Operation::Call(receiver, Some(_)) if is_apart(&receiver) => return Ok(()),
-            Operation::Call(callee, name) => Handle::of(vm, callee).filter(|_| name.is_none()).map(|it| &it.object),
-        };
-        let frames = self.helper(py).getattr(intern!(py, "frames"))?;
-        self.has_logged_writes = frames.call_method1(intern!(py, "before_call"), (function,))?.is_truthy()?;
         Ok(())
     }
 }

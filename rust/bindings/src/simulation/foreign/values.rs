@@ -25,6 +25,8 @@ pub enum Category {
     Integer,
     Str,
     Descriptor,
+    /// It cannot change and holds nothing, like a date.
+    Atom,
     /// These have shortcuts.
     Array,
     Generator {
@@ -36,12 +38,25 @@ pub enum Category {
     /// A series, or another frame or indexer of pandas'.
     Pandas,
     Method,
+    /// These are single constants: a function of NumPy's that depends on its numbers alone, `pandas.DataFrame`, and a
+    /// function that reads a file.
+    Ufunc,
+    FrameMaker,
+    Reader,
+}
+
+#[derive(Clone, Copy)]
+pub struct Kind {
+    category: Category,
+    is_hashable: bool,
 }
 
 /// What a foreign object is to this runtime.
 pub struct Handle {
     pub object: Py<PyAny>,
     pub category: Category,
+    /// Whether it leads to no frame and to nothing of the model's, whatever is done with it.
+    pub is_apart: bool,
     /// For a method that may have a shortcut, its owner and its name.
     pub method: Option<Box<(Handle, Symbol)>>,
 }
@@ -71,6 +86,10 @@ impl CPython {
                 self.copies.has_nan |= number.is_nan();
                 return Ok(number.into_bound_py_any(py)?);
             }
+            View::Str(text) if vm.is_constant_text(value) => {
+                let known = self.texts.entry(value.index()).or_insert_with(|| PyString::new(py, text).unbind());
+                return Ok(known.bind(py).clone().into_any());
+            }
             View::Str(text) => return Ok(text.into_bound_py_any(py)?),
             View::StandIn => return Ok(self.library.stand_in.bind(py).clone()),
             View::Original(slot) if let Some(original) = self.library.constants.get(&slot) => {
@@ -88,11 +107,12 @@ impl CPython {
                 .clone();
                 return Ok(class.call1((self.export(py, vm, number, depth)?,))?);
             }
-            View::Sealed | View::Collection(_) if let Some(copy) = self.copies.copy_of(py, value) => return Ok(copy),
-            View::Sealed => {
-                let token = py.get_type::<PyAny>().call0()?;
-                self.copies.add(value, None, &token)?;
-                return Ok(token);
+            View::Collection(_) if let Some(copy) = self.copies.copy_of(py, value) => return Ok(copy),
+            View::Sealed => return self.token(py, vm, value),
+            View::Function(code) if depth < DEEPEST => return self.twin(py, vm, (value, code), depth),
+            View::Bound(receiver, function) if depth < DEEPEST => {
+                let parts = (self.export(py, vm, function, depth + 1)?, self.export(py, vm, receiver, depth + 1)?);
+                return Ok(self.helper(py).call_method1("bind", parts)?);
             }
             // The library may keep the dict, through an iterator, and not the part.
             View::Part(dict, name) => return Ok(self.export(py, vm, dict, depth)?.call_method0(name)?),
@@ -102,8 +122,12 @@ impl CPython {
         let items = vm.contents(value).into_iter().map(|item| self.export(py, vm, item, depth + 1));
         let items = items.collect::<Attempt<Vec<_>>>()?;
         let copy = match kind {
-            Collection::Tuple => {
-                let tuple = PyTuple::new(py, items)?.into_any();
+            Collection::Tuple | Collection::Named(_) => {
+                let mut tuple = PyTuple::new(py, items)?.into_any();
+                if let Collection::Named(slot) = kind {
+                    let class = self.library.constants.get(&slot);
+                    tuple = py.get_type::<PyTuple>().call_method1(intern!(py, "__new__"), (class, tuple))?;
+                }
                 if depth > 0 {
                     self.copies.add_tuple(value, &tuple);
                 }
@@ -118,7 +142,7 @@ impl CPython {
             _ => self.helper(py).call_method1("build", (format!("{kind:?}"), items))?,
         };
         if !matches!(kind, Collection::Array | Collection::Range | Collection::Slice) {
-            self.copies.add(value, Some(kind), &copy)?;
+            self.copies.add(value, kind, &copy)?;
         }
         Ok(copy)
     }
@@ -135,7 +159,8 @@ impl CPython {
         if let Some(value) = scalar(vm, object) {
             return Ok(value);
         }
-        if let Some(native) = self.copies.original_of(object) {
+        let native = self.copies.original_of(object).or_else(|| self.tokens.original_of(object));
+        if let Some(native) = native.or_else(|| self.twins.original_of(object)) {
             return Ok(native);
         }
         if let Some(&slot) = self.library.slots.get(&object.as_ptr().addr()) {
@@ -148,6 +173,12 @@ impl CPython {
         let (kind, items): (_, Vec<_>) = match () {
             () if depth >= DEEPEST => return self.adopt(vm, object),
             () if let Ok(tuple) = object.cast_exact::<PyTuple>() => (Collection::Tuple, tuple.iter().collect()),
+            () if let Ok(tuple) = object.cast::<PyTuple>()
+                && let Some(&slot) = self.library.slots.get(&object.get_type_ptr().addr())
+                && vm.is_named_tuple_class(slot) =>
+            {
+                (Collection::Named(slot), tuple.iter().collect())
+            }
             () if !is_fresh => return self.adopt(vm, object),
             () if let Ok(list) = object.cast_exact::<PyList>() => (Collection::List, list.iter().collect()),
             () if let Ok(dict) = object.cast_exact::<PyDict>()
@@ -164,13 +195,14 @@ impl CPython {
     }
 
     /// Whether the interpreter can hash and compare the keys by itself.
-    fn has_simple_keys(&mut self, dict: &Bound<'_, PyDict>) -> Attempt<bool> {
+    pub(super) fn has_simple_keys(&mut self, dict: &Bound<'_, PyDict>) -> Attempt<bool> {
         for (key, _) in dict.iter() {
             let is_plain = key.is_exact_instance_of::<PyString>() || key.is_exact_instance_of::<PyFloat>();
             let is_small = key.is_exact_instance_of::<PyInt>() && key.extract::<i64>().is_ok();
             if !(is_plain
                 || is_small
-                || matches!(self.category(&key)?, Category::Int64 | Category::Integer | Category::Str))
+                || self.tokens.original_of(&key).is_some()
+                || matches!(self.kind(&key)?.category, Category::Int64 | Category::Integer | Category::Str))
             {
                 return Ok(false);
             }
@@ -178,9 +210,9 @@ impl CPython {
         Ok(true)
     }
 
-    fn category(&mut self, object: &Bound<'_, PyAny>) -> Attempt<Category> {
-        if let Some(&(_, category)) = self.categories.get(&object.get_type_ptr().addr()) {
-            return Ok(category);
+    fn kind(&mut self, object: &Bound<'_, PyAny>) -> Attempt<Kind> {
+        if let Some(&(_, kind)) = self.kinds.get(&object.get_type_ptr().addr()) {
+            return Ok(kind);
         }
         let class = object.get_type();
         let category = match &self.helper(object.py()).call_method1("category", (&class,))?.extract::<String>()?[..] {
@@ -198,10 +230,12 @@ impl CPython {
             "bool" => Category::Bool,
             "str" => Category::Str,
             "descriptor" => Category::Descriptor,
+            "atom" => Category::Atom,
             refusal => return decline(refusal),
         };
-        self.categories.insert(object.get_type_ptr().addr(), (class.into_any().unbind(), category));
-        Ok(category)
+        let kind = Kind { category, is_hashable: !class.getattr("__hash__")?.is_none() };
+        self.kinds.insert(object.get_type_ptr().addr(), (class.into_any().unbind(), kind));
+        Ok(kind)
     }
 
     fn bound_method(&mut self, object: &Bound<'_, PyAny>) -> Attempt<Option<Box<(Handle, Symbol)>>> {
@@ -210,14 +244,32 @@ impl CPython {
         let Some((owner, name)) = found else { return Ok(None) };
         let Some(name) = KNOWN_SYMBOLS.iter().position(|known| *known == name) else { return Ok(None) };
         Ok(Some(Box::new((
-            Handle { category: self.category(&owner)?, object: owner.unbind(), method: None },
+            Handle { category: self.kind(&owner)?.category, object: owner.unbind(), is_apart: false, method: None },
             name as Symbol,
         ))))
     }
 
     /// A handle to an object that stays in CPython.
     pub(super) fn adopt(&mut self, vm: &mut Vm<'_>, object: &Bound<'_, PyAny>) -> Attempt<Value> {
-        let category = self.category(object)?;
+        let kind = self.kind(object)?;
+        self.handle(vm, object, kind, false)
+    }
+
+    /// The same for a constant, which is worth a question.
+    pub(super) fn adopt_constant(&mut self, vm: &mut Vm<'_>, object: &Bound<'_, PyAny>) -> Attempt<Value> {
+        let (role, mut kind) = (self.helper(object.py()).call_method1("role", (object,))?, self.kind(object)?);
+        let role = role.extract::<&str>()?;
+        kind.category = match role {
+            "ufunc" => Category::Ufunc,
+            "frame maker" => Category::FrameMaker,
+            "reader" => Category::Reader,
+            _ => kind.category,
+        };
+        self.handle(vm, object, kind, matches!(role, "ufunc" | "apart"))
+    }
+
+    fn handle(&mut self, vm: &mut Vm<'_>, object: &Bound<'_, PyAny>, kind: Kind, is_apart: bool) -> Attempt<Value> {
+        let Kind { category, is_hashable } = kind;
         let plain = match category {
             Category::Int64 | Category::Integer => object.extract::<i64>().ok().map(Value::from),
             Category::Float64 => object.extract::<f64>().ok().map(Value::from),
@@ -231,20 +283,23 @@ impl CPython {
         }
         let method = if category == Category::Method { self.bound_method(object)? } else { None };
         let of_owner = match category {
-            Category::Method => self.category(&object.getattr(intern!(object.py(), "__self__"))?)?,
+            Category::Method => self.kind(&object.getattr(intern!(object.py(), "__self__"))?)?.category,
             _ => category,
         };
         let array = plain.is_none().then(|| object.cast::<PyUntypedArray>().ok()).flatten();
+        let is_apart = is_apart || plain.is_some() || matches!(of_owner, Category::Atom | Category::Generator { .. });
         Ok(vm.new_foreign(Foreign {
-            handle: Some(Box::new(Handle { object: object.clone().unbind(), category, method })),
+            handle: Some(Box::new(Handle { object: object.clone().unbind(), category, is_apart, method })),
             address: object.as_ptr().addr(),
             plain: plain.unwrap_or_default(),
             bytes: match array {
-                Some(array) if array.getattr("base")?.is_none() => USUAL_BYTES + array.len() * array.dtype().itemsize(),
+                Some(array) if array.getattr(intern!(object.py(), "base"))?.is_none() => {
+                    USUAL_BYTES + array.len() * array.dtype().itemsize()
+                }
                 _ if plain.is_some() => 0,
                 _ => USUAL_BYTES,
             },
-            is_mutable: plain.is_none() && object.get_type().getattr(intern!(object.py(), "__hash__"))?.is_none(),
+            is_mutable: plain.is_none() && !is_hashable,
             binds: category == Category::Descriptor,
             copies_on_write: matches!(of_owner, Category::Frame | Category::Pandas),
         }))

@@ -124,7 +124,7 @@ pub fn instantiate<M: Modes>(at: &mut Cursor<M>) -> Option<Exit> {
 
 #[inline(always)]
 fn method_of<M: Modes>(at: &mut Cursor<M>, receiver: Value) -> Option<u32> {
-    let class = (receiver.tag == Tag::Instance).then(|| at.vm().heap.instances.get(receiver.index()))??.class;
+    let class = (receiver.tag == Tag::Instance).then(|| at.vm().heap.instances.get(receiver.index()))??.layout;
     at.index_for(class)
 }
 
@@ -153,7 +153,8 @@ pub fn method<M: Modes>(at: &mut Cursor<M>) -> Option<Exit> {
 #[inline(always)]
 pub fn function_in_field<M: Modes>(at: &mut Cursor<M>) -> Option<Exit> {
     let (owner, heap) = (at.a()?, &at.vm().heap);
-    let callee = (owner.tag == Tag::Instance).then(|| heap.field(owner, at.step().detail))?;
+    let callee =
+        (owner.tag == Tag::Instance && heap.is_cached(owner)).then(|| heap.field_in_slot(owner, at.step().detail))?;
     match heap.object_of(callee) {
         Object::Bound { receiver, function } if function.tag == Tag::Function => {
             enter(at, function.index(), (&[receiver], listed(at)), NONE)
@@ -167,10 +168,12 @@ pub fn function_in_field<M: Modes>(at: &mut Cursor<M>) -> Option<Exit> {
 #[inline(always)]
 pub fn property<M: Modes>(at: &mut Cursor<M>) -> Option<Exit> {
     let (owner, name, heap) = (at.a()?, at.step().detail, &at.vm().heap);
-    if owner.tag != Tag::Instance || heap.field(owner, name).is_bound() {
+    if owner.tag != Tag::Instance || !heap.is_cached(owner) || heap.field_in_slot(owner, name).is_bound() {
         return at.instead(fields::Get);
     }
     match heap.object_of(heap.special(owner, name)) {
+        // Its `AttributeError` would lead on to `__getattr__`.
+        _ if heap.classes[heap.class_of(owner)].hooks_reads => None,
         Object::Property { get, .. } if get.tag == Tag::Function => enter(at, get.index(), (&[owner], &[]), NONE),
         _ => None,
     }

@@ -42,9 +42,9 @@ pub fn get_fixed<M: Modes>(at: &mut Cursor<M>) -> Option<Exit> {
             return built_in(at, name);
         }
         let heap = &at.vm().heap;
-        let member = Some(heap.special(owner, name))
-            .filter(|it| !matches!(it.tag, Tag::Function | Tag::Object | Tag::Opaque | Tag::Foreign));
-        at.give(Some(heap.field(owner, name).or(member.unwrap_or_default())).filter(|it| it.is_bound())?)
+        let member = Some(heap.special(owner, name)).filter(|&it| heap.is_inert(it));
+        let found = heap.is_cached(owner).then(|| heap.field_in_slot(owner, name).or(member.unwrap_or_default()));
+        at.give(found.filter(|it| it.is_bound())?)
     }))
 }
 
@@ -75,6 +75,19 @@ pub fn set<M: Modes>(at: &mut Cursor<M>) -> Option<Exit> {
     }
     *at.field::<0>(owner)? = value;
     at.go_on()
+}
+
+/// The same, unless the field is new and a later one is set already.
+#[inline(always)]
+pub fn set_in_order<M: Modes>(at: &mut Cursor<M>) -> Option<Exit> {
+    let owner = at.b()?;
+    if !at.field::<0>(owner)?.is_bound() {
+        let later = at.vm().heap.instances[owner.index()].fields.get(usize::from(at.step().index.get())..)?;
+        if later.iter().any(|field| field.is_bound()) {
+            return None;
+        }
+    }
+    set(at)
 }
 
 /// The three instructions of `a.name += b` or `a.name -= b`.

@@ -47,7 +47,7 @@ impl Lowering<'_> {
     /// The plan, and how many instructions it covers.
     fn plan_at(&self, pc: usize) -> (Plan, usize) {
         if let [
-            Op::GetAttr { to: old, owner, name },
+            Op::GetAttr { to: old, owner, name, .. },
             change,
             Op::SetAttr { owner: same_owner, name: same_name, value: new },
             ..,

@@ -106,12 +106,12 @@ pub fn plan(op: Op, program: &Program, names: &Names) -> Plan {
         Op::Build { to, shape: Shape::Tuple, .. } => plain_unary(action!(collections::build, Tag::Tuple), to, UNUSED),
         Op::Append { collection: list, item } => on_pair(action!(collections::append), list, item),
         Op::Unpack { source, .. } => on_one(action!(collections::unpack), source),
-        Op::GetItem { to, source, key } => binary(action!(collections::get_item), to, source, key),
+        Op::GetItem { to, source, key, .. } => binary(action!(collections::get_item), to, source, key),
         Op::SetItem { collection: target, key, item } => binary(action!(collections::set_item), item, target, key),
-        Op::GetAttr { to, owner, name } if names.is_function[name as usize] => {
+        Op::GetAttr { to, owner, name, .. } if names.is_function[name as usize] => {
             unary(action!(calls::property), to, owner).with(name)
         }
-        Op::GetAttr { to, owner, name } => one_for_each!(
+        Op::GetAttr { to, owner, name, .. } => one_for_each!(
             name,
             sym::{value level count queue items},
             fields::get_known,
@@ -125,6 +125,9 @@ pub fn plan(op: Op, program: &Program, names: &Names) -> Plan {
         // No object but an instance has an attribute by that name, so only the inline cache can let this pass.
         Op::ExpectAttr { to, owner, .. } => unary(fields::Get, to, owner).with(Symbol::MAX),
         Op::Now { to, owner: env } => unary(action!(fields::now), to, env),
+        Op::SetAttr { owner, value, .. } if program.keeps_field_order => {
+            on_two(action!(fields::set_in_order), value, owner)
+        }
         Op::SetAttr { owner, value, .. } => on_two(action!(fields::set), value, owner),
 
         Op::Call { to, callee, count: 0, .. } => plain_unary(action!(calls::function, false), to, callee),

@@ -1,0 +1,76 @@
+"""Parses an input file once, though every replication reads it.
+
+Each still reads the bytes, so a file that has changed, or that a setting has edited, is parsed anew.
+"""
+
+import hashlib
+import io
+import os
+import pickle
+from collections.abc import Callable, Hashable
+from typing import Any
+
+_READERS = {
+    "pandas": ("read_csv", "read_table", "read_excel", "read_json"),
+    "numpy": ("loadtxt", "genfromtxt"),
+    "yaml": ("safe_load",),
+}
+_RESULTS = ("DataFrame", "Series", "ndarray", "dict", "list")
+"""Not a reader of chunks, for instance."""
+_MOST_BYTES = 16 << 20
+"""Of one file, and of all that is kept."""
+_MOST_FILES = 256
+
+
+def is_reader(function: Any) -> bool:
+    package = str(getattr(function, "__module__", "")).partition(".")[0]
+    return package in _READERS and getattr(function, "__name__", "") in _READERS[package]
+
+
+def _is_plain(option: Any) -> bool:
+    """Whether its `repr` says all about it."""
+    if type(option) in (list, tuple, dict):
+        return all(map(_is_plain, option.items() if type(option) is dict else option))
+    return type(option) in (type(None), bool, int, float, str) or any(option is each for each in (int, float, str))
+
+
+class Readers:
+    def __init__(self) -> None:
+        self._parsed: dict[Hashable, bytes | None] = {}
+        """None after the first time: a file that each replication writes for itself never comes again."""
+
+    def read(self, reader: Callable[..., Any], args: tuple[Any, ...], keywords: dict[str, Any]) -> Any:
+        if not args or not _is_plain([args[1:], keywords]):
+            return NotImplemented
+        source, takes_text = args[0], reader.__name__ == "safe_load"
+        if takes_text and isinstance(source, io.TextIOWrapper) and source.seekable():
+            start, data = source.tell(), source.read().encode()
+            source.seek(start)
+        elif not takes_text and isinstance(source, str | os.PathLike) and _is_small(source):
+            with open(source, "rb") as file:
+                data = file.read()
+        else:
+            return NotImplemented
+        key = (
+            reader,
+            "" if takes_text else os.fspath(source),
+            repr((args[1:], keywords)),
+            hashlib.blake2b(data).digest(),
+        )
+        if kept := self._parsed.get(key):
+            if takes_text:
+                source.read()
+            return pickle.loads(kept)  # Unlike `copy`, this keeps the layout of a frame.
+        if len(self._parsed) >= _MOST_FILES:
+            self._parsed = {each: kept for each, kept in self._parsed.items() if kept}
+        if key not in self._parsed:
+            self._parsed[key] = None
+            return NotImplemented
+        result = reader(*args, **keywords)
+        if type(result).__name__ in _RESULTS and sum(map(len, filter(None, self._parsed.values()))) < _MOST_BYTES:
+            self._parsed[key] = pickle.dumps(result, protocol=4)
+        return result
+
+
+def _is_small(path: Any) -> bool:
+    return os.path.isfile(path) and os.path.getsize(path) <= _MOST_BYTES

@@ -1,0 +1,118 @@
+"""What CPython gets in the place of one of the interpreter's objects: a token that can be kept, but not looked into.
+
+A token answers only where the object's answer is certain, as for an attribute that it cannot have.
+"""
+
+import abc
+import functools
+from typing import Any, NoReturn
+
+from simopt_rs.modeling._declined import Declined
+
+REFUSALS: list[str] = []
+"""A library may swallow any exception, so the engine also looks here after each call."""
+
+_OF_EVERY_OBJECT = frozenset({*dir(object), "__dict__", "__module__", "__weakref__"})
+_OF_A_DATACLASS = ("__dataclass_fields__", "__dataclass_params__", "__annotations__", "__match_args__")
+_ALWAYS_REFUSED = ("__setattr__", "__delattr__", "__dir__", "__sizeof__")
+_OF_SIMPYS = ("__or__", "__and__", "__enter__", "__repr__", "__str__", "__format__")
+_OF_OTHER_VALUES = tuple(
+    f"__{name}__"
+    for name in "call iter next len contains getitem setitem enter get eq ne lt le gt ge or ror and rand add radd mul "
+    "rmul repr str format instancecheck subclasscheck mro_entries".split()
+)
+"""What a class, a function, or another value that is no instance of the model's may be able to do."""
+_NOT_ON_INSTANCES = frozenset(
+    f"__{name}__"
+    for name in "init new del slots module doc qualname class getattr getattribute init_subclass class_getitem "
+    "subclasshook abstractmethods dict weakref annotations".split()
+)
+
+
+def refuse(what: str) -> NoReturn:
+    REFUSALS.append(what)
+    raise Declined(what)
+
+
+def _refuse_look(name: str) -> NoReturn:
+    refuse(f"a library that looks into an object of type {name}\nHand it the numbers or the texts that it needs.")
+
+
+class _TokenType(abc.ABCMeta):
+    _so_names: frozenset[str] | None
+    _so_hides_class: bool
+
+    def may_have(cls, name: str) -> bool:
+        if cls._so_names is None:
+            return not name.startswith("__array")  # NumPy asks this of every item.
+        return name in cls._so_names
+
+    def __getattr__(cls, name: str) -> NoReturn:
+        if not name.startswith(("_so_", "_abc_")) and cls._so_names is not None and name in cls._so_names:
+            _refuse_look(cls.__name__)
+        raise AttributeError(name)
+
+
+class Token(metaclass=_TokenType):
+    __slots__ = ("_so_mirror",)
+
+    def __init__(self) -> None:
+        object.__setattr__(self, "_so_mirror", {})
+
+    def __getattribute__(self, name: str) -> Any:
+        cls, mirror = type(self), mirror_of(self)
+        if name in mirror:
+            return mirror[name]
+        if name == "__class__" and not cls._so_hides_class:
+            return cls
+        if name in _OF_EVERY_OBJECT or cls.may_have(name):
+            _refuse_look(cls.__name__)
+        raise AttributeError(f"{cls.__name__!r} object has no attribute {name!r}")
+
+
+def mirror_of(token: Token) -> dict[str, Any]:
+    """The attributes that it shows for now."""
+    mirror: dict[str, Any] = object.__getattribute__(token, "_so_mirror")
+    return mirror
+
+
+@functools.lru_cache(maxsize=1024)
+def token_class(
+    name: str, names: frozenset[str] | None, specials: frozenset[str], bases: tuple[type, ...], hides_class: bool
+) -> type:
+    """`names` are the attributes that the object may have, or None for any. `specials` are its special methods.
+
+    `bases` are classes of Python's that it derives from. With `hides_class`, a library may know others of its classes.
+    """
+
+    def refusing(*_: object, **__: object) -> NoReturn:
+        _refuse_look(name)
+
+    inherited = {each for base in bases for each in dir(base) if getattr(base, each) != getattr(object, each, None)}
+    if names is not None:
+        names = names.union(inherited, _OF_A_DATACLASS if "_so_fields" in names else ())
+    own = {*specials, *(each for each in inherited if each[:2] == "__")}
+    members: dict[str, Any] = dict.fromkeys((own - _NOT_ON_INSTANCES).union(_ALWAYS_REFUSED), refusing)
+    if "__hash__" not in own:
+        members["__hash__"] = object.__hash__
+    members |= {"__slots__": (), "_so_names": names, "_so_hides_class": hides_class}
+    cls = _TokenType(name, (Token, *bases), members)
+    cls.__abstractmethods__ = frozenset()
+    return cls
+
+
+def other_token_class(name: str, is_simpys: bool) -> type:
+    """For a value that is no instance of the model's."""
+    return token_class(name, None, frozenset(_OF_SIMPYS if is_simpys else _OF_OTHER_VALUES), (), True)
+
+
+def opaque(name: str) -> Any:
+    """A token of which nothing is known."""
+    return other_token_class(name, False)()
+
+
+def type_unless_token(value: object, /, *more: Any) -> type:
+    """`type`, for a twin. The class of a token is not the model's."""
+    if issubclass(type(value), Token):
+        _refuse_look(type(value).__name__)
+    return type(value, *more)

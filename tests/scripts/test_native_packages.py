@@ -1,0 +1,206 @@
+"""Scripts in professionals' habits run natively, and give what they give in plain Python."""
+
+import sys
+import textwrap
+import warnings
+
+import numpy as np
+import pytest
+
+import simopt_rs as so
+from simopt_rs._running import open_runner, pace
+from simopt_rs._running.points import PointList, replicate
+
+HEADER = """import dataclasses, enum, functools, logging, random, typing
+import attrs, numpy as np, pandas as pd, pydantic, simpy, yaml
+from pprint import pformat
+"""
+HABITS = {
+    "pydantic": """
+        LEAST = 1
+        class Ward(pydantic.BaseModel):
+            beds: int = pydantic.Field(3, gt=0)
+            @pydantic.field_validator("beds")
+            @classmethod
+            def enough(cls, beds): return max(beds, LEAST)
+        class Site(pydantic.BaseModel):
+            wards: "list[Ward]"
+            def beds(self): return sum(ward.beds for ward in self.wards) * LEAST
+        LEAST = random.randint(2, 9)
+        found = Site(wards=[{"beds": 1}, Ward()]).beds()""",
+    "state in a class that lives in CPython": """
+        @attrs.define
+        class Bed:
+            made: typing.ClassVar[dict] = {"all": []}
+            def note(self, seen=[]):
+                seen.append(1)
+                self.made["all"].append(1)
+                return len(seen) + len(self.made["all"])
+        found = Bed().note()""",
+    "a generator in such a class": """
+        class Draws(pydantic.BaseModel):
+            rng: typing.ClassVar = np.random.default_rng(1)
+        found = Draws.rng.random()""",
+    "types": """
+        T = typing.TypeVar("T")
+        class Row(typing.TypedDict):
+            wait: float
+        class Queueing(typing.Protocol[T]):
+            def take(self) -> T: ...
+        class Line(Queueing[int], list):
+            def take(self): return self.pop()
+        Maybe = typing.Optional[Line]
+        class Days(enum.Flag):
+            SATURDAY, SUNDAY = 1, 2
+        found = Line([Row(wait=2.5)]).take()["wait"] + (Days.SATURDAY | Days.SUNDAY).value""",
+    "a metaclass": """
+        class Counting(type):
+            def __call__(cls): return 7
+        class Seven(metaclass=Counting): pass
+        found = Seven()""",
+    "logging": """
+        class Clocked(logging.LoggerAdapter):
+            def __init__(self): super().__init__(logging.getLogger("ward"), {}); self.count = 0
+            def event(self, text): self.count += 1; self.info(text)
+        class Ward:
+            def __init__(self): self.logger = logging.getLogger("ward"); self.env = simpy.Environment()
+            def open(self):
+                state = pformat(vars(self))
+                if self.logger.isEnabledFor(logging.DEBUG): self.logger.debug(state)
+        def trace(text):
+            if found: print(text)
+        log, found = Clocked(), 1
+        log.event("a"); Ward().open(); trace(f"{log.event('b')}")
+        found = log.count""",
+    "tables": """
+        table = pd.read_csv("rates.csv")
+        found = sum(table["rate"].iloc[k % 2] for k in range(9))
+        table.loc[0, "rate"] += random.random()
+        found += table["rate"].iloc[0] + table.groupby("day").rate.agg(lambda rates: rates.sum() * found).sum()
+        with open("site.yaml") as file: site = yaml.safe_load(file)
+        site["beds"].append(1)
+        found += len(site["beds"])""",
+    "case 82": """
+        class RankedGet(simpy.resources.base.Get):
+            def __init__(self, store, priority):
+                self.key = priority
+                super().__init__(store)
+        class Beds(simpy.Store):
+            GetQueue, get = simpy.resources.resource.SortedQueue, simpy.core.BoundClass(RankedGet)
+        env, order = simpy.Environment(), []
+        beds = Beds(env)
+        for priority in (3, 1, 2): beds.get(priority).callbacks.append(lambda got: order.append(got.key))
+        for bed in range(3): beds.put(bed)
+        env.run()
+        found = order[0] * 100 + order[1] * 10 + order[2]
+        assert found == 123""",
+}
+
+
+def script_in(folder, text):
+    (folder / "rates.csv").write_text("day,rate\nMon,1.5\nTue,2.5\n")
+    (folder / "site.yaml").write_text("beds: [1, 2]\n")
+    (folder / "main.py").write_text(HEADER + textwrap.dedent(text))
+    return so.script(folder / "main.py", outputs={"found": "found"})
+
+
+def on_both_engines(script):
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "(?s).*(alike|the same)")
+        native, simpy = (so.simulate(script, replications=4, engine=each, workers=1) for each in ("native", "simpy"))
+    np.testing.assert_array_equal(native["found"], simpy["found"])
+    return native
+
+
+@pytest.mark.parametrize("habit", HABITS)
+def test_a_habit_runs_natively(habit, tmp_path):
+    on_both_engines(script_in(tmp_path, HABITS[habit]))
+
+
+def test_an_input_that_changes_is_read_again(tmp_path):
+    script = script_in(tmp_path, 'found = pd.read_csv("rates.csv").rate.sum()')
+    assert set(on_both_engines(script)["found"]) == {4}
+    (tmp_path / "rates.csv").write_text("day,rate\nMon,1.5\nTue,3.5\n")
+    assert set(on_both_engines(script)["found"]) == {5}
+
+
+@pytest.fixture
+def install(tmp_path, monkeypatch):
+    """Gives a package the place of one that pip has installed."""
+    folder, names = tmp_path / "site-packages", []
+
+    def install(name, text):
+        (folder / name).mkdir(parents=True)
+        (folder / name / "__init__.py").write_text(textwrap.dedent(text))
+        monkeypatch.syspath_prepend(folder)
+        names.append(name)
+
+    yield install
+    for name in names:
+        sys.modules.pop(name, None)
+
+
+SIMULATOR = """
+    import inspect, simpy
+    def visit(env, desk, delay):
+        with desk.request() as turn:
+            yield turn
+            yield env.timeout(delay)
+    def simulate(delay, env=None):
+        env = env or simpy.Environment()
+        desk = simpy.Resource(env)
+        for _ in range(3):
+            env.process(visit(env, desk, delay))
+        env.run()
+        return env.now
+    def arity(function):
+        return len(inspect.signature(function).parameters)
+"""
+
+
+def test_an_installed_package_that_uses_simpy_is_compiled(tmp_path, install):
+    install("desks", SIMULATOR)
+    on_both_engines(script_in(tmp_path, "import desks\nfound = desks.simulate(random.random(), simpy.Environment())"))
+
+
+def test_a_package_that_cannot_be_compiled_stays_in_cpython(tmp_path, install):
+    install("counters", SIMULATOR)
+    assert (
+        on_both_engines(script_in(tmp_path, "import counters\nfound = counters.arity(lambda a, b: 0)"))["found"][0] == 2
+    )
+
+
+def test_a_simulation_that_runs_in_cpython_is_not_called_native(tmp_path, install):
+    install("tills", SIMULATOR)
+    script = script_in(tmp_path, "import tills\nfound = tills.simulate(tills.arity(lambda a: 0) + random.random())")
+    with pytest.warns(so.FallbackWarning, match="inspect.signature"):
+        runs = so.simulate(script, replications=2, workers=1)
+    assert (runs.engine, runs.native_share) == ("simpy", 0)
+
+
+def test_a_result_says_how_much_of_its_time_was_native(tmp_path):
+    shares = [
+        so.simulate(script_in(tmp_path, text), replications=3, workers=1, engine="native").native_share
+        for text in (
+            "found = sum(random.random() for _ in range(1_000_000))",
+            "found = np.sort(np.random.rand(500_000))[0]",
+        )
+    ]
+    assert 1 >= shares[0] > 0.5 > shares[1] > 0
+
+
+@pytest.mark.parametrize(("times", "engine"), [((1, 2), "simpy"), ((2, 1), "native")])
+def test_the_quicker_engine_goes_on_with_the_same_numbers(times, engine, tmp_path, monkeypatch):
+    def least_time(run, row):
+        assert not run(row).failures
+        return next(measured)
+
+    measured = iter(times)
+    for name, value in {"_LEAST_SECONDS": 0, "_SURELY_QUICKER": 2, "_least_time": least_time}.items():
+        monkeypatch.setattr(pace, name, value)
+    script, rows = script_in(tmp_path, "found = np.random.rand()"), replicate(PointList([{}]), 0, 0, 20)
+    for asked, expected in (("auto", engine), ("native", "native")):
+        runner = open_runner(script, {}, seed=0, workers=1, engine=asked)
+        first, second = runner.run(rows), runner.run(rows)
+        assert runner.engine == expected
+        np.testing.assert_array_equal(first.values, second.values)
