@@ -24,7 +24,8 @@ _OF_NUMBERS = [
     *(f"np.{name}({{a}})" for name in "sqrt ceil floor abs round around".split()),
     *"[np.log({a}),np.log({b}),np.log({a})] np.exp({a}) np.power({a},{b}) np.isnan({a}) {a}**2 {a}**3".split(),
     *"np.round({a},2) np.round({a},decimals=1) np.minimum({a},{b}) np.maximum({a},{b}) sum([{a},{b},0.1])".split(),
-    *(f"np.{name}([{{a}}, {{b}}, {{c}}])" for name in "sum mean var std min max".split()),
+    *(f"np.{name}([{{a}}, {{b}}, {{c}}])" for name in "sum mean var std min max argmin argmax".split()),
+    "np.clip({a}, {b}, {c})",
     "np.std([{a}, {b}, {c}] * 50, ddof=1)",
     "np.mean(({a}, {b}), axis=0)",
     "np.sum([{a}][:{b} == 1])",
@@ -45,6 +46,7 @@ _DRAWS = [
     *"random(None) random(size=2) exponential({a},size=None) normal({a},{b},3) uniform(size=1) poisson({a},2)".split(),
     *"integers(5,size=3) randint(2,9,4) lognormal(size={a}) triangular(0,1,2,size=1) weibull({a},2) rand(2)".split(),
     *"binomial({a},{b}) binomial(n=90,p=0.4,size=2) binomial(1,0.3) geometric({a}) standard_gamma({a})".split(),
+    *"randn() randn(2) normal() normal(size=3) normal(1,{a}) lognormal(0.5,0.2) standard_t(3)".split(),
     *"pareto({a}) chisquare({a}) rayleigh({a}) logistic({a},{b}) laplace({a},{b}) gumbel({a},scale={b})".split(),
     *"choice({a}) choice(2,p=[{a},{b}]) choice(3,p=np.array([0.2,0.3,0.5])) choice(np.array([{a},{b}]))".split(),
     *"choice(np.array(['a','bc']),p=(0.5,0.5)) choice(np.arange(6)[::2],replace=True) choice([True,False])".split(),
@@ -92,6 +94,7 @@ def numpy_model(source):
                 )
                 lines += [f"try: {write}", "except ERRORS as error: print(type(error).__name__)"]
                 lines += _shown(f"(array[{source.choice(_KEYS)}], array.tolist())")
+                lines += _shown(f"array[{source.choice('01')}][{source.choice(_KEYS)}]")
         case _:
             kinds = ["RandomState({})", "default_rng({})", "Generator(np.random.MT19937({}))"]
             lines.append(f"rng = np.random.{source.choice(kinds).format(source.randrange(1000))}")
@@ -141,6 +144,7 @@ def frames_model(source):
                 f"frame.{source.choice(['at', 'loc'])}[{source.choice(['0', '1', repr('p')])}, '{column}'] += {cell()}",
                 f"frame.loc[{label}] = [{cell()}, {cell()}]",
                 f"frame.loc[{label}] = (k / 3, k)",
+                f"frame.loc[{label}] = dict(zip(list(frame)[::{source.choice([1, -1])}], ({cell()}, k / 3)))",
                 source.choice([f"print(repr(frame.at[{label}, '{column}']))", "np.random.default_rng(1).random()"]),
                 source.choice(["k == 5 and describe(frame)", "view = frame['a'] if k == 3 else view", "view.sum()"]),
             ]

@@ -26,6 +26,7 @@ def model(env, seed):
     for _ in range(700):  # Past a refill of the twister's state.
         for rng in (new, old):
             total += rng.random() + rng.uniform(1, 2) + rng.exponential(2) + rng.triangular(0, 1, 3) + rng.poisson(40)
+            total += rng.normal(1, 2) + rng.lognormal() + rng.binomial(90, 0.4) + rng.random(3)[2] + rng.gumbel()
             total += rng.choice([1, 2, 3]) + rng.choice([1.0, 2.0], p=[0.3, 0.7])
     return total
 """

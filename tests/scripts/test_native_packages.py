@@ -53,6 +53,18 @@ HABITS = {
         class Days(enum.Flag):
             SATURDAY, SUNDAY = 1, 2
         found = Line([Row(wait=2.5)]).take()["wait"] + (Days.SATURDAY | Days.SUNDAY).value""",
+    "dataclasses": """
+        @dataclasses.dataclass
+        class Rates:
+            arrivals: float = dataclasses.field(default=2.0, metadata={"unit": "an hour"})
+        @dataclasses.dataclass
+        class Scaled:
+            beds: int
+            scale: dataclasses.InitVar[int] = 2
+            def __post_init__(self, scale): self.beds *= scale
+        both = [Rates(), dataclasses.replace(Scaled(1), beds=3)]
+        found = sum(getattr(each, field.name) for each in both for field in dataclasses.fields(each))
+        found += sum(map(dataclasses.is_dataclass, [*both, 1, Rates])) + dataclasses.asdict(both[1])["beds"]""",
     "a metaclass": """
         class Counting(type):
             def __call__(cls): return 7

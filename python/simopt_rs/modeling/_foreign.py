@@ -7,11 +7,13 @@ import abc
 import builtins
 import collections
 import copy
+import dataclasses
 import datetime
 import functools
 import importlib.util
 import inspect
 import operator
+import struct
 import sys
 from collections.abc import Callable, Mapping
 from types import BuiltinMethodType, FunctionType, MethodType, ModuleType, SimpleNamespace
@@ -151,6 +153,21 @@ def _samplers(names: tuple[str, ...]) -> dict[str, int] | None:
 
 
 @functools.cache
+def _spare_offset() -> int | None:
+    """Where in a `RandomState` its flag and its spare normal number lie. Only if they are seen to change there."""
+    import ctypes
+
+    generator = np.random.mtrand.RandomState(np.random._mt19937.MT19937(np.random.bit_generator.SeedSequence(0)))
+    memory = (ctypes.c_char * np.random.mtrand.RandomState.__basicsize__).from_address(id(generator))
+    state, layout, found = generator.get_state(legacy=False), struct.Struct("id"), []
+    for has_spare, spare in ((1, 1234.5), (0, -0.75)):
+        generator.set_state(state | {"has_gauss": has_spare, "gauss": spare})
+        places = range(0, len(memory) - layout.size + 1, ctypes.alignment(ctypes.c_double))
+        found.append([at for at in places if layout.unpack_from(memory, at) == (has_spare, spare)])
+    return found[0][0] if found[0] == found[1] and len(found[0]) == 1 else None
+
+
+@functools.cache
 def _variates() -> Any:
     from simopt_rs.modeling._shortcuts import variates
 
@@ -164,6 +181,11 @@ def _no_twin(code: int, defaults: list[Any]) -> None:
 def _is_librarys(cls: object) -> bool:
     module = sys.modules.get(getattr(cls, "__module__", ""))
     return isinstance(cls, type) and not is_users_file(getattr(module, "__file__", ""))
+
+
+def of_dataclasses(name: str, /, *args: Any, **keywords: Any) -> Any:
+    """Calls Python's own function, for a dataclass that lives in CPython."""
+    return getattr(dataclasses, name)(*args, **keywords)
 
 
 def fail_to_import(name: str, message: str) -> NoReturn:
@@ -296,6 +318,9 @@ class Library:
     def samplers(self, names: list[str]) -> dict[str, int] | None:
         """The addresses of C functions of NumPy's."""
         return _samplers(tuple(names))
+
+    def spare_offset(self) -> int | None:
+        return _spare_offset()
 
     def rvs(self, distribution: Any, args: tuple[Any, ...], keywords: dict[str, Any] | None) -> Any:
         return _variates().draw(distribution, args, keywords or {})

@@ -29,7 +29,7 @@ mod types;
 mod value;
 
 pub use error::{Error, Fault, Res};
-pub use foreign::{Collection, Foreign, Operation, Outline, Runtime, Variable, View};
+pub use foreign::{Collection, Foreign, Operation, Outline, Repeats, Runtime, Variable, View};
 pub use library::Builtin;
 pub use machine::{Args, Vm};
 pub use probe::Probe;

@@ -57,7 +57,7 @@ symbols! {
     geometric negative_binomial shifted_exponential shifted_gamma shifted_lognormal shifted_weibull
     choice permutation shuffle low high endpoint scale loc sigma left mode right lam n p shift gauss_next getrandbits
     // What the runtime has quicker ways for
-    rand randint random_sample standard_exponential rvs inplace standard_gamma pareto logistic laplace gumbel rayleigh
+    rand randn randint random_sample standard_exponential rvs inplace standard_gamma pareto logistic laplace gumbel rayleigh
     chisquare df schedule
 }
 

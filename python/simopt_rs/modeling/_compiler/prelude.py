@@ -13,6 +13,8 @@ from typing import Any, NoReturn, TypeVar
 
 import numpy as np
 
+from simopt_rs.modeling._foreign import of_dataclasses
+
 _T = TypeVar("_T")
 
 REGISTERED: list[tuple[object, str, bool]] = []
@@ -316,15 +318,37 @@ def attrgetter(*names: str) -> Callable[[Any], Any]:
 
 @stands_for("dataclasses.replace")
 def replace(record: Any, /, **changes: Any) -> Any:
+    if not hasattr(record, "_so_fields"):
+        return of_dataclasses("replace", record, **changes)
     kept = {name: getattr(record, name) for name, is_argument in record._so_fields if is_argument}
     return type(record)(**(kept | changes))
 
 
 @stands_for("dataclasses.asdict")
-def asdict(record: Any) -> dict[str, Any]:
+def asdict(record: Any) -> Any:
     if not hasattr(record, "_so_fields"):
-        refuse("asdict of anything but one of the model's own dataclasses")
+        return of_dataclasses("asdict", record)
     return {name: _as_data(getattr(record, name)) for name, _ in record._so_fields}
+
+
+@stands_for("dataclasses.is_dataclass")
+def is_dataclass(value: Any) -> Any:
+    return hasattr(value, "_so_fields") or of_dataclasses("is_dataclass", value)
+
+
+@stands_for("dataclasses.fields")
+def fields(record: Any) -> Any:
+    if not hasattr(record, "_so_fields"):
+        return of_dataclasses("fields", record)
+    return tuple([_Field(name, init) for name, init in record._so_fields])
+
+
+class _Field:
+    def __init__(self, name: str, init: bool) -> None:
+        self.name, self.init = name, init
+
+    def __getattr__(self, name: str) -> Any:
+        refuse("anything of a dataclass's field but its name")
 
 
 def _as_data(value: Any) -> Any:
@@ -338,7 +362,7 @@ def _as_data(value: Any) -> Any:
         return {_as_data(key): _as_data(item) for key, item in value.items()}
     if hasattr(value, "_so_fields"):
         return asdict(value)
-    if isinstance(value, (list, tuple, dict)) or hasattr(value, "__dataclass_fields__"):
+    if isinstance(value, (list, tuple, dict)) or of_dataclasses("is_dataclass", value):
         refuse("asdict of a dataclass that holds a named tuple, a defaultdict or the like")
     return copy.deepcopy(value)
 
@@ -483,18 +507,6 @@ def _ordered(a: Any, more: tuple[Any, ...], others: dict[str, Any]) -> list[Any]
     if more or others or not values or any(value != value for value in values):
         refuse("this NumPy function with options, without values or with NaN")
     return values
-
-
-@stands_for("numpy.argmin", needs_plain_numpy=True)
-def numpy_argmin(a: Any, *more: Any, **others: Any) -> Any:
-    values = _ordered(a, more, others)
-    return values.index(min(values))
-
-
-@stands_for("numpy.argmax", needs_plain_numpy=True)
-def numpy_argmax(a: Any, *more: Any, **others: Any) -> Any:
-    values = _ordered(a, more, others)
-    return values.index(max(values))
 
 
 @stands_for("numpy.median", needs_plain_numpy=True)

@@ -171,7 +171,9 @@ def expand(
             continue
         name, settings = ast.unparse(statement.target), {"default": statement.value}
         if statement.value is not None and statement.value in field_calls:
-            settings = literal_options(statement.value, {"default", "default_factory", *Field._fields[2:]})
+            settings = literal_options(statement.value, {"default", "default_factory", "metadata", *Field._fields[2:]})
+        if (metadata := settings.pop("metadata", None)) is not None:  # Nothing here reads it.
+            body.append(ast.copy_location(ast.Expr(metadata), metadata))
         default, factory = settings.pop("default", None), settings.pop("default_factory", None)
         if isinstance(default, ast.List | ast.Dict | ast.Set):
             raise Refusal(f"the mutable default of {name}, which Python rejects", "Use field(default_factory=...).")

@@ -138,6 +138,8 @@ class FrameLog:
             label, cells = key[0], {self._columns[key[1]]: value}
         elif how == "loc" and type(value) in (list, tuple) and len(value) == len(self._types):
             label, cells = key, dict(enumerate(value))
+        elif how == "loc" and type(value) is dict and value.keys() == self._columns.keys():
+            label, cells = key, {self._columns[name]: item for name, item in value.items()}
         else:
             return False
         if type(label) not in self._labels:

@@ -13,7 +13,7 @@ use std::any::Any;
 
 pub use exchange::{Collection, View};
 pub use kind::ForeignType;
-pub use reads::Reads;
+pub use reads::{Reads, Repeats};
 pub use sealed::{Outline, Variable};
 
 use crate::Vm;

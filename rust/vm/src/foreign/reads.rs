@@ -19,14 +19,22 @@ pub type Key = [Value; 2];
 #[derive(Default)]
 pub struct Reads {
     /// By the address of the subject and the key: the subject, so that the address stays its own, and the result.
-    known: FxHashMap<(usize, Key), [Value; 2]>,
-    /// Whether the present read has only taken out what its subject holds.
-    is_stored: bool,
+    known: FxHashMap<(usize, Key), ([Value; 2], Repeats)>,
+    /// What the runtime says of the present read.
+    present: Option<Repeats>,
+}
+
+/// What a read would give a second time.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Repeats {
+    TheObject,
+    /// A new object like the first, as a column of a frame or a row of an array is.
+    ItsLike,
 }
 
 impl Reads {
     pub fn values(&self) -> impl Iterator<Item = Value> {
-        self.known.iter().flat_map(|((_, key), values)| key.iter().chain(values)).copied()
+        self.known.iter().flat_map(|((_, key), values)| key.iter().chain(&values.0)).copied()
     }
 }
 
@@ -39,9 +47,9 @@ impl Vm<'_> {
         }
     }
 
-    /// For the runtime to call when a read has run no code, and so would give the same object again.
-    pub fn note_stored(&mut self) {
-        self.reads.is_stored = true;
+    /// For the runtime to call during a read that may be remembered.
+    pub fn note_read(&mut self, repeats: Repeats) {
+        self.reads.present = Some(repeats);
     }
 
     pub(super) fn as_labels(&self, key: Value) -> Option<Key> {
@@ -55,28 +63,28 @@ impl Vm<'_> {
     pub(super) fn remembering(&mut self, subject: Value, key: Option<Key>, read: impl FnOnce(&mut Self) -> Res) -> Res {
         let foreign = (subject.tag == Tag::Foreign).then(|| &self.heap.foreign[subject.index()]);
         let Some((address, is_table)) = foreign.map(|it| (it.address, it.copies_on_write)) else { return read(self) };
-        // pandas makes a new object each time. One may be given out again only where the model cannot get hold of it.
-        let may_share = |vm: &Self, result| {
+        // An object may stand for its like only where the model cannot get hold of it.
+        let may_share = |vm: &Self, result, repeats| {
             let op = vm.program.ops.get(vm.instruction() as usize);
-            !is_table
+            repeats == Repeats::TheObject
                 || vm.is_immutable(result)
                 || matches!(op, Some(Op::GetAttr { is_passing: true, .. } | Op::GetItem { is_passing: true, .. }))
         };
-        if let Some(&[_, known]) = key.and_then(|key| self.reads.known.get(&(address, key)))
-            && may_share(self, known)
+        if let Some(&([_, known], repeats)) = key.and_then(|key| self.reads.known.get(&(address, key)))
+            && may_share(self, known, repeats)
         {
             return Ok(known);
         }
-        self.reads.is_stored = false;
+        self.reads.present = is_table.then_some(Repeats::ItsLike);
         let result = read(self)?;
-        let is_repeatable = match is_table {
-            true => result.tag == Tag::Foreign || self.is_immutable(result),
-            false => self.reads.is_stored,
-        };
-        if !may_share(self, result) || self.reads.known.len() == MOST_READS {
+        let Some(repeats) = self.reads.present else { return Ok(result) };
+        let is_shared = may_share(self, result, repeats);
+        if (is_table && !is_shared) || self.reads.known.len() == MOST_READS {
             self.forget_reads();
-        } else if let Some(key) = key.filter(|_| is_repeatable) {
-            self.reads.known.insert((address, key), [subject, result]);
+        } else if let Some(key) = key.filter(|_| is_shared)
+            && (repeats == Repeats::TheObject || result.tag == Tag::Foreign || self.is_immutable(result))
+        {
+            self.reads.known.insert((address, key), ([subject, result], repeats));
         }
         Ok(result)
     }

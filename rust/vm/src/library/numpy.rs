@@ -135,6 +135,18 @@ pub fn extreme(vm: &mut Vm<'_>, args: Args<'_>, beats: Comparison) -> Res {
     given_back(vm, best(&items, beats)?)
 }
 
+pub fn place_of_extreme(vm: &mut Vm<'_>, args: Args<'_>, beats: Comparison) -> Res {
+    let items = items_of(vm, args.one()?)?;
+    let best = best(&items, beats)?;
+    items.iter().position(|&item| item == best).map_or_else(declined, |place| given_back(vm, place.into()))
+}
+
+pub fn clip(vm: &mut Vm<'_>, args: Args<'_>) -> Res {
+    let [x, low, high] = in_one_type(vm, &args.take::<3>(3)?)?[..] else { return declined() };
+    let at_least = best(&[x, low], Comparison::Gt)?;
+    exactly(vm, best(&[at_least, high], Comparison::Lt)?)
+}
+
 pub fn extreme_of_two(vm: &mut Vm<'_>, args: Args<'_>, beats: Comparison) -> Res {
     let items = in_one_type(vm, &args.take::<2>(2)?)?;
     exactly(vm, best(&items, beats)?)

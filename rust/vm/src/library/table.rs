@@ -185,6 +185,9 @@ table! {
     NumpyStd "numpy.std" [NUMPY] => numpy::std;
     NumpyMin "numpy.min" [NUMPY] => |vm, args| numpy::extreme(vm, args, Comparison::Lt);
     NumpyMax "numpy.max" [NUMPY] => |vm, args| numpy::extreme(vm, args, Comparison::Gt);
+    NumpyArgmin "numpy.argmin" [NUMPY] => |vm, args| numpy::place_of_extreme(vm, args, Comparison::Lt);
+    NumpyArgmax "numpy.argmax" [NUMPY] => |vm, args| numpy::place_of_extreme(vm, args, Comparison::Gt);
+    NumpyClip "numpy.clip" [NUMPY] => numpy::clip;
     NumpySqrt "numpy.sqrt" [NUMPY] => numpy::sqrt;
     NumpyCeil "numpy.ceil" [NUMPY] => |vm, args| numpy::whole(vm, args, f64::ceil);
     NumpyFloor "numpy.floor" [NUMPY] => |vm, args| numpy::whole(vm, args, f64::floor);

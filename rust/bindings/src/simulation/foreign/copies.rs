@@ -49,7 +49,8 @@ impl Copy {
 fn contents_of<'py>(kind: Collection, copy: &Bound<'py, PyAny>) -> PyResult<Vec<Bound<'py, PyAny>>> {
     match kind {
         _ if let Ok(dict) = copy.cast::<PyDict>() => Ok(dict.iter().flat_map(|(key, item)| [key, item]).collect()),
-        Collection::List | Collection::Deque | Collection::Set => copy.try_iter()?.collect(),
+        _ if let Ok(list) = copy.cast::<PyList>() => Ok(list.iter().collect()),
+        Collection::Deque | Collection::Set => copy.try_iter()?.collect(),
         _ => Ok(Vec::new()),
     }
 }

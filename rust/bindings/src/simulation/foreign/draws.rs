@@ -8,7 +8,7 @@
 
 use std::collections::HashMap;
 use std::collections::hash_map::Entry;
-use std::ffi::c_void;
+use std::ffi::{c_int, c_void};
 use std::mem::transmute;
 use std::ptr::with_exposed_provenance_mut;
 
@@ -90,6 +90,8 @@ const MOST_DRAWS: i64 = 64;
 pub struct Draws {
     /// Looked for at the first draw.
     samplers: Option<Option<Samplers>>,
+    /// Where in a `RandomState` its `Spare` lies, if that could be found.
+    spare_offset: Option<usize>,
     /// By the address of a generator: its bit generator, which keeps the state alive, and the address of that state.
     states: FxHashMap<usize, (Py<PyAny>, usize)>,
 }
@@ -112,6 +114,9 @@ impl Draws {
         let py = object.py();
         if self.samplers.is_none() {
             self.samplers = Some(Samplers::find(helper)?);
+            // Other processors may fuse a multiplication with an addition in NumPy's own code.
+            self.spare_offset =
+                helper.call_method0("spare_offset")?.extract::<Option<_>>()?.filter(|_| cfg!(target_arch = "x86_64"));
         }
         let find = || {
             let bits = object.getattr(intern!(py, "_bit_generator")).ok()?;
@@ -123,12 +128,14 @@ impl Draws {
             Entry::Occupied(known) => Some(known.get().1),
             Entry::Vacant(place) => find().map(|found| place.insert(found).1),
         };
+        let spare = self.spare_offset.filter(|_| is_legacy).map(|at| object.as_ptr().wrapping_byte_add(at).cast());
         let found = self.samplers.iter().flatten().zip(state).next();
         Ok(found.map(|(samplers, state)| Generator {
             samplers,
             py,
             state: with_exposed_provenance_mut(state),
             is_legacy,
+            spare,
         }))
     }
 }
@@ -140,6 +147,14 @@ pub struct Generator<'a, 'py> {
     state: State,
     /// A `RandomState`, whose algorithms NumPy has frozen. It shares only some of them with `Generator`.
     is_legacy: bool,
+    spare: Option<*mut Spare>,
+}
+
+/// The polar method makes two normal numbers at once, and a `RandomState` keeps the second in its `aug_bitgen_t`.
+#[repr(C)]
+struct Spare {
+    is_there: c_int,
+    number: f64,
 }
 
 pub enum Drawn<'py> {
@@ -179,13 +194,14 @@ impl<'py> Generator<'_, 'py> {
     fn one(&self, vm: &Vm<'_>, name: Symbol, args: Args<'_>) -> Option<(Option<i64>, Value)> {
         let is_scale = |x: f64| x.is_sign_positive();
         let (spread, shape) = ([(sym::loc, Some(0.0)), (sym::scale, Some(1.0))], [(sym::a, None)]);
+        let of_logs = [(sym::mean, Some(0.0)), (sym::sigma, Some(1.0))];
         let size;
         // Binds the parameters, checks them as NumPy does, and only then draws.
         macro_rules! with {
             ($names:pat = $parameters:expr, $is_valid:expr => $draw:expr) => {{
                 let (count, $names) = reals(vm, args, $parameters)?;
                 size = count;
-                $is_valid.then(|| Value::from($draw))?
+                if $is_valid { Value::from($draw) } else { return None }
             }};
         }
         let legacy_exponential = || -(1.0 - self.uniform()).ln();
@@ -194,14 +210,14 @@ impl<'py> Generator<'_, 'py> {
             (sym::random, _) | (sym::rand | sym::random_sample, true) => with!([] = [], true => self.uniform()),
             (sym::uniform, _) => with!(
                 [low, high] = [(sym::low, Some(0.0)), (sym::high, Some(1.0))],
-                ((high - low).is_finite() && is_scale(high - low)) => sample!(self.uniform(low, high - low))
+                (high - low).is_finite() && is_scale(high - low) => sample!(self.uniform(low, high - low))
             ),
             (sym::standard_exponential, true) => with!([] = [], true => legacy_exponential()),
             (sym::exponential, true) => with!([scale] = [spread[1]], is_scale(scale) => scale * legacy_exponential()),
-            (sym::weibull, true) => with!([a] = shape, (a > 0.0) => legacy_exponential().powf(1.0 / a)),
+            (sym::weibull, true) => with!([a] = shape, a > 0.0 => legacy_exponential().powf(1.0 / a)),
             (sym::triangular, _) => with!(
                 [left, mode, right] = [sym::left, sym::mode, sym::right].map(|it| (it, None)),
-                (left <= mode && mode <= right && left < right) => sample!(self.triangular(left, mode, right))
+                left <= mode && mode <= right && left < right => sample!(self.triangular(left, mode, right))
             ),
             (sym::poisson, _) => {
                 with!([mean] = [(sym::lam, Some(1.0))], (0.0..LARGEST_MEAN).contains(&mean) => sample!(self.poisson(mean)))
@@ -210,6 +226,12 @@ impl<'py> Generator<'_, 'py> {
             (sym::logistic, _) => with!([at, scale] = spread, is_scale(scale) => sample!(self.logistic(at, scale))),
             (sym::laplace, _) => with!([at, scale] = spread, is_scale(scale) => sample!(self.laplace(at, scale))),
             (sym::gumbel, _) => with!([at, scale] = spread, is_scale(scale) => sample!(self.gumbel(at, scale))),
+            (sym::randn, true) if !args.values.is_empty() => return None,
+            (sym::randn | sym::standard_normal, true) => with!([] = [], true => self.polar(self.spare?)),
+            (sym::normal, true) => with!([at, scale] = spread, is_scale(scale) => at + scale * self.polar(self.spare?)),
+            (sym::lognormal, true) => {
+                with!([mean, sigma] = of_logs, is_scale(sigma) => (mean + sigma * self.polar(self.spare?)).exp())
+            }
             (_, true) => return None,
             (sym::standard_exponential, _) => with!([] = [], true => sample!(self.standard_exponential())),
             (sym::exponential, _) => with!([scale] = [spread[1]], is_scale(scale) => sample!(self.exponential(scale))),
@@ -217,7 +239,7 @@ impl<'py> Generator<'_, 'py> {
             (sym::standard_normal, _) => with!([] = [], true => sample!(self.standard_normal())),
             (sym::normal, _) => with!([mean, scale] = spread, is_scale(scale) => sample!(self.normal(mean, scale))),
             (sym::lognormal, _) => with!(
-                [mean, sigma] = [(sym::mean, Some(0.0)), (sym::sigma, Some(1.0))],
+                [mean, sigma] = of_logs,
                 is_scale(sigma) => sample!(self.lognormal(mean, sigma))
             ),
             (sym::standard_gamma, _) => {
@@ -225,18 +247,18 @@ impl<'py> Generator<'_, 'py> {
             }
             (sym::gamma, _) => with!(
                 [k, scale] = [(sym::shape, None), spread[1]],
-                (is_scale(k) && is_scale(scale)) => sample!(self.gamma(k, scale))
+                is_scale(k) && is_scale(scale) => sample!(self.gamma(k, scale))
             ),
             (sym::beta, _) => {
-                with!([a, b] = [shape[0], (sym::b, None)], (a > 0.0 && b > 0.0) => sample!(self.beta(a, b)))
+                with!([a, b] = [shape[0], (sym::b, None)], a > 0.0 && b > 0.0 => sample!(self.beta(a, b)))
             }
             (sym::weibull, _) => with!([a] = shape, is_scale(a) => sample!(self.weibull(a))),
-            (sym::pareto, _) => with!([a] = shape, (a > 0.0) => sample!(self.pareto(a))),
-            (sym::chisquare, _) => with!([df] = [(sym::df, None)], (df > 0.0) => sample!(self.chisquare(df))),
-            (sym::geometric, _) => with!([p] = [(sym::p, None)], (p > 0.0 && p <= 1.0) => sample!(self.geometric(p))),
+            (sym::pareto, _) => with!([a] = shape, a > 0.0 => sample!(self.pareto(a))),
+            (sym::chisquare, _) => with!([df] = [(sym::df, None)], df > 0.0 => sample!(self.chisquare(df))),
+            (sym::geometric, _) => with!([p] = [(sym::p, None)], p > 0.0 && p <= 1.0 => sample!(self.geometric(p))),
             (sym::binomial, _) if small(vm, args.bind([sym::n, sym::p, sym::size], 2).ok()?[0]).is_some() => with!(
                 [n, p] = [(sym::n, None), (sym::p, None)],
-                ((0.0..LARGEST_MEAN).contains(&n) && (0.0..=1.0).contains(&p))
+                (0.0..LARGEST_MEAN).contains(&n) && (0.0..=1.0).contains(&p)
                     => sample!(self.binomial(p, n as i64, &mut [0; 32]))
             ),
             _ => return None,
@@ -246,6 +268,24 @@ impl<'py> Generator<'_, 'py> {
 
     fn uniform(&self) -> f64 {
         sample!(self.standard_uniform())
+    }
+
+    /// A normal number by Marsaglia's polar method, as a `RandomState` draws it.
+    fn polar(&self, spare: *mut Spare) -> f64 {
+        // SAFETY: it lies inside the generator, which the caller holds. `spare_offset` has seen this NumPy keep it there.
+        let spare = unsafe { &mut *spare };
+        if std::mem::take(&mut spare.is_there) != 0 {
+            return std::mem::take(&mut spare.number);
+        }
+        loop {
+            let (x, y) = (2.0 * self.uniform() - 1.0, 2.0 * self.uniform() - 1.0);
+            let square = x * x + y * y;
+            if square < 1.0 && square != 0.0 {
+                let factor = (-2.0 * square.ln() / square).sqrt();
+                *spare = Spare { is_there: 1, number: factor * x };
+                return factor * y;
+            }
+        }
     }
 
     /// A number from `low` up to `high`, which is larger and left out.

@@ -1,10 +1,11 @@
 //! Quicker ways to the same result, for the few operations on foreign objects that models repeat at every event.
 
+use numpy::{PyUntypedArray, PyUntypedArrayMethods};
 use pyo3::intern;
 use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyTuple};
 use rustc_hash::FxHashMap;
-use simopt_vm::{Args, Operation, Symbol, Tag, Value, View, Vm, sym};
+use simopt_vm::{Args, Operation, Repeats, Symbol, Tag, Value, View, Vm, sym};
 
 use super::draws::Drawn;
 use super::values::{Category, Handle};
@@ -122,6 +123,9 @@ impl CPython {
             let array = Handle::of(vm, array).filter(|it| it.category == Category::Array && can_read_arrays);
             let Some(array) = array.map(|array| array.object.bind(py).clone()) else { return Ok(None) };
             item.iter().for_each(|_| vm.forget_reads());
+            if item.is_empty() && key.tag == Tag::Int && array.cast::<PyUntypedArray>().is_ok_and(|it| it.ndim() > 1) {
+                vm.note_read(Repeats::ItsLike);
+            }
             return Ok(arrays::access(vm, &array, key, item.first().copied()));
         }
         let Some((Handle { object, category: Category::Generator { is_legacy }, .. }, name)) = method(vm, operation)

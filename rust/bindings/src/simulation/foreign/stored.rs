@@ -3,7 +3,7 @@
 use pyo3::intern;
 use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyList};
-use simopt_vm::{Args, Operation, Symbol, Tag, Value, Vm};
+use simopt_vm::{Args, Operation, Repeats, Symbol, Tag, Value, Vm};
 
 use super::values::{Category, Handle};
 use super::{Attempt, CPython};
@@ -24,7 +24,7 @@ impl CPython {
         let found = match (operation, &args.values[1..]) {
             (Operation::Attribute(name), []) => self.stored_attribute(vm, &subject, name)?,
             (Operation::Named("len"), []) if list.is_some() || dict.is_some() => {
-                vm.note_stored();
+                vm.note_read(Repeats::TheObject);
                 return Ok(Some(subject.len()?.into()));
             }
             (Operation::Named("getitem"), &[key]) if key.tag == Tag::Int && list.is_some() => {
@@ -37,7 +37,7 @@ impl CPython {
         };
         let Some(found) = found else { return Ok(None) };
         let value = self.import(vm, &found, None, 0)?;
-        vm.note_stored();
+        vm.note_read(Repeats::TheObject);
         Ok(Some(value))
     }
 

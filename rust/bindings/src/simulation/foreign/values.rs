@@ -119,8 +119,14 @@ impl CPython {
             View::Collection(kind) if depth < DEEPEST => kind,
             _ => return Ok(vm.cannot_cross(value)?),
         };
-        let items = vm.contents(value).into_iter().map(|item| self.export(py, vm, item, depth + 1));
-        let items = items.collect::<Attempt<Vec<_>>>()?;
+        let contents = vm.contents(value);
+        let mut items = Vec::with_capacity(contents.len());
+        for item in contents {
+            items.push(match item.tag {
+                Tag::Float if !item.float().is_nan() => PyFloat::new(py, item.float()).into_any(),
+                _ => self.export(py, vm, item, depth + 1)?,
+            });
+        }
         let copy = match kind {
             Collection::Tuple | Collection::Named(_) => {
                 let mut tuple = PyTuple::new(py, items)?.into_any();
