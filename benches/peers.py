@@ -67,32 +67,49 @@ def deviance(logs, x, y):
     return y @ weights + 2 * np.log(factor[0].diagonal()).sum(), gradient
 
 
+class GaussianProcess:
+    """Matern 5/2 with a length for each axis and learnt noise, on the unit box. Lengths are given as logarithms."""
+
+    def __init__(self, dim, first_length, longest):
+        self.logs, self.fitted = np.r_[0, -3, [first_length] * dim], 0
+        self.bounds = [(-3, 6), (-13, 1)] + [(-3.5, longest)] * dim
+
+    def condition(self, x, y, refit):
+        """Takes all observations so far, and returns the point with the best fitted mean."""
+        z = (y - y.mean()) / (y.std() or 1)
+        if refit:
+            found = optimize.minimize(deviance, self.logs, (x, z), jac=True, bounds=self.bounds, options={"maxiter": 20})
+            self.logs, self.fitted = found.x, len(x)
+        kernel = matern(x, x, self.logs)[0]
+        self.root = linalg.cholesky(kernel + np.exp(self.logs[1]) * np.eye(len(x)), lower=True)
+        self.x, self.weights = x, linalg.cho_solve((self.root, True), z)
+        self.means = kernel @ self.weights
+        return x[self.means.argmin()]
+
+    def propose(self, rng, far):
+        """The greatest expected improvement among `far` points from anywhere and 200 near the best."""
+        dim = self.x.shape[1]
+        steps = rng.normal(size=(200, dim)) * np.geomspace(0.005, 0.2, 200)[:, None]
+        tries = np.r_[rng.random((far, dim)), np.clip(self.x[self.means.argmin()] + steps, 0, 1)]
+        cross = matern(self.x, tries, self.logs)[0]
+        explained = (linalg.solve_triangular(self.root, cross, lower=True) ** 2).sum(0)
+        deviation = np.sqrt(np.maximum(np.exp(self.logs[0]) - explained, 1e-12))
+        gap = (self.means.min() - self.weights @ cross) / deviation
+        return tries[[np.argmax(deviation * (gap * special.ndtr(gap) + np.exp(-gap * gap / 2) / np.sqrt(2 * np.pi)))]]
+
+
 def gaussian_process(case, seed, budgets):
-    """Matern 5/2 with a length for each axis and learnt noise, expected improvement, and the best fitted mean."""
+    """Its regret at each budget."""
     model = Model(case, seed)
     x = stats.qmc.LatinHypercube(model.dim, seed=seed).random(max(10, 2 * model.dim))
-    y, logs, fitted, regrets = model.observe(x), np.r_[0, -3, [-1] * model.dim], 0, []
+    y, process, regrets = model.observe(x), GaussianProcess(model.dim, -1, 2.5), []
     while True:
-        z = (y - y.mean()) / y.std()
-        if len(x) >= 1.15 * fitted or len(x) in budgets:
-            bounds = [(-3, 6), (-13, 1)] + [(-3.5, 2.5)] * model.dim
-            found = optimize.minimize(deviance, logs, (x, z), jac=True, bounds=bounds, options={"maxiter": 20})
-            logs, fitted = found.x, len(x)
-        kernel = matern(x, x, logs)[0]
-        root = linalg.cholesky(kernel + np.exp(logs[1]) * np.eye(len(x)), lower=True)
-        weights = linalg.cho_solve((root, True), z)
-        means = kernel @ weights
+        best = process.condition(x, y, refit=len(x) >= 1.15 * process.fitted or len(x) in budgets)
         if len(x) in budgets:
-            regrets.append(model.regret(x[means.argmin()]))
+            regrets.append(model.regret(best))
         if len(x) == budgets[-1]:
             return regrets
-        steps = model.rng.normal(size=(200, model.dim)) * np.geomspace(0.005, 0.2, 200)[:, None]
-        tries = np.r_[model.rng.random((200, model.dim)), np.clip(x[means.argmin()] + steps, 0, 1)]
-        cross = matern(x, tries, logs)[0]
-        explained = (linalg.solve_triangular(root, cross, lower=True) ** 2).sum(0)
-        deviation = np.sqrt(np.maximum(np.exp(logs[0]) - explained, 1e-12))
-        gap = (means.min() - weights @ cross) / deviation
-        chosen = tries[[np.argmax(deviation * (gap * special.ndtr(gap) + np.exp(-gap * gap / 2) / np.sqrt(2 * np.pi)))]]
+        chosen = process.propose(model.rng, far=200)
         x, y = np.r_[x, chosen], np.r_[y, model.observe(chosen)]
 
 

@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 import studies
-from study_peers import PEERS
+from study_peers import PEERS, peers_for
 
 FLOOR = 0.002
 """This share of the start's regret is added to both sides of a ratio, so that two regrets of nearly zero are a tie."""
@@ -60,13 +60,8 @@ class Record:
         return self.get(f"{study.name} | {name} | {budget} | {seeds}", compute)
 
     def least(self, study, seeds):
-        answers = [self.peer(study, name, 10_000, seeds)[1] for name in peers_at(10_000)]
+        answers = [self.peer(study, name, 10_000, seeds)[1] for name in peers_for(study, 10_000)]
         return self.get(study.name, lambda: polished(study, np.array(min(answers, key=study.true_value))))
-
-
-def peers_at(budget):
-    """A hundred trials cannot use 10,000 replications well."""
-    return [name for name in PEERS if budget < 10_000 or name.startswith(("SPSA", "CMA"))]
 
 
 def main():
@@ -82,7 +77,7 @@ def main():
         ratios = []
         for study in studies.TUNING if options.tuning else studies.SET_ASIDE:
             means = np.array([study.true_means(study.solve(budget, seed)) for seed in range(seeds)])
-            theirs, peer = min((record.peer(study, name, budget, seeds)[0], name) for name in peers_at(budget))
+            theirs, peer = min((record.peer(study, name, budget, seeds)[0], name) for name in peers_for(study, budget))
             least = min(record.least(study, seeds), study.penalized(means).min())
             start, ours, theirs = (
                 np.array([study.true_value(study.start), study.penalized(means).mean(), theirs]) - least

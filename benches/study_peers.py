@@ -1,10 +1,11 @@
 """Other people's methods on a `Study`. Each gets the start, common random numbers, the repair and the whole budget."""
 
 import functools
+from types import SimpleNamespace
 
 import numpy as np
-from peers import deviance, matern
-from scipy import linalg, optimize, special, stats
+from peers import GaussianProcess
+from scipy import stats
 from studies import PENALTY
 
 TRIALS = 100
@@ -94,30 +95,44 @@ def tpe(study, budget, seed):
 
 
 def gaussian_process(study, budget, seed):
-    """Matern 5/2 with a length for each axis and learnt noise, expected improvement, and the best fitted mean."""
     rng, dim = np.random.default_rng([seed, 4]), len(study.start)
     x = np.r_[[unit_start(study)], stats.qmc.LatinHypercube(dim, seed=seed).random(9)]
-    y, logs, fitted = observe(study, x, 0, budget // TRIALS, seed), np.r_[0, -3, [np.log(dim) / 2 - 1] * dim], 0
+    y, process = observe(study, x, 0, budget // TRIALS, seed), GaussianProcess(dim, np.log(dim) / 2 - 1, 3.5)
     while True:
-        z = (y - y.mean()) / (y.std() or 1)
-        if len(x) >= 1.25 * fitted:
-            bounds = [(-3, 6), (-13, 1)] + [(-3.5, 3.5)] * dim
-            found = optimize.minimize(deviance, logs, (x, z), jac=True, bounds=bounds, options={"maxiter": 20})
-            logs, fitted = found.x, len(x)
-        kernel = matern(x, x, logs)[0]
-        root = linalg.cholesky(kernel + np.exp(logs[1]) * np.eye(len(x)), lower=True)
-        weights = linalg.cho_solve((root, True), z)
-        means = kernel @ weights
+        best = process.condition(x, y, refit=len(x) >= 1.25 * process.fitted)
         if len(x) == TRIALS:
-            return setting(study, x[means.argmin()])
-        steps = rng.normal(size=(200, dim)) * np.geomspace(0.005, 0.2, 200)[:, None]
-        tries = np.r_[rng.random((50, dim)), np.clip(x[means.argmin()] + steps, 0, 1)]
-        cross = matern(x, tries, logs)[0]
-        explained = (linalg.solve_triangular(root, cross, lower=True) ** 2).sum(0)
-        deviation = np.sqrt(np.maximum(np.exp(logs[0]) - explained, 1e-12))
-        gap = (means.min() - weights @ cross) / deviation
-        chosen = tries[[np.argmax(deviation * (gap * special.ndtr(gap) + stats.norm._pdf(gap)))]]
+            return setting(study, best)
+        chosen = process.propose(rng, far=50)
         x, y = np.r_[x, chosen], np.r_[y, observe(study, chosen, 0, budget // TRIALS, seed)]
+
+
+def astro_df(study, budget, seed):
+    """SimOpt's own code, with its defaults, on a box whose sides are all 10 long. It takes no limits on means."""
+    from simopt.problem import Objective, RepResult
+    from simopt.solvers.astrodf import ASTRODF
+
+    rng, dim, side = np.random.default_rng([seed, 5]), len(study.start), 10.0
+
+    def simulate(solution, count):
+        xs = np.array([setting(study, np.array(solution.x) / side)] * count)
+        for value in study.run(xs, solution.n_reps + np.arange(count), seed)[:, 0]:
+            solution.add_replicate_result(RepResult([Objective(value)]))
+
+    problem = SimpleNamespace(
+        dim=dim,
+        minmax=(-1,),
+        lower_bounds=(0.0,) * dim,
+        upper_bounds=(side,) * dim,
+        gradient_available=False,
+        factors={"budget": budget, "initial_solution": tuple(side * unit_start(study))},
+        get_random_solution=lambda _: side * rng.random(dim),
+        vector_to_factor_dict=lambda _: {},
+        simulate=simulate,
+    )
+    solver = ASTRODF()
+    solver.attach_rngs([None] * 3)
+    steps = solver.run(problem)["solution"]
+    return setting(study, np.array(steps.iloc[-1]) / side) if len(steps) else study.start
 
 
 PEERS = {
@@ -126,4 +141,11 @@ PEERS = {
     **{f"CMA-ES, {name}": functools.partial(cma_es, size=at) for at, name in enumerate(["few", "some", "many"])},
     "Gaussian process": gaussian_process,
     "TPE": tpe,
+    "ASTRO-DF": astro_df,
 }
+
+
+def peers_for(study, budget):
+    """The names of those that apply. A hundred trials cannot use 10,000 replications well."""
+    unfit = {"Gaussian process", "TPE"} if budget >= 10_000 else set()
+    return [name for name in PEERS if name not in unfit and not (name == "ASTRO-DF" and study.limits)]
