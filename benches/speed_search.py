@@ -1,6 +1,7 @@
 """The solvers' speed beside their peers, on one core. Each row first checks that both sides compute the same thing.
 
-The last table is of wall time on several cores. `speed_search.py threads` prints it alone, and needs no peer installed.
+The last table is of wall time on several cores. `speed_search.py threads` prints it alone, and
+`speed_search.py auto` the one before. Those two need no peer installed.
 """
 
 import logging
@@ -255,28 +256,41 @@ def loop_overhead():
     )
 
 
-def threads(large=(100_000, 100, 50), usual=(10_000, 100, 50)):
-    def ratio(slow, fast):
-        return np.divide(*in_turns([slow, fast], 3, clock=time.perf_counter))
+def threads(size=(10_000, 100, 50)):
+    assert our_swarm(*size, workers=2) == our_swarm(*size)
+    one, two = in_turns([partial(our_swarm, *size, workers=count) for count in (1, 2)], 20, clock=time.perf_counter)
+    theirs = seconds(partial(numpy_swarm, *size), 5, clock=time.perf_counter)
+    print("\n| PSO, 10,000 x 100, 50 steps | ms | Over one worker | Over NumPy |\n|---|---|---|---|")
+    for name, taken in {"NumPy": theirs, "one worker": one, "two workers": two}.items():
+        print(f"| {name} | {1e3 * taken:.0f} | {one / taken:.2f}x | {theirs / taken:.1f}x |")
 
-    assert our_swarm(*usual, workers=None) == our_swarm(*usual)
-    two = ratio(partial(our_swarm, *large), partial(our_swarm, *large, workers=2))
-    every = ratio(partial(numpy_swarm, *usual), partial(our_swarm, *usual, workers=None))
-    print("\n| Work | Beside | Speed-up |\n|---|---|---|")
-    print(f"| PSO, {large[0]:,} x {large[1]}, two workers | one worker | {two:.2f}x |")
-    print(f"| PSO, {usual[0]:,} x {usual[1]}, all cores | NumPy | {every:.1f}x |")
+
+def own_time(size=100):
+    """`auto` on a model that takes next to no time."""
+    best, draws = np.linspace(2, 7, size), np.random.default_rng(0).normal(size=(5003, size))
+    problem = so.Problem(None, {"x": so.Real(0, 10, size=size)}, minimize="value", start={"x": [5] * size})
+
+    def search(budget):
+        search = so.Search(problem, budget=budget, seed=0)
+        while trials := search.ask():
+            luck = draws[trials.replications.astype(int) % len(draws)]
+            search.tell(np.square(trials.columns()["x"] - best - luck).sum(1))
+
+    print(f"\n| Budget | auto's own ms a replication, {size} variables |\n|---|---|")
+    for budget in (300, 1000, 10_000):
+        print(f"| {budget:,} | {1e3 * seconds(partial(search, budget), 3) / budget:.2f} |")
 
 
 def main():
-    if sys.argv[1:] == ["threads"]:
-        return threads()
+    if alone := {"threads": threads, "auto": own_time}.get(" ".join(sys.argv[1:])):
+        return alone()
     if len(sys.argv) > 1:
         our_swarm(2, 2, 2)
         before = peak_megabytes()
         our_swarm(*map(int, sys.argv[1:]))
         return print(peak_megabytes() - before)
     print("| Work | simopt_rs | Peer | Its time | Ratio |\n|---|---|---|---|---|")
-    for bench in (swarms, pbil, ocba, swap_paths, scaling, loop_overhead, threads):
+    for bench in (swarms, pbil, ocba, swap_paths, scaling, loop_overhead, own_time, threads):
         bench()
 
 

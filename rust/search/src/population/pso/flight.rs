@@ -1,7 +1,7 @@
 //! One move of a whole swarm, on one thread or several.
 //!
-//! Particles move in runs whose random numbers stay in the first-level cache. Threads take a few runs at a time and
-//! draw their numbers in turn, so each particle gets the same ones on any number of threads.
+//! Particles move in runs whose random numbers stay in the first-level cache. A large swarm is cut into parcels of
+//! a few runs, each with generators of its own, so each particle gets the same numbers on any number of threads.
 
 use crate::parallel;
 use crate::random::{Lanes, Random, WORDS, uniform_pair};
@@ -11,8 +11,17 @@ use crate::space::{Kind, Space};
 pub const BIT_VELOCITY_CAP: f64 = 4.0;
 /// The coordinates of a run. Seeds depend on this, since each run begins with a new block of words.
 const WORDS_A_RUN: usize = 1024;
-/// The runs that a thread takes at a time: few enough for the second-level cache, and enough to be worth the lock.
-const RUNS_A_PARCEL: usize = 16;
+/// The runs that a thread takes at a time: enough to be worth the lock and the seeding of their generators.
+const RUNS_A_PARCEL: usize = 32;
+
+fn run_size(width: usize) -> usize {
+    (WORDS_A_RUN / width).max(1)
+}
+
+/// The coordinates of the particles that share generators.
+pub fn parcel_length(width: usize) -> usize {
+    RUNS_A_PARCEL * run_size(width) * width
+}
 
 #[derive(Clone, Copy)]
 pub struct Weights {
@@ -53,11 +62,15 @@ pub enum Bests<'a> {
     },
 }
 
-/// The random numbers of a parcel: a word for each coordinate, and a uniform number for each that is not real.
-#[derive(Clone, Default)]
-pub struct Draws {
-    words: Vec<[u64; WORDS]>,
-    uniforms: Vec<f64>,
+/// Room for the random numbers of a run: a word for each coordinate.
+pub type Words = Vec<[u64; WORDS]>;
+
+/// Some particles, from number `first` on. `memory` has their bests, if copying to those is deferred.
+struct Parcel<'a> {
+    first: usize,
+    positions: &'a mut [f64],
+    velocities: &'a mut [f64],
+    memory: &'a mut [f64],
 }
 
 #[derive(Clone, Copy)]
@@ -98,16 +111,10 @@ impl Flight<'_> {
         (positions, velocities): (&mut [f64], &mut [f64]),
         bests: Bests,
         (lanes, random): (&mut Lanes, &mut Random),
-        draws: &mut Draws,
+        words: &mut Words,
         workers: usize,
     ) {
-        let (width, threads) = (self.caps.len(), parallel::threads(workers, positions.len()));
-        let whole_axes = width - self.space.count(Kind::Real);
-        let run_size = (WORDS_A_RUN / width).clamp(1, self.guides.len());
-        let (run_length, run_blocks) = (run_size * width, (run_size * width).div_ceil(WORDS));
-        let parcel_size = run_size * if threads > 1 { RUNS_A_PARCEL } else { 1 };
-
-        let has_improved = |improved: &[u64], particle: usize| improved[particle / 64] >> (particle % 64) & 1 == 1;
+        let (width, length) = (self.caps.len(), parcel_length(self.caps.len()));
         let leader: Vec<f64>;
         let (followed, mut memory, improved) = match bests {
             Bests::Settled(codes) => (Rows { codes, first: 0 }, &mut [][..], &[][..]),
@@ -118,41 +125,55 @@ impl Flight<'_> {
                 (Rows { codes: &leader, first }, memory, improved)
             }
         };
-        let moving = positions.chunks_mut(parcel_size * width).zip(velocities.chunks_mut(parcel_size * width));
-        let mut parcels = moving.zip((0..).step_by(parcel_size));
-        let next = |draws: &mut Draws| {
-            let ((positions, velocities), first) = parcels.next()?;
-            draws.words.resize(positions.len().div_ceil(run_length) * run_blocks, [0; WORDS]);
-            lanes.fill(&mut draws.words);
-            if whole_axes > 0 {
-                draws.uniforms.clear();
-                draws.uniforms.extend((0..positions.len() / width * whole_axes).map(|_| random.uniform()));
-            }
+        if positions.len() <= length {
+            let whole = Parcel { first: 0, positions, velocities, memory };
+            return self.fly_parcel(whole, (followed, improved), (lanes, random), words);
+        }
+        let threads = parallel::threads(workers, positions.len());
+        let moving = positions.chunks_mut(length).zip(velocities.chunks_mut(length));
+        let parcels = moving.zip((0..).step_by(length / width)).map(|((positions, velocities), first)| {
             let memory = memory.split_off_mut(..positions.len()).unwrap_or_default();
-            Some((first, positions, velocities, memory))
-        };
-        parallel::for_each_drawn(threads, draws, next, |(first, positions, velocities, memory), draws| {
-            let runs = positions.chunks_mut(run_length).zip(velocities.chunks_mut(run_length));
-            for (index, (positions, velocities)) in runs.enumerate() {
-                let (first, mut personal) = (first + index * run_size, followed);
-                if !memory.is_empty() {
-                    let own = &mut memory[index * run_length..][..positions.len()];
-                    let rows = own.chunks_exact_mut(width).zip(positions.chunks_exact(width)).zip(first..);
-                    for ((best, position), _) in rows.filter(|&(_, particle)| has_improved(improved, particle)) {
-                        best.copy_from_slice(position);
-                    }
-                    personal = Rows { codes: own, first };
-                }
-                let words = draws.words[index * run_blocks..].as_flattened();
-                let run = Run { flight: self, bests: [personal, followed], guides: &self.guides[first..], words };
-                if whole_axes == 0 {
-                    fly_real(&run, positions, velocities);
-                } else {
-                    fly_mixed(&run, positions, velocities, &draws.uniforms[index * run_size * whole_axes..]);
-                }
-            }
+            Parcel { first, positions, velocities, memory }
+        });
+        parallel::for_each_keyed(threads, parcels, random, |parcel, random| {
+            self.fly_parcel(parcel, (followed, improved), (&mut Lanes::new(random), random), &mut Words::new());
         });
     }
+
+    fn fly_parcel(
+        &self,
+        Parcel { first, positions, velocities, mut memory }: Parcel,
+        (followed, improved): (Rows, &[u64]),
+        (lanes, random): (&mut Lanes, &mut Random),
+        words: &mut Words,
+    ) {
+        let width = self.caps.len();
+        let (size, all_real) = (run_size(width).min(self.guides.len()), self.space.count(Kind::Real) == width);
+        words.resize((size * width).div_ceil(WORDS), [0; WORDS]);
+        let runs = positions.chunks_mut(size * width).zip(velocities.chunks_mut(size * width));
+        for ((positions, velocities), first) in runs.zip((first..).step_by(size)) {
+            let mut personal = followed;
+            if let Some(own) = memory.split_off_mut(..positions.len()) {
+                let rows = own.chunks_exact_mut(width).zip(positions.chunks_exact(width)).zip(first..);
+                for ((best, position), _) in rows.filter(|&(_, particle)| has_improved(improved, particle)) {
+                    best.copy_from_slice(position);
+                }
+                personal = Rows { codes: own, first };
+            }
+            lanes.fill(words);
+            let (guides, words) = (&self.guides[first..], words.as_flattened());
+            let run = Run { flight: self, bests: [personal, followed], guides, words };
+            if all_real {
+                fly_real(&run, positions, velocities);
+            } else {
+                fly_mixed(&run, positions, velocities, random);
+            }
+        }
+    }
+}
+
+fn has_improved(improved: &[u64], particle: usize) -> bool {
+    improved[particle / 64] >> (particle % 64) & 1 == 1
 }
 
 vectorized! {
@@ -182,14 +203,14 @@ fn fly_real_anywhere(run: &Run, width: usize, positions: &mut [f64], velocities:
     }
 }
 
-fn fly_mixed(run: &Run, positions: &mut [f64], velocities: &mut [f64], uniforms: &[f64]) {
+fn fly_mixed(run: &Run, positions: &mut [f64], velocities: &mut [f64], random: &mut Random) {
     let Flight { space, caps, weights, .. } = *run.flight;
-    let (width, mut uniforms) = (caps.len(), uniforms.iter().copied());
+    let width = caps.len();
     for (index, (x, v)) in positions.iter_mut().zip(velocities).enumerate() {
         let (axis, guides) = (index % width, run.guides[index / width]);
         let [personal, global] = [0, 1].map(|side| run.bests[side].get(guides[side], width)[axis]);
         let pull = weights.pull(*x, personal, global, run.words[index]);
-        let uniform = if space.kinds[axis] == Kind::Real { 0.0 } else { uniforms.next().unwrap_or_default() };
+        let uniform = if space.kinds[axis] == Kind::Real { 0.0 } else { random.uniform() };
         if space.kinds[axis] == Kind::Binary {
             // Kennedy and Eberhart (1997). The velocity is a log-odds, which damping would pull back to a coin toss.
             *v = (*v + pull).clamp(-BIT_VELOCITY_CAP, BIT_VELOCITY_CAP);
@@ -235,13 +256,7 @@ mod tests {
         let (guides, mut random): (Vec<_>, _) =
             ((0..particles).map(|particle| [particle, 1]).collect(), Random::new(9));
         let flight = Flight { space, caps: &vec![CAP; width], guides: &guides, weights: WEIGHTS };
-        flight.fly(
-            (&mut x, &mut v),
-            bests,
-            (&mut Lanes::new(&mut random), &mut random),
-            &mut Draws::default(),
-            workers,
-        );
+        flight.fly((&mut x, &mut v), bests, (&mut Lanes::new(&mut random), &mut random), &mut Words::new(), workers);
         [x, v, memory]
     }
 

@@ -11,9 +11,9 @@ use crate::goal::Score;
 use crate::moves::draw_allowed;
 use crate::parallel;
 use crate::points::Points;
-use crate::random::Lanes;
+use crate::random::{Lanes, Random};
 use crate::space::{Kind, Space};
-use flight::{BIT_VELOCITY_CAP, Bests, Draws, Flight, Weights};
+use flight::{BIT_VELOCITY_CAP, Bests, Flight, Weights, Words, parcel_length};
 
 #[derive(Clone, Copy, Serialize, Deserialize)]
 enum Variant {
@@ -50,8 +50,6 @@ pub struct Settings {
 
 /// A swarm with more coordinates than this does not fit in the cache, so it pays to visit each particle only once.
 const LARGE: usize = 1 << 15;
-/// A thread touches this many new numbers at a time.
-const TOUCHED_AT_ONCE: usize = 1 << 16;
 
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Swarm {
@@ -66,7 +64,7 @@ pub struct Swarm {
     #[serde(default)]
     improved: Vec<u64>,
     #[serde(skip)]
-    draws: Draws,
+    words: Words,
     #[serde(skip)]
     last_positions: Vec<f64>,
 }
@@ -85,7 +83,7 @@ impl Swarm {
             lanes: Lanes::new(context.random),
             guides: Vec::with_capacity(particles),
             improved: Vec::new(),
-            draws: Draws::default(),
+            words: Words::new(),
             last_positions: Vec::new(),
         };
         let rows = if matches!(settings.variant, Variant::BestWorst) { particles } else { 2 * particles };
@@ -96,10 +94,25 @@ impl Swarm {
         let (space, position) = (context.space, members.points.row_mut(particle));
         draw_allowed(context, position);
         let velocity = &mut self.velocities[particle * space.width()..][..space.width()];
-        space.draw(velocity, context.random);
-        for ((v, x), cap) in velocity.iter_mut().zip(position).zip(&self.caps) {
-            *v = ((*v - *x) / 2.0).clamp(-cap, *cap);
+        draw_velocity(space, &self.caps, position, velocity, context.random);
+    }
+
+    fn launch_all(&mut self, context: &mut Context, members: &mut Members) {
+        let (space, width) = (context.space, context.space.width());
+        self.velocities = vec![0.0; members.size * width];
+        let (length, threads) = (parcel_length(width), parallel::threads(context.workers, self.velocities.len()));
+        // The user's rules can only be asked on this thread.
+        if context.task.has_rules || self.velocities.len() <= length {
+            return (0..members.size).for_each(|particle| self.launch(context, members, particle));
         }
+        let parcels =
+            members.points.split_mut(members.size).0.chunks_mut(length).zip(self.velocities.chunks_mut(length));
+        parallel::for_each_keyed(threads, parcels, context.random, |(positions, velocities), random| {
+            for (position, velocity) in positions.chunks_exact_mut(width).zip(velocities.chunks_exact_mut(width)) {
+                space.draw(position, random);
+                draw_velocity(space, &self.caps, position, velocity, random);
+            }
+        });
     }
 
     fn fly(&mut self, context: &mut Context, members: &mut Members, progress: f64) {
@@ -118,7 +131,7 @@ impl Swarm {
         };
         let flight = Flight { space: context.space, caps: &self.caps, guides: &self.guides, weights };
         let generators = (&mut self.lanes, &mut *context.random);
-        flight.fly((positions, &mut self.velocities), bests, generators, &mut self.draws, context.workers);
+        flight.fly((positions, &mut self.velocities), bests, generators, &mut self.words, context.workers);
         self.improved.clear();
     }
 
@@ -150,6 +163,14 @@ impl Swarm {
                 }
             }
         }
+    }
+}
+
+/// Half of the way to a random point.
+fn draw_velocity(space: &Space, caps: &[f64], position: &[f64], velocity: &mut [f64], random: &mut Random) {
+    space.draw(velocity, random);
+    for ((v, x), cap) in velocity.iter_mut().zip(position).zip(caps) {
+        *v = ((*v - *x) / 2.0).clamp(-cap, *cap);
     }
 }
 
@@ -193,14 +214,7 @@ fn remember_bests(members: &mut Members, first_time: bool, mut deferred: Option<
 impl Breeder for Swarm {
     fn breed(&mut self, context: &mut Context, members: &mut Members, progress: f64) {
         if self.velocities.is_empty() {
-            self.velocities = vec![0.0; members.size * context.space.width()];
-            // The first draws come from one generator, but the system can map the new memory on all threads.
-            if let threads @ 2.. = parallel::threads(context.workers, self.velocities.len()) {
-                let arrays = [members.points.split_mut(members.size).0, &mut self.velocities];
-                let parts = arrays.into_iter().flat_map(|array| array.chunks_mut(TOUCHED_AT_ONCE));
-                parallel::for_each(threads, parts, |part| part.fill(0.0));
-            }
-            (0..members.size).for_each(|particle| self.launch(context, members, particle));
+            self.launch_all(context, members);
         } else {
             self.fly(context, members, progress);
             self.disturb(context, members);
