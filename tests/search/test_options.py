@@ -142,7 +142,7 @@ def test_a_target_stops_the_search_once_it_is_truly_reached(solver, sign):
     for seed in range(8):
         result = so.optimize(bowl(sign), solver, budget=20_000, target=sign * 1.5, seed=seed, workers=1)
         assert np.square(result.x["x"]).sum() < 1.5 and result.replications < 8000
-        assert result.confirmed and result.stop_reason == "converged" and "was reached" in str(result)
+        assert result.confirmed and result.stop_reason == "target" and "was reached" in str(result)
 
 
 def test_a_target_just_out_of_reach_is_not_claimed_by_luck():

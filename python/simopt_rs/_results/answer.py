@@ -31,6 +31,7 @@ _WHY_IT_STOPPED = {
     StopReason.ITERATIONS: "the solver made its last iteration",
     StopReason.EXHAUSTED: "there was no new setting left to try",
     StopReason.TIME: "the time limit was reached",
+    StopReason.TARGET: "the target was reached",
     StopReason.INTERRUPTED: "it was interrupted",
 }
 

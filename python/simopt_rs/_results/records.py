@@ -24,6 +24,7 @@ class StopReason(StrEnum):
     ITERATIONS = "iterations"
     EXHAUSTED = "exhausted"
     TIME = "time"
+    TARGET = "target"
     INTERRUPTED = "interrupted"
 
 

@@ -105,8 +105,7 @@ class Outcome:
         )
 
     def _stop_reason(self) -> StopReason:
-        stop = self._report["stop"] if self._done else "interrupted"
-        return StopReason.CONVERGED if stop == "target" else StopReason(stop)
+        return StopReason(self._report["stop"] if self._done else "interrupted")
 
     def _notes(self, checks: list[ConstraintCheck]) -> list[str]:
         notes = []
