@@ -78,7 +78,9 @@ class GaussianProcess:
         """Takes all observations so far, and returns the point with the best fitted mean."""
         z = (y - y.mean()) / (y.std() or 1)
         if refit:
-            found = optimize.minimize(deviance, self.logs, (x, z), jac=True, bounds=self.bounds, options={"maxiter": 20})
+            found = optimize.minimize(
+                deviance, self.logs, (x, z), jac=True, bounds=self.bounds, options={"maxiter": 20}
+            )
             self.logs, self.fitted = found.x, len(x)
         kernel = matern(x, x, self.logs)[0]
         self.root = linalg.cholesky(kernel + np.exp(self.logs[1]) * np.eye(len(x)), lower=True)

@@ -1,4 +1,4 @@
-"""Thirty small simulations that are shaped like real studies. Every third is SET_ASIDE, and is not for tuning.
+"""Small simulations that are shaped like real studies. Every third of our thirty is SET_ASIDE, and is not for tuning.
 
 A model reads one row each of a fixed table of uniform, exponential and normal draws, and a replication number picks the
 row at random. So a true mean is the mean over the table. Every objective is minimized, and every limit is an upper one.
@@ -443,6 +443,51 @@ def ambulances(x, u, e, z, out):
         out[0] += (first - now) / 50
 
 
+# After problems of SimOpt (Eckman, Henderson and Shashaani), whose own code is too slow to give true means
+
+
+def iron_ore(x, u, e, z, out):
+    """A mine starts at one price, stops at another and sells its stock at a third."""
+    price, stock, is_mining = 100.0, 0.0, False
+    for day in range(364):
+        price = min(max(price + np.sign(100 - price) * abs(100 - price) ** 0.25 + 7.5 * z[day], 0), 200)
+        is_mining = stock < 7000 and price >= (x[1] if is_mining else x[0])
+        stock += 100 * is_mining
+        sold = stock * (price >= x[2])
+        stock -= sold
+        out[0] += (10_000 * is_mining + stock - sold * price) / 1000
+
+
+def crossing_orders(x, u, e, z, out):
+    """An (s, S) policy whose deliveries take a random number of days."""
+    stock, position, due = x[0], x[0], np.zeros(160)
+    for day in range(120):
+        demand, on_hand = 100 * e[day], max(stock + due[day], 0)
+        stock, position = stock + due[day] - demand, position - demand
+        cost = max(stock, 0) + 4 * max(demand - on_hand, 0)
+        if position < x[0]:
+            order, position = x.sum() - position, x.sum()
+            due[day + 1 + min(poisson(6.0, u[day]), 30)] += order
+            cost += 36 + 2 * order
+        out[0] += cost * (day >= 20) / 100
+
+
+def dual_sourcing(x, u, e, z, out):
+    """Levels to order up to, from a dear supplier who delivers at once and a cheap one who takes two days."""
+    stock, today, tomorrow = 40.0, 0.0, 0.0
+    for day in range(200):
+        urgent = max(x[0] - stock - today, 0)
+        stock += today + urgent
+        regular = max(x[1] - stock - tomorrow, 0)
+        stock, today, tomorrow = stock - np.rint(max(30 + 10 * z[day], 0)), tomorrow, regular
+        out[0] += (110 * urgent + 100 * regular + 5 * max(stock, 0) + 495 * max(-stock, 0)) / 200
+
+
+def facility_sizes(x, u, e, z, out):
+    """Three capacities, and the chance that correlated demands exceed any."""
+    out[0], out[1] = x.sum(), (100 + 35 * z[3] + 25 * z[:3] > x).any()
+
+
 def within(prices, total, whole):
     """A budget as a rule, and the repair that scales a setting down to it."""
 
@@ -519,4 +564,10 @@ STUDIES = [
     Study("ambulances, 8", ambulances, reals(0, 1, 8), [0.3, 0.3, 0.3, 0.7, 0.7, 0.3, 0.7, 0.7]),
 ]  # fmt: skip
 SET_ASIDE = STUDIES[2::3]
-TUNING = [study for study in STUDIES if study.name not in {each.name for each in SET_ASIDE}]
+TUNING = [
+    *(study for at, study in enumerate(STUDIES) if at % 3 != 2),
+    Study("SimOpt's iron ore, 3", iron_ore, reals(0, 200, 3), [80, 40, 100]),
+    Study("SimOpt's (s, S), 2", crossing_orders, reals(0, 2000, 2), [600, 600]),
+    Study("SimOpt's dual sourcing, 2", dual_sourcing, wholes(0, 200, 2), [50, 80]),
+    Study("SimOpt's facility sizes, 3", facility_sizes, reals(0, 400, 3), [300] * 3, (0.05,)),
+]

@@ -13,10 +13,12 @@ def answers(problem, budget, seeds=3):
     return [so.optimize(problem, budget=budget, seed=seed, workers=1) for seed in range(seeds)]
 
 
-@pytest.mark.parametrize(("dim", "budget", "bound"), [(2, 20_000, 0.03), (10, 5000, 0.2), (60, 12_000, 1000)])
+@pytest.mark.parametrize(
+    ("dim", "budget", "seeds", "bound"), [(2, 20_000, 3, 0.03), (10, 5000, 9, 0.2), (60, 12_000, 3, 1000)]
+)
 @pytest.mark.long
-def test_a_noisy_sphere(dim, budget, bound):
-    results = answers(so.scenarios.sphere(dim, shift=17), budget)
+def test_a_noisy_sphere(dim, budget, seeds, bound):
+    results = answers(so.scenarios.sphere(dim, shift=17), budget, seeds)
     assert np.median([np.square(np.subtract(result.x["x"], 17)).sum() for result in results]) < bound
 
 
@@ -81,12 +83,14 @@ def test_noise_that_shows_only_near_the_optimum_is_noticed():
     assert np.median([math.dist(result.x["x"], [30, -20]) for result in results]) < 0.4
 
 
-def test_the_inventory_is_brought_near_its_least_cost():
+@pytest.mark.long
+def test_the_inventory_is_brought_to_the_end_of_its_curved_valley():
+    """Along the valley the cost falls from 1,360 to 940, and on the way the reorder point hardly matters."""
     problem = so.scenarios.inventory()
-    runs = so.simulate(problem, so.optimize(problem, budget=20_000).x, replications=15_000, seed=99)
-    assert (
-        problem.objective({name: runs[name].mean() for name in ("service_level", "inventory", "orders_per_day")}) < 1100
-    )
+    for result in answers(problem, 200_000, 3):
+        runs = so.simulate(problem, result.x, replications=10_000, seed=99)
+        means = {name: runs[name].mean() for name in ("service_level", "inventory", "orders_per_day")}
+        assert problem.objective(means) < 1000
 
 
 @pytest.mark.parametrize("noise", ["none", "shared", "own"])

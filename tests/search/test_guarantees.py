@@ -29,9 +29,9 @@ def answers(problem, outputs, budget, seeds):
     return np.array([solve(problem, outputs, budget, seed).x["x"] for seed in range(seeds)])
 
 
-@pytest.mark.parametrize("size", [3, 10])
+@pytest.mark.parametrize(("size", "seeds"), [(3, 16), (10, 8)])
 @pytest.mark.long
-def test_more_budget_is_never_clearly_worse_and_is_spent(size):
+def test_more_budget_is_never_clearly_worse_and_is_spent(size, seeds):
     best = np.linspace(2, 7, size)
     problem = vector(so.Real(0, 10, size=size), [5] * size)
 
@@ -39,12 +39,25 @@ def test_more_budget_is_never_clearly_worse_and_is_spent(size):
         return np.square(x["x"] - best - NORMALS[rows, :size]).sum(1)
 
     least = math.inf
-    for budget in (50 * 1.2 ** np.arange(13)).astype(int).tolist():
-        results = [solve(problem, outputs, budget, seed) for seed in range(8)]
+    for budget in (50 * 1.1 ** np.arange(24)).astype(int).tolist():
+        results = [solve(problem, outputs, budget, seed) for seed in range(seeds)]
         assert all(budget - 1 <= result.replications <= budget for result in results)
         regret = np.mean([np.square(result.x["x"] - best).sum() for result in results])
         assert regret < 2 * least, budget
         least = min(least, regret)
+
+
+def test_noise_that_comes_in_jumps_does_not_shrink_the_search_to_a_standstill():
+    def outputs(x, rows):
+        stops = UNIFORMS[rows].reshape(-1, 10, 4) < 0.004 * x["x"][:, None] ** 3
+        return 1.7 * stops.sum((1, 2)) + (1 / x["x"]).sum(1)
+
+    def true(x):
+        return (0.068 * x**3 + 1 / x).sum(-1)
+
+    least = true(np.full(4, 1.488))
+    regrets = true(answers(vector(so.Real(0.3, 3, size=4), [1] * 4), outputs, 2000, 10)) - least
+    assert regrets.mean() < 0.1 * (true(np.ones(4)) - least)
 
 
 @pytest.mark.parametrize("budget", [30, 100, 400])

@@ -1,5 +1,7 @@
 //! A record of what has been run, in order. It only appends, which a quick search can afford.
 
+use std::collections::HashSet;
+
 use serde::{Deserialize, Serialize};
 
 use crate::context::Request;
@@ -26,6 +28,15 @@ pub struct Entry<'a> {
 }
 
 impl Entry<'_> {
+    pub fn has_worked(&self) -> bool {
+        self.failures < self.replications
+    }
+
+    /// The replications behind its means, or 1 for a failure.
+    pub fn weight(&self) -> usize {
+        (self.replications - self.failures).max(1)
+    }
+
     /// Empty if every replication failed.
     pub fn means(&self) -> Vec<f64> {
         self.sums.iter().map(|sum| sum / (self.replications - self.failures) as f64).collect()
@@ -80,6 +91,17 @@ impl Ledger {
         })
     }
 
+    /// The entries that a model is to be fitted to. A failure of a point that has also worked says nothing of the place.
+    pub fn observations(&self, outputs: usize) -> Vec<Entry<'_>> {
+        let mut entries: Vec<Entry> = self.entries(outputs).collect();
+        if !entries.iter().all(Entry::has_worked) {
+            let sound = entries.iter().filter(|entry| entry.has_worked());
+            let works: HashSet<u64> = sound.map(|entry| key_of(entry.point)).collect();
+            entries.retain(|entry| entry.has_worked() || !works.contains(&key_of(entry.point)));
+        }
+        entries
+    }
+
     /// In the order in which they were first tried.
     pub fn trials(&self, outputs: usize) -> Vec<Trial<'_>> {
         let (mut trials, mut places) = (Vec::new(), KeyMap::default());
@@ -97,5 +119,20 @@ impl Ledger {
             trial.means.iter_mut().for_each(|mean| *mean /= (trial.replications - trial.failures) as f64);
         }
         trials
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_failure_is_observed_only_at_a_point_that_has_never_worked() {
+        let (mut ledger, request) = (Ledger::default(), Request { row: 0, first: 0, count: 2 });
+        for (point, rows) in [(1.0, &[][..]), (2.0, &[]), (1.0, &[3.0, 5.0])] {
+            ledger.note(&[point], request, rows.chunks(1));
+        }
+        let observed: Vec<_> = ledger.observations(1).iter().map(|entry| (entry.point[0], entry.means())).collect();
+        assert_eq!(observed, [(2.0, vec![]), (1.0, vec![4.0])]);
     }
 }

@@ -17,7 +17,7 @@ const MARGIN: f64 = 0.4;
 const FAVOURITES_SLACK: f64 = 1.0;
 /// Standard errors by which a point is clearly beaten.
 const BEATEN: f64 = 4.0;
-/// Standard errors by which a favourite must be beaten to lose.
+/// Standard errors by which a favourite must be beaten to lose to a single rival.
 const UPSET: f64 = 1.5;
 /// Standard deviations of one replication by which a lenient race lets a constraint be missed.
 const LENIENCE: f64 = 0.7;
@@ -86,8 +86,10 @@ impl Race {
         let Some(favourite) = self.standing.iter().position(|&row| self.favoured && row == 0) else { return leader };
         let (ours, theirs) = (&summaries[favourite], &summaries[leader]);
         let gap = ours.score.objective - theirs.score.objective;
-        // Few replications give a poor standard error, which Student's t would allow for.
-        let upset = UPSET * (1.0 + 2.0 / self.replications as f64);
+        // Few replications give a poor standard error, which Student's t would allow for. And the more rivals
+        // there are, the further the luckiest of them gets.
+        let rivals = (self.points.rows() - 1) as f64;
+        let upset = UPSET * (1.0 + rivals.ln()).sqrt() * (1.0 + 2.0 / self.replications as f64);
         let holds = ours.score_with_margin(context, -FAVOURITES_SLACK).is_feasible();
         if holds && gap <= upset * ours.paired_error(theirs, 0) { favourite } else { leader }
     }
@@ -149,12 +151,14 @@ impl Method for Race {
             let by_score = summaries[a].score.order(&summaries[b].score);
             if trusted { evidence[a].total_cmp(&evidence[b]).then(by_score) } else { by_score }
         });
-        // The error of a function of means is poorly known from few replications, so its favourite stays to the end.
+        // A favourite stays until it is clearly beaten. The error of a function of means is poorly known from few
+        // replications, so there it stays to the end.
+        let beaten = student(BEATEN, self.replications as f64);
         let stays = |place: usize| {
-            self.favoured && self.standing[place] == 0 && !context.goal.is_linear() && summaries[place].score.is_valid()
+            let is_favourite = self.favoured && self.standing[place] == 0 && summaries[place].score.is_valid();
+            is_favourite && (evidence[place] < beaten || !context.goal.is_linear())
         };
         order.sort_by_key(|&place| !stays(place));
-        let beaten = student(BEATEN, self.replications as f64);
         let alive = |&&place: &&usize| {
             if trusted && !stays(place) { evidence[place] < beaten } else { summaries[place].score.is_valid() }
         };

@@ -130,7 +130,10 @@ impl Auto {
             self.local = Some(local.clone());
         }
         outcome.contenders.retain(|contender| contender.score.is_valid());
-        self.schedule.revise(context, &outcome);
+        let is_upset =
+            |winner: &Candidate| self.local.as_ref().is_some_and(|local| !local.covers(context, &winner.point));
+        let has_paid = outcome.source == Source::Race && outcome.contenders.first().is_some_and(is_upset);
+        self.schedule.revise(context, outcome.settled, has_paid);
         let Outcome { mut contenders, source, noiseless, exhausted, .. } = outcome;
         self.exhausted = exhausted;
         if let Some(noiseless) = noiseless {
@@ -192,7 +195,8 @@ impl Auto {
         }
         let Some((choice, origin, share)) = self.schedule.next() else { return self.open_phase(context) };
         self.allowance = (context.remaining as f64 * share).round() as usize;
-        (self.improves_best, self.challenges) = (origin == Origin::Best, origin == Origin::Challenge);
+        (self.improves_best, self.challenges) =
+            (matches!(origin, Origin::Best | Origin::Onward), origin == Origin::Challenge);
         self.running = self.within_allowance(context, |auto, context| {
             let from = auto.starting_point(context, origin);
             choice.start(
@@ -245,7 +249,7 @@ impl Auto {
                 schedule::branches(context).into_iter().nth(index).unwrap_or_else(|| any_point(context))
             }
             (Origin::Start, _) if start_is_useful => first_point(context),
-            (Origin::Start | Origin::Best | Origin::Challenge, Some(best)) => best.point,
+            (Origin::Start | Origin::Best | Origin::Onward | Origin::Challenge, Some(best)) => best.point,
             _ => any_point(context),
         }
     }

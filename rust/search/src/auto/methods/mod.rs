@@ -101,6 +101,8 @@ pub enum Origin {
     Start,
     Anywhere,
     Best,
+    /// The best point, after any look at the whole space.
+    Onward,
     /// The best point too, which keeps its place ahead of what the method finds.
     Challenge,
     /// The start, with this one of the combinations of its options.
@@ -113,7 +115,7 @@ pub struct Outset<'a> {
     pub from: Vec<f64>,
     pub shortlist: &'a Shortlist,
     pub cache: &'a mut Cache,
-    /// The last local search, which goes on if `from` is where it stopped.
+    /// The last local search, which goes on if `from` is near where it stopped.
     pub earlier: &'a mut Option<Box<local::Local>>,
 }
 
@@ -125,8 +127,8 @@ pub struct Outcome {
     pub source: Source,
     /// Whether the model seems free of noise, if that was measured.
     pub noiseless: Option<bool>,
-    /// Whether it found nothing to follow, as on a plateau.
-    pub is_lost: bool,
+    /// Of a local search: from 0 while it gains as quickly as at first, to 1 if it gains no more or never has.
+    pub settled: Option<f64>,
     /// Whether it tried every point.
     pub exhausted: bool,
 }

@@ -12,7 +12,7 @@ mod process;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Outcome, Outset, Phase, first_point};
+use super::{Origin, Outcome, Outset, Phase, first_point};
 use crate::auto::cache::Cache;
 use crate::auto::frame::Frame;
 use crate::auto::kronecker::Kronecker;
@@ -75,6 +75,8 @@ pub struct Bayesian {
     replications: usize,
     /// The trials that the ledger had when it began.
     earlier: usize,
+    /// Whether its job is to find another basin than that of a local search before it.
+    is_scout: bool,
     /// The points that are believed best, best first.
     best: Vec<Candidate>,
 }
@@ -120,35 +122,23 @@ impl Bayesian {
             } else {
                 context.remaining.div_ceil(runs)
             },
-            earlier: context.ledger.entries(context.goal.outputs).count(),
+            earlier: context.ledger.observations(context.goal.outputs).len(),
+            is_scout: outset.origin == Origin::Anywhere,
             best: Vec::new(),
         }
     }
 
-    /// The earlier trials that are left out, since the time of a fit grows as the cube of their number.
-    fn skipped(&self, context: &Context) -> usize {
-        context
-            .ledger
-            .entries(context.goal.outputs)
-            .count()
-            .saturating_sub(MOST_RUNS + INHERITED)
-            .max(self.earlier.saturating_sub(INHERITED))
-    }
-
     fn data(&self, context: &Context, noiseless: bool) -> Data {
-        let mut data = Data::default();
-        let works: Vec<_> =
-            context.ledger.entries(context.goal.outputs).filter(|entry| entry.failures < entry.replications).collect();
-        for entry in context.ledger.entries(context.goal.outputs).skip(self.skipped(context)) {
+        let (mut data, entries) = (Data::default(), context.ledger.observations(context.goal.outputs));
+        // The oldest are left out, since the time of a fit grows as the cube of the runs.
+        let skipped = entries.len().saturating_sub(MOST_RUNS).max(self.earlier).saturating_sub(INHERITED);
+        for entry in entries.iter().skip(skipped) {
             let (means, features) = (entry.means(), features(context, &self.frame, entry.point));
             let series = (context.task.common_numbers && !noiseless).then_some(entry.first);
-            let site = Site { features, replications: (entry.replications - entry.failures).max(1), series };
+            let site = Site { features, replications: entry.weight(), series };
             let sound = !means.is_empty() && context.score(&means).is_valid();
-            // A failure of a point that has also worked says nothing of the place.
-            if sound || !means.is_empty() || works.iter().all(|other| other.point != entry.point) {
-                data.tried.push(Site { series: None, ..site.clone() });
-                data.failed.push(f64::from(!sound));
-            }
+            data.tried.push(Site { series: None, ..site.clone() });
+            data.failed.push(f64::from(!sound));
             if sound {
                 data.points.push(entry.point.to_vec());
                 data.sites.push(site);
@@ -326,13 +316,16 @@ impl Phase for Bayesian {
         let data = self.data(context, cache.noiseless);
         let first = (context.space.width() + FIRST_POINTS).min((FIRST_SHARE * self.budget as f64) as usize);
         // After a local search its job is to find another basin, so most of its points are spread evenly.
-        let is_scouting = self.earlier > INHERITED && context.remaining > self.budget / LAST_PART;
+        let is_scouting = self.is_scout && context.remaining > self.budget / LAST_PART;
         let is_informed = !is_scouting && data.tried.len() >= first && data.sites.len() >= LEAST_FOR_A_FIT && size > 0;
         let batch = is_informed.then(|| self.batch(context, &data, size, cache.noiseless)).flatten();
         let count = first.saturating_sub(data.tried.len()).max(size);
         let batch = batch.unwrap_or_else(|| (0..count).map(|_| self.sequence.next(context)).collect());
         cache.release();
-        cache.new_series(context);
+        // Spread points share their replication numbers, so that luck does not pick the best of them.
+        if !is_scouting || self.budget == context.remaining {
+            cache.new_series(context);
+        }
         batch.iter().for_each(|point| _ = cache.want(context, plan, point, self.replications));
         !plan.is_empty()
     }
@@ -362,7 +355,7 @@ impl Phase for Bayesian {
             self.best = leaders.iter().map(|leader| candidate(context, leader)).collect();
         }
         // The model may take a narrow well for noise. The race that follows a look for other basins can tell.
-        let own = data.points.iter().zip(&data.means).skip(INHERITED).filter(|_| self.earlier > INHERITED);
+        let own = data.points.iter().zip(&data.means).skip(self.earlier.min(INHERITED)).filter(|_| self.is_scout);
         let seen = own.map(|(point, means)| Candidate {
             point: point.clone(),
             score: context.score(means),

@@ -4,11 +4,15 @@
 //! perturbation does (Spall 1992). The model is then fitted to all trials nearby, whoever ran them, and the centre
 //! takes a step. So it moves long before it has measured every slope.
 //!
-//! A pair of constants holds where common numbers cancel all the noise, and where they cancel none. They were set by
-//! stochastic approximation on the tuning problems in `benches`.
+//! A pair of constants holds where common numbers cancel all the noise, and where they cancel none. They were set on
+//! the tuning problems in `benches`.
 
+mod errors;
+mod evidence;
+mod link;
 mod noise;
 mod quadratic;
+mod radius;
 mod region;
 mod regression;
 mod response;
@@ -18,15 +22,15 @@ mod terms;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Outcome, Outset, Phase};
+use super::{Origin, Outcome, Outset, Phase};
 use crate::auto::cache::{Cache, Key};
 use crate::auto::linear::{TINY, Vector};
 use crate::auto::shortlist::Source;
 use crate::context::{Context, Plan};
 use crate::leaders::Candidate;
 use noise::Noise;
+use radius::{FACTORS, QUICKLY};
 use region::Region;
-use regression::Fit;
 use response::{Priors, Response};
 use retreat::Retreat;
 use step::{Setting, Step};
@@ -34,43 +38,37 @@ use step::{Setting, Step};
 /// Beyond this, a fit takes longer than CMA-ES takes for its extra replications of a cheap model.
 pub const MOST_DIMENSIONS: usize = 120;
 /// The first radius as a share of each range. It is twice that where the user has given no start.
-const FIRST_RADIUS: f64 = 0.07;
+const FIRST_RADIUS: f64 = 0.075;
 /// A batch takes this multiple of the root of the budget or, if that is more, this share of what has been spent.
-const FIRST_BATCH: f64 = 0.35;
-const BATCH_SHARE: f64 = 0.08;
+const FIRST_BATCH: f64 = 0.3;
+const BATCH_SHARE: f64 = 0.07;
 /// Bounds the memory of a batch.
 const MOST_AT_ONCE: usize = 1 << 18;
 /// A batch has two points for each axis within these numbers, and replications make up the rest.
 const POINTS: (usize, usize) = (24, 60);
 /// A block has at most so many points. Some blocks are made of opposite pairs, and some others include the centre.
 const BLOCK: usize = 6;
-const MIRRORED: f64 = 0.35;
+const MIRRORED: f64 = 0.4;
 const CENTRED: f64 = 0.4;
 /// Blocks differ in width by up to this power of e, which tells curvature from the level.
-const VARIETY: f64 = 0.8;
-/// A batch of this many single replications runs a few points twice, to measure the noise.
+const VARIETY: f64 = 0.55;
+/// A batch of this many single replications runs a few points twice, to measure the noise. Smaller batches do so now
+/// and then, once the search has spent twice as many.
 const LEAST_TO_REPEAT: usize = 16;
 /// The damping of the first step and of the last.
-const DAMPING: (f64, f64) = (0.7, 2.0);
+const DAMPING: (f64, f64) = (0.55, 2.0);
 /// Standard errors inside the limits: of the answer, which a ladder may follow or not, and of the ladder's two ends.
 const AIM_BEFORE_A_LADDER: f64 = 1.3;
 const AIM: f64 = 2.3;
 const OTHER_AIMS: [f64; 2] = [3.7, -2.0];
-/// What noise, the rise across the region and the misfit count for in the choice of a radius. The misfit is taken to be
-/// no more than a share of that rise.
-const NOISE: (f64, f64) = (0.012, 1.0);
-const RISE: (f64, f64) = (0.12, 0.005);
-const MISFIT: (f64, f64) = (7.0, 200.0);
-const MOST_MISFIT: f64 = 0.017;
-/// The radius follows this power of noise over bias, by a factor within bounds. It grows while steps are cut short,
-/// and shrinks quickly where the noise is a trifle beside the rise, or points fail.
-const FOLLOWING: f64 = 0.13;
-const FACTORS: (f64, f64) = (0.935, 1.35);
+/// The radius grows by at least this factor while steps in one direction are cut short.
 const ON_THE_WAY: f64 = 1.16;
-const TRIFLE: f64 = 1e-3;
-const QUICKLY: f64 = 0.6;
+/// The radii within which a point belongs to this search.
+const COVERED: f64 = 2.0;
+/// A search is half settled when the later half of its replications made this share of its gains.
+const SETTLING: f64 = 0.02;
 /// The signal from which the model stands out from the noise, and the runs from which that is believed.
-const GUIDING: (f64, f64) = (4.0, 16.0);
+const GUIDING: (f64, f64) = (6.0, 16.0);
 /// With fewer replications for each axis than this, the last of so many parts of the budget goes to a [`Retreat`].
 const TOO_FEW: usize = 5;
 const RETREAT_PART: usize = 5;
@@ -102,13 +100,15 @@ pub struct Local {
     is_guided: bool,
     /// Whether it goes on from an earlier phase, and so gives the answer.
     is_last: bool,
+    /// For each step, the spending so far and by how much the model said that the objective would change.
+    gains: Vec<(usize, f64)>,
     retreat: Option<Retreat>,
     best: Option<Candidate>,
 }
 
 impl Local {
-    pub fn start(context: &mut Context, Outset { from, earlier, .. }: Outset) -> Self {
-        if let Some(earlier) = earlier.take_if(|local| local.best.as_ref().is_some_and(|best| best.point == from)) {
+    pub fn start(context: &mut Context, Outset { origin, from, earlier, cache, .. }: Outset) -> Self {
+        if let Some(earlier) = earlier.take_if(|local| local.covers(context, &from)) {
             return Self {
                 budget: earlier.spent + context.remaining,
                 idle: 0,
@@ -117,7 +117,11 @@ impl Local {
                 ..*earlier
             };
         }
-        let region = Region::new(context, from, FIRST_RADIUS * if context.task.start.is_some() { 1.0 } else { 2.0 });
+        let mut region =
+            Region::new(context, from, FIRST_RADIUS * if context.task.start.is_some() { 1.0 } else { 2.0 });
+        if matches!(origin, Origin::Best | Origin::Onward | Origin::Challenge) {
+            region.close_in(context, cache.noiseless);
+        }
         Self {
             last_step: Vector::zeros(region.size()),
             region,
@@ -131,9 +135,24 @@ impl Local {
             idle: 0,
             is_guided: false,
             is_last: false,
+            gains: Vec::new(),
             retreat: None,
             best: None,
         }
+    }
+
+    /// Whether a point is so near that this search can go on in place of one from there.
+    pub fn covers(&self, context: &Context, point: &[f64]) -> bool {
+        let is_near = || self.region.offset(point).iter().all(|radii| radii.abs() <= COVERED);
+        self.best
+            .as_ref()
+            .is_some_and(|best| best.point == point || self.region.frame.holds(context.space, point) && is_near())
+    }
+
+    fn settled(&self) -> f64 {
+        let since = |from: usize| self.gains.iter().filter(|each| each.0 > from).map(|each| each.1).sum::<f64>();
+        let late = since(self.spent / 2) / (since(0) + TINY);
+        if self.is_guided { 1.0 / (1.0 + late / SETTLING) } else { 1.0 }
     }
 
     /// The points of one block.
@@ -156,10 +175,12 @@ impl Local {
         let size = self.region.size();
         let wanted = (FIRST_BATCH * (self.budget as f64).sqrt()).max(BATCH_SHARE * self.spent as f64) as usize;
         let wanted = if cache.noiseless { size + 2 } else { wanted }.clamp(4, MOST_AT_ONCE);
+        let is_due = !cache.noiseless && self.noise.is_stale() && self.spent >= 2 * LEAST_TO_REPEAT;
+        let (wanted, least) = if is_due { (wanted.max(BLOCK), BLOCK) } else { (wanted, LEAST_TO_REPEAT) };
         let count = if 2 * context.remaining < 3 * wanted { context.remaining } else { wanted };
         let replications = if cache.noiseless { 1 } else { count.div_ceil((2 * size).clamp(POINTS.0, POINTS.1)) };
         let (mut left, mut cuts) = (count / replications, self.region.cuts(context));
-        let mut repeats = 1 + usize::from(replications == 1 && left >= LEAST_TO_REPEAT && !cache.noiseless);
+        let mut repeats = 1 + usize::from(replications == 1 && left >= least && !cache.noiseless);
         while left > 0 {
             let block = if repeats > 1 { BLOCK / 2 } else { left / left.div_ceil((size + 2).clamp(4, BLOCK)) };
             cache.new_series(context);
@@ -194,14 +215,14 @@ impl Local {
     }
 
     fn candidate(&self, context: &Context, response: &Response, point: Vec<f64>) -> Candidate {
-        let means = response.means(&self.region.offset(&point));
+        let means = response.means(&self.region.round(&point));
         Candidate { point, score: context.score(&means), means }
     }
 
     /// Where a limit is broken by the same amount all round, as a chance of 1 is, only the objective would guide the
     /// search, and further astray. It then goes halfway to the middle of the trials that did better on that limit.
     fn way_back(&self, context: &Context) -> Option<Vector> {
-        let entries = context.ledger.entries(context.goal.outputs).filter(|entry| entry.failures < entry.replications);
+        let entries = context.ledger.entries(context.goal.outputs).filter(|entry| entry.has_worked());
         let entries: Vec<_> = entries.collect();
         let level = |term: usize, at: usize| context.term(term, &entries[at].means());
         let latest = entries.len().checked_sub(self.latest.max(3))?..entries.len();
@@ -212,19 +233,9 @@ impl Local {
         Some(offsets.iter().cloned().reduce(|sum, each| sum + each)? / (2 * offsets.len()) as f64)
     }
 
-    /// A wide region measures slopes well under noise that common numbers leave, and a narrow one biases them less.
     fn resize(&mut self, context: &Context, response: &Response, step: &Step) {
-        let of = |part: fn(&Fit) -> f64| response.variance(context, &self.prices, |_, fit| part(fit));
-        let (size, independence) = (self.region.size() as f64, self.noise.independence);
-        let (noise, rise) = (of(|fit| fit.noise), (step.curvatures.sum() / 2.0).powi(2) / size);
-        let error =
-            noise * (NOISE.0 + NOISE.1 * independence) * size / (response.replications + context.remaining as f64);
-        let misfit = of(|fit| fit.misfit).min(MOST_MISFIT * rise) * size / response.runs;
-        let bias = between(RISE, independence) * rise
-            + between(MISFIT, independence) * misfit
-            + of(|fit| fit.lopsidedness) / size;
-        let least = if noise < TRIFLE * rise { QUICKLY } else { FACTORS.0 };
-        let mut factor = ((error + TINY) / (bias + TINY)).powf(FOLLOWING).max(least).min(FACTORS.1);
+        let independence = self.noise.independence;
+        let mut factor = radius::factor(context, response, &self.prices, step.total_curvature, independence);
         if step.is_cut_short && step.z.dot(&self.last_step) > 0.0 {
             factor = factor.max(ON_THE_WAY);
         }
@@ -248,9 +259,14 @@ impl Local {
         let is_late = 2 * context.remaining < self.spent;
         let answer = if is_late && grain.amax() > 0.0 { setting.polish(context, &step) } else { home.clone() };
         self.best = Some(self.candidate(context, response, answer));
+        let objective = |z: &Vector| context.term(0, &response.means(&(&self.region.unturn * z)));
+        let gain = (objective(&(0.0 * &step.z)) - objective(&step.z)).abs();
+        self.gains.extend(gain.is_finite().then_some((self.spent, gain)));
         self.region.move_by(context, &step.z, home);
         self.prices.iter_mut().zip(&step.prices).for_each(|(price, new)| *price = price.midpoint(*new));
-        self.noise.weigh(|of_output| response.variance(context, &self.prices, |output, _| of_output(output)));
+        let roughness = response.roughness(context, &self.prices);
+        self.noise
+            .weigh(roughness, |of_output| response.variance(context, &self.prices, |output, _| of_output(output)));
         self.resize(context, response, &step);
         self.last_step = step.z;
         Some(())
@@ -328,7 +344,7 @@ impl Phase for Local {
                 .min_by(|a, b| a.score.order(&b.score));
             candidates.splice(..0, best);
         }
-        Outcome { is_lost: !self.is_guided && self.region.size() > 0, ..Outcome::new(Source::Model, candidates) }
+        Outcome { settled: Some(self.settled()), ..Outcome::new(Source::Model, candidates) }
     }
 }
 

@@ -7,8 +7,9 @@ use crate::auto::cache::{Cache, Key};
 use crate::context::Context;
 use crate::sample::{mean, variance};
 
-/// The share of its weight that a measurement keeps with each batch.
+/// The share of its weight that a measurement keeps with each batch, and the weight at which another is due.
 const KEPT: f64 = 0.6;
+const STALE: f64 = 0.1;
 /// Common numbers are taken to leave this share of the noise, which counts for so many degrees of freedom.
 const USUAL_INDEPENDENCE: (f64, f64) = (0.1, 4.0);
 
@@ -64,13 +65,18 @@ impl Noise {
     }
 
     /// Revises the independence. `weighed` gives the variance of what is minimized from those of the outputs.
-    pub fn weigh(&mut self, weighed: impl Fn(&dyn Fn(usize) -> f64) -> f64) {
+    pub fn weigh(&mut self, roughness: f64, weighed: impl Fn(&dyn Fn(usize) -> f64) -> f64) {
         let [compared, alone] = [0, 1].map(|part| weighed(&|output| self.of(output)[part]));
         if self.is_shared && alone > 0.0 {
             // Noise that grows with the radius is left over too, so a small share counts for still less.
-            let measured = (compared / alone).min(1.0).powf(1.5);
+            let measured = roughness * (compared / alone).min(1.0).powi(2);
             self.independence += (measured - self.independence) * self.freedom / (self.freedom + USUAL_INDEPENDENCE.1);
         }
+    }
+
+    /// Whether common numbers may cancel some noise, and no recent batch has measured how much.
+    pub fn is_stale(&self) -> bool {
+        self.is_shared && self.freedom < STALE
     }
 
     pub fn known(&self, output: usize) -> Known {

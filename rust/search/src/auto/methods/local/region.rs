@@ -14,7 +14,7 @@ use crate::random::Random;
 const WIDEST: (f64, f64) = (0.18, 0.33);
 const NARROWEST: f64 = 1e-12;
 /// Costs often soar towards a bound. So offsets keep to this share of the way there, down to a share of the radius.
-const WAY_TO_A_BOUND: (f64, f64) = (0.4, 1.0);
+const WAY_TO_A_BOUND: (f64, f64) = (0.5, 1.0);
 const LEAST_ROOM: f64 = 0.3;
 /// A rule is linearized by differences of this share of a radius, and kept by so much of one.
 const DIFFERENCE: f64 = 1e-3;
@@ -22,12 +22,16 @@ const DIFFERENCE: f64 = 1e-3;
 const REPAIRS: usize = 3;
 /// The least width of a turned region, in radii.
 const THINNEST: f64 = 1e-5;
+/// Fewer trials than this inside a new region may be there by chance.
+const CROWD: usize = 20;
 
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Region {
     pub frame: Frame,
     /// In the frame's coordinates. It may lie between whole numbers.
     pub centre: Vector,
+    /// The first centre.
+    pub origin: Vector,
     pub radii: Vector,
     /// Turns an offset in a round region into one in radii. Its rows have length 1, and it is the identity unless
     /// the axes interact.
@@ -44,7 +48,16 @@ impl Region {
         let frame = Frame::new(context, &from);
         let (centre, radii) = (frame.coordinates(&from), Vector::repeat(frame.dimensions(), radius));
         let turn = Matrix::identity(radii.len(), radii.len());
-        let mut region = Self { frame, centre, radii, unturn: turn.clone(), turn, home: from, directions: Vec::new() };
+        let mut region = Self {
+            frame,
+            origin: centre.clone(),
+            centre,
+            radii,
+            unturn: turn.clone(),
+            turn,
+            home: from,
+            directions: Vec::new(),
+        };
         region.resize(context, 1.0, |_| 1.0);
         region
     }
@@ -55,6 +68,25 @@ impl Region {
 
     pub fn offset(&self, point: &[f64]) -> Vector {
         (self.frame.coordinates(point) - &self.centre).component_div(&self.radii)
+    }
+
+    /// The offset in coordinates in which the region is round.
+    pub fn round(&self, point: &[f64]) -> Vector {
+        &self.unturn * self.offset(point)
+    }
+
+    /// Trials crowd round another method's answer as closely as the function made it look. So the radii start there:
+    /// with half of the trials nearby inside or, without noise, the nearest few.
+    pub fn close_in(&mut self, context: &Context, noiseless: bool) {
+        let entries = context.ledger.entries(context.goal.outputs);
+        let reach = |point: &[f64]| self.offset(point).norm() / (self.size() as f64).sqrt();
+        let alike = entries.filter(|entry| self.frame.holds(context.space, entry.point));
+        let mut inside: Vec<f64> =
+            alike.map(|entry| reach(entry.point)).filter(|&far| far > 0.0 && far < 1.0).collect();
+        inside.sort_by(f64::total_cmp);
+        if inside.len() > CROWD {
+            self.resize(context, 1.0, |_| inside[if noiseless { CROWD } else { inside.len() / 2 }]);
+        }
     }
 
     pub fn point(&self, context: &Context, z: &Vector) -> Vec<f64> {

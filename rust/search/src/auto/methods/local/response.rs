@@ -2,17 +2,15 @@
 //!
 //! An objective that is a function of means, and the limits on means, are so worked out from unbiased parts.
 
-use std::collections::HashSet;
-
 use serde::{Deserialize, Serialize};
 
+use super::link::Link;
 use super::noise::Noise;
 use super::region::Region;
 use super::regression::{Fit, Known, Prior, Run};
 use super::terms::features;
-use crate::auto::linear::{Matrix, Vector};
+use crate::auto::linear::{TINY, Vector};
 use crate::context::Context;
-use crate::points::key_of;
 use crate::sample::median;
 
 /// The latest trials that are read, within so many radii. Without noise, a few for each axis say all.
@@ -20,7 +18,7 @@ const MOST_RUNS: usize = 1000;
 const HORIZON: f64 = 6.0;
 const EXACT_RUNS_AN_AXIS: usize = 12;
 /// A trial is trusted by its place among them to this power, since the older were run with wider radii.
-const FADING: f64 = 0.3;
+const FADING: f64 = 0.1;
 /// With fewer runs for each axis than this the priors still move quickly, and a fit takes several steps.
 const SETTLED: usize = 8;
 /// A gap in the objective is absurd if it is this many times the range below it.
@@ -36,7 +34,7 @@ pub struct Priors {
 pub struct Response {
     /// The latest trials' median means, which stand for the outputs that the goal does not need.
     template: Vec<f64>,
-    unturn: Matrix,
+    pub size: usize,
     pub fits: Vec<(usize, Fit)>,
     /// The chance that a point fails, if any has, and the share of the latest that did.
     pub failures: Option<Fit>,
@@ -65,19 +63,13 @@ struct Trial<'a> {
 }
 
 fn nearby<'a>(context: &Context<'a>, region: &Region, noiseless: bool) -> Vec<Trial<'a>> {
-    let mut entries: Vec<_> = context.ledger.entries(context.goal.outputs).enumerate().collect();
-    // A failure of a point that has also worked says nothing of the place.
-    if entries.iter().any(|(_, entry)| entry.failures > 0) {
-        let sound = entries.iter().filter(|(_, entry)| entry.failures < entry.replications);
-        let works: HashSet<u64> = sound.map(|(_, entry)| key_of(entry.point)).collect();
-        entries.retain(|(_, entry)| entry.failures < entry.replications || !works.contains(&key_of(entry.point)));
-    }
-    let trials = entries.into_iter().rev().filter_map(|(index, entry)| {
+    let entries = context.ledger.observations(context.goal.outputs);
+    let trials = entries.into_iter().enumerate().rev().filter_map(|(index, entry)| {
         let offset = region.offset(entry.point);
         (region.frame.holds(context.space, entry.point) && offset.amax() <= HORIZON).then(|| {
             let (z, means) = (&region.unturn * offset, entry.means());
             let block = if context.task.common_numbers && !noiseless { entry.first } else { index as u64 };
-            let replications = (entry.replications - entry.failures).max(1) as f64;
+            let replications = entry.weight() as f64;
             let objective = if means.is_empty() { f64::INFINITY } else { context.score(&means).objective };
             Trial {
                 point: entry.point,
@@ -109,9 +101,8 @@ impl Response {
             run.trust = (so_far / replications).powf(FADING);
         }
         let steps = if trials.len() < SETTLED * (size + SETTLED) { 3 } else { 1 };
-        let fit = |prior: &mut Prior, trials: &[&Trial], value: &dyn Fn(&Trial) -> f64, known: Known| {
-            let (runs, values): (Vec<&Run>, Vec<f64>) = trials.iter().map(|trial| (&trial.run, value(trial))).unzip();
-            (0..steps).map(|_| prior.fit(&runs, &values, known)).last().flatten()
+        let fit = |prior: &mut Prior, runs: &[&Run], values: &[f64], known: Known| {
+            (0..steps).map(|_| prior.fit(runs, values, known)).last().flatten()
         };
         let absurd = absurd(trials.iter().map(|trial| trial.objective), replications);
         let has_failed = |trial: &Trial| f64::from(trial.objective >= absurd);
@@ -122,7 +113,8 @@ impl Response {
                 priors.failures.get_or_insert_with(|| Prior::new(size)),
                 Known { noise: 0.0, freedom: 0.0, independence: 1.0 },
             );
-            fit(prior, &trials.iter().collect::<Vec<_>>(), &has_failed, known)
+            let (runs, values): (Vec<&Run>, Vec<f64>) = trials.iter().map(|each| (&each.run, has_failed(each))).unzip();
+            fit(prior, &runs, &values, known)
         });
         for (Trial { means, .. }, term) in
             recent.iter().flat_map(|trial| (0..context.goal.terms.len()).map(move |term| (trial, term)))
@@ -138,12 +130,17 @@ impl Response {
         let of_output = |(output, prior): &mut (usize, Prior)| {
             let value =
                 |trial: &Trial| Some(trial.means[*output]).filter(|mean| mean.is_finite()).unwrap_or(template[*output]);
-            Some((*output, fit(prior, &sound, &value, noise.known(*output))?))
+            let (runs, values): (Vec<&Run>, Vec<f64>) = sound.iter().map(|trial| (&trial.run, value(trial))).unzip();
+            let fit = match Link::of(context, *output, &values).filter(|_| !noiseless) {
+                Some(link) => link.fit(prior, &runs, &values, noise.known(*output)),
+                None => fit(prior, &runs, &values, noise.known(*output)),
+            };
+            Some((*output, fit?))
         };
         Some(Self {
             fits: priors.outputs.iter_mut().map(of_output).collect::<Option<_>>()?,
             template,
-            unturn: region.unturn.clone(),
+            size,
             failures: failures.flatten(),
             failing: trials.iter().rev().take(latest).map(has_failed).sum::<f64>() / latest.max(1) as f64,
             sound: recent.iter().map(|trial| trial.point.to_vec()).collect(),
@@ -152,12 +149,9 @@ impl Response {
         })
     }
 
-    pub fn features(&self, z: &Vector) -> Vector {
-        features(&(&self.unturn * z))
-    }
-
+    /// `z` is an offset in the round region.
     pub fn means(&self, z: &Vector) -> Vec<f64> {
-        let (mut means, features) = (self.template.clone(), self.features(z));
+        let (mut means, features) = (self.template.clone(), features(z));
         self.fits.iter().for_each(|(output, fit)| means[*output] = fit.at(&features));
         means
     }
@@ -171,6 +165,11 @@ impl Response {
             }
         }
         self.fits.iter().map(|(output, fit)| weights[*output].powi(2) * of_output(*output, fit)).sum()
+    }
+
+    /// The share of the noise in a comparison that no tilt explains.
+    pub fn roughness(&self, context: &Context, prices: &[f64]) -> f64 {
+        self.variance(context, prices, |_, fit| fit.rough) / (self.variance(context, prices, |_, fit| fit.noise) + TINY)
     }
 
     /// Each term's margin: none for the objective, and so many standard errors of its level for a limit.

@@ -3,7 +3,7 @@
 use super::quadratic::{self, Cut};
 use super::region::Region;
 use super::response::Response;
-use super::terms::pairs;
+use super::terms::{features, pairs};
 use crate::auto::linear::{Matrix, TINY, Vector, eigen, with_eigenvalues};
 use crate::context::Context;
 
@@ -17,7 +17,15 @@ const MOST_SOLUTIONS: usize = 60;
 /// The power of the curvatures by which one step reshapes the region, where 0.5 would go all the way. They are noisy,
 /// so it takes a few steps that agree, and those below a share of their mean count as equal.
 const RESHAPING: f64 = 0.14;
-const LEAST_CURVATURE: f64 = 0.1;
+const LEAST_CURVATURE: f64 = 0.05;
+/// A step takes the fitted curvatures to be this much larger, since too long a step costs more than too short a one.
+const CAUTION: f64 = 1.15;
+/// A curvature of this share of a slope's standard error is taken to be there, though the fit cannot show it.
+const UNSEEN: f64 = 0.06;
+/// Noise would carry an idle variable anywhere, and the more axes there are the more are idle. So an axis is drawn
+/// back to where the search began, by so many standard errors for each axis and each range that it has moved. The pull
+/// halves where the curvature is this many standard errors.
+const HOMING: (f64, f64) = (0.2, 0.3);
 /// The small moves that are tried on the model for each axis, and the share of the curvature that holds them back.
 const POLISHING_MOVES: usize = 20;
 const DETOUR: f64 = 0.25;
@@ -39,6 +47,8 @@ pub struct Step {
     /// Whether the trust region held it back.
     pub is_cut_short: bool,
     pub curvatures: Vector,
+    /// Over all directions, so that their errors cancel.
+    pub total_curvature: f64,
     /// A part of the way to the shape in which the objective would rise equally all round.
     pub reshaping: Matrix,
 }
@@ -70,24 +80,26 @@ impl Setting<'_> {
         let (size, turn) = (region.size(), &region.turn);
         let (here, reach) = (Vector::zeros(size), (size as f64).powf(0.25));
         let turned = |cut: Cut| Cut { normal: turn.tr_mul(&cut.normal), ..cut };
-        let term = |term: usize, z: &Vector| context.term(term, &response.means(&(turn * z)));
+        let term = |term: usize, z: &Vector| context.term(term, &response.means(z));
         let cut = |excess: &dyn Fn(&Vector) -> f64| {
             let normal = gradient(size, excess);
             Cut { room: (-excess(&here)).max(-APPROACH * reach * normal.norm()), normal }
         };
         let mut cuts: Vec<Cut> =
             context.goal.constraints().map(|at| cut(&|z| term(at, z) + self.margins[at])).collect();
-        cuts.extend(
-            response.failures.iter().map(|fit| cut(&|z| fit.at(&response.features(&(turn * z))) - MOST_FAILING)),
-        );
+        cuts.extend(response.failures.iter().map(|fit| cut(&|z| fit.at(&features(z)) - MOST_FAILING)));
         let limits = cuts.len();
         cuts.extend(region.cuts(context).into_iter().map(turned));
 
         let slopes = gradient(size, |z| term(0, z));
         let priced = |means: Vec<f64>| context.terms(&means).iter().zip(self.prices).map(|(a, b)| a * b).sum();
-        let (values, vectors) = eigen(&hessian(size, |z| priced(response.means(&(turn * z)))))?;
-        let convex = with_eigenvalues(&vectors, &values.map(|value| value.max(-value / 2.0)));
+        let (values, vectors) = eigen(&hessian(size, |z| priced(response.means(z))))?;
+        let convex = with_eigenvalues(&vectors, &values.map(|value| CAUTION * value.max(-value / 2.0)));
         let error = response.variance(context, self.prices, |_, fit| fit.slope_doubt).sqrt();
+        let pull = |offset: f64, curvature: f64| {
+            HOMING.0 * size as f64 * offset * error / (1.0 + (curvature / (HOMING.1 * error + TINY)).powi(2))
+        };
+        let slopes = slopes + turn.tr_mul(&(&region.centre - &region.origin)).zip_map(&convex.diagonal(), pull);
         let curvatures = convex.diagonal().add_scalar(error);
         let logs = values.map(|value| (value.max(0.0) + LEAST_CURVATURE * curvatures.mean() + error + TINY).ln());
         let reshaping = with_eigenvalues(&vectors, &logs.map(|log| (RESHAPING * (logs.mean() - log)).exp()));
@@ -114,6 +126,7 @@ impl Setting<'_> {
                     prices,
                     is_cut_short: damping > least,
                     curvatures,
+                    total_curvature: values.sum().max(0.0) + UNSEEN * error * size as f64,
                     reshaping,
                 });
             }
@@ -127,7 +140,7 @@ impl Setting<'_> {
         let (region, size, grain) = (self.region, self.region.size(), self.region.grain(context));
         let merit = |context: &Context, point: &[f64]| {
             let z = region.offset(point);
-            let terms = context.terms(&self.response.means(&z));
+            let terms = context.terms(&self.response.means(&(&region.unturn * &z)));
             let excess = context.goal.constraints().map(|at| context.goal.relative(at, terms[at] + self.margins[at]));
             let gaps = (z - &step.z).abs();
             let detour = gaps.zip_map(&grain, |gap, grain| (gap - grain / 2.0).max(0.0).powi(2)).dot(&step.curvatures);

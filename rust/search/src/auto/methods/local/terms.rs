@@ -24,7 +24,7 @@ impl Kind {
 
     /// A slope is usually as large as the `noise` of a run, and each higher order is a fraction of the one below.
     pub fn usual_variances([slope, bowl, square, ..]: [f64; KINDS], noise: f64, size: usize) -> [f64; KINDS] {
-        [0.8 * noise, 0.2 * slope, bowl.max(0.005 * slope), 0.1 * square, 0.3 * square, 2.0 * square / size as f64]
+        [1.2 * noise, 0.3 * slope, bowl.max(0.005 * slope), 0.1 * square, 0.3 * square, 2.0 * square / size as f64]
     }
 }
 
@@ -33,19 +33,30 @@ pub fn pairs(size: usize) -> impl Iterator<Item = (usize, usize)> {
     (1..size).flat_map(move |a| (if size <= MOST_INTERACTING { 0 } else { a - 1 }..a).map(move |b| (a, b)))
 }
 
-/// Each term's kind, and the axes to which it belongs. The slopes come first.
+/// Each term's kind, and the axes to which it belongs. The slopes come first, and then the curvatures.
 pub fn terms(size: usize) -> impl Iterator<Item = (Kind, usize, usize)> {
-    let single = [Kind::Slope, Kind::Square, Kind::Cube, Kind::Bend].into_iter();
-    let single = single.filter(move |&kind| kind != Kind::Bend || size <= MOST_INTERACTING);
-    let single = single.flat_map(move |kind| (0..size).map(move |axis| (kind, axis, axis)));
-    single.chain(pairs(size).map(|(a, b)| (Kind::Product, a, b))).chain([(Kind::Bowl, 0, 0)])
+    let single = [Kind::Slope, Kind::Square, Kind::Bowl, Kind::Cube, Kind::Bend].into_iter();
+    let count = move |kind| match kind {
+        Kind::Bowl => 1,
+        Kind::Bend if size > MOST_INTERACTING => 0,
+        _ => size,
+    };
+    let single = single.flat_map(move |kind| (0..count(kind)).map(move |axis| (kind, axis, axis)));
+    single.chain(pairs(size).map(|(a, b)| (Kind::Product, a, b)))
+}
+
+/// How many of the terms are fitted. Among many axes, those after the curvatures wait until there are two runs for each
+/// term: fewer could not tell them, and they would take most of the time.
+pub fn fitted(size: usize, runs: usize) -> usize {
+    let all = terms(size).count();
+    if size <= MOST_INTERACTING || runs >= 2 * all { all } else { 2 * size + 1 }
 }
 
 pub fn features(offset: &Vector) -> Vector {
-    let z = offset.as_slice();
+    let (z, squared) = (offset.as_slice(), offset.norm_squared());
     let feature = |(kind, a, b): (Kind, usize, usize)| match kind {
         Kind::Slope => z[a],
-        Kind::Bowl => offset.norm_squared(),
+        Kind::Bowl => squared,
         Kind::Square | Kind::Product => z[a] * z[b],
         Kind::Cube => z[a] * z[a] * z[a],
         Kind::Bend => z[a] * z[a].abs(),

@@ -1,13 +1,15 @@
 //! The one place that chooses among `auto`'s methods: which run, from where, and on what share of the budget.
 
+mod looks;
+
 use std::collections::VecDeque;
 
 use serde::{Deserialize, Serialize};
 
 use super::frame::numeric_axes;
-use super::methods::Origin::{self, Anywhere, Best, Branch, Challenge, Start};
+use super::methods::Origin::{self, Anywhere, Best, Branch, Challenge, Onward, Start};
 use super::methods::racing::Entrants;
-use super::methods::{Choice, Outcome, annealing, bayesian, cma_es, first_point, local};
+use super::methods::{Choice, annealing, bayesian, cma_es, first_point, local};
 use crate::context::Context;
 use crate::space::Kind;
 
@@ -64,17 +66,16 @@ impl Schedule {
         }))
     }
 
-    /// A local search that has found nothing to follow leaves a large share to a look at the whole space.
-    pub fn revise(&mut self, context: &Context, outcome: &Outcome) {
-        let Some(explorer) = self.0.front().filter(|entry| entry.1 == Anywhere && self.0.len() == WHEN_LOST.len())
-        else {
-            return;
-        };
-        if outcome.is_lost && context.remaining > 2 * LEAST_TO_EXPLORE {
-            self.0.iter_mut().zip(WHEN_LOST).for_each(|(entry, weight)| entry.2 = weight);
-        } else if explorer.2 == 0.0 {
-            // Nor is there anything to screen.
-            self.0.drain(..2);
+    /// Changes the plan by what the last phase gained. Once a local search has settled, a look at the whole space comes
+    /// next, and a race that shows whether the look has paid. If it has, all that is repeated from the new point.
+    pub fn revise(&mut self, context: &Context, settled: Option<f64>, has_paid: bool) {
+        let Some(&(LOCAL, Onward, left)) = self.0.front() else { return };
+        if has_paid {
+            self.0 = descent(Best, left).into();
+        } else if let Some(settled) = settled {
+            let looks = looks::looks(context, settled);
+            let taken: f64 = looks.iter().map(|entry| entry.2).sum();
+            self.0 = looks.into_iter().chain([(LOCAL, Onward, 1.0 - taken)]).collect();
         }
     }
 
@@ -202,45 +203,45 @@ fn numeric_without_noise(context: &Context, round: u32) -> Vec<Entry> {
     first.into_iter().chain(middle).chain([(tune, Best, 0.1)]).collect()
 }
 
-/// The look at the whole space gets up to this share, and half of that where the budget pays for so many runs of
-/// CMA-ES. It gets nothing until it would have these replications, and much more if the local search is lost.
-const EXPLORING: (f64, f64) = (0.3, 15.0);
-const LEAST_TO_EXPLORE: usize = 40;
-/// The weights of that look, of the race after it and of the last local search.
-const WHEN_LOST: [f64; 3] = [0.55, 0.1, 0.35];
-/// Without a start, the Gaussian process finds one with these replications. Where noise is not shared it also gets a
-/// share of the rest, which is halved at this budget. Beyond a few axes, the share falls with their square.
+/// Without a start, the Gaussian process finds one with these replications. It also gets a share of the rest: a small
+/// one on common numbers, and otherwise a large one that is halved at this budget. Beyond a few axes, the share falls
+/// with their square.
 const TO_FIND_A_START: f64 = 250.0;
+const SHARED: f64 = 0.03;
 const UNSHARED: (f64, f64) = (0.7, 6000.0);
 const FEW_AXES: f64 = 8.0;
+/// The share after which a local search is asked whether it still gains.
+const FIRST_DESCENT: f64 = 0.3;
 
-/// Every share changes smoothly with the budget, and each method reads what the others have run.
+/// CMA-ES under noise, on a budget that pays for so many usual runs.
+fn population(runs: f64) -> Choice {
+    cma_es((runs / RUNS_TO_SPARE).min(MOST_GROWTH.0))
+}
+
+fn descent(origin: Origin, weight: f64) -> [Entry; 2] {
+    [(LOCAL, origin, FIRST_DESCENT * weight), (LOCAL, Onward, (1.0 - FIRST_DESCENT) * weight)]
+}
+
+fn has_start(context: &Context) -> bool {
+    context.task.start.is_some() || !context.task.warm_start.is_empty() || context.leaders.earlier_answer.is_some()
+}
+
 fn numeric_under_noise(context: &Context, round: u32) -> Vec<Entry> {
-    let (budget, runs) = (context.remaining as f64, cma_es::affordable_runs(context));
-    let population = |share: f64| cma_es((share * runs / RUNS_TO_SPARE).min(MOST_GROWTH.0));
+    let (budget, size) = (context.remaining as f64, context.space.width() as f64);
     if tuner(context) != LOCAL {
-        return vec![(population(1.0), Start, 1.0)];
-    }
-    let (size, share) = (context.space.width() as f64, EXPLORING.0 * runs / (runs + EXPLORING.1));
-    let has_start =
-        context.task.start.is_some() || !context.task.warm_start.is_empty() || context.leaders.earlier_answer.is_some();
-    if round > 0 {
+        vec![(population(cma_es::affordable_runs(context)), Start, 1.0)]
+    } else if round > 0 {
         vec![(LOCAL, Best, 1.0)]
-    } else if has_start || !suits_bayesian(context) {
-        let explorer = if size <= FEW_AXES { BAYESIAN } else { population(share) };
-        let share = if share * budget < LEAST_TO_EXPLORE as f64 { 0.0 } else { share };
-        vec![(LOCAL, Start, 0.3), (explorer, Anywhere, share), SCREEN, (LOCAL, Best, 0.66 - share)]
+    } else if has_start(context) || !suits_bayesian(context) {
+        descent(Start, 1.0).into()
     } else {
         let unshared = !context.task.common_numbers && context.goal.constraints().is_empty();
-        let rest = if unshared { UNSHARED.0 / (1.0 + (budget / UNSHARED.1).powi(2)) } else { share / 2.0 };
+        let rest = if unshared { UNSHARED.0 / (1.0 + (budget / UNSHARED.1).powi(2)) } else { SHARED };
         let rest = rest * (FEW_AXES / size).powi(2).min(1.0);
         let first = (rest + (1.0 - rest) * TO_FIND_A_START / budget).min(1.0);
-        let others = [(population(share), Anywhere, share), SCREEN]
-            .into_iter()
-            .filter(|_| runs > RUNS_TO_SPARE && size > FEW_AXES);
         // The method that has had more of the budget is believed more.
-        let last = (LOCAL, if first > 0.5 { Challenge } else { Best }, 1.0 - first);
-        [(BAYESIAN, Best, first)].into_iter().chain(others).chain([last]).collect()
+        let then = if first > 0.5 { vec![(LOCAL, Challenge, 1.0 - first)] } else { descent(Best, 1.0 - first).into() };
+        [(BAYESIAN, Best, first)].into_iter().chain(then).collect()
     }
 }
 
@@ -251,26 +252,24 @@ mod tests {
     use crate::space::Variable;
 
     /// Each phase with its share of the whole budget.
-    fn chosen(bench: Bench, outcome: Outcome) -> Vec<(Choice, f64)> {
+    fn chosen(bench: Bench, settled: f64) -> Vec<(Choice, f64)> {
         let situation = Situation { noiseless: bench.deterministic, budget: bench.budget, round: 0 };
         bench.run(|context| {
             let (mut schedule, mut phases, mut left) = (Schedule::choose(context, situation), Vec::new(), 1.0);
             while let Some((choice, _, share)) = schedule.next() {
                 phases.push((choice, left * share));
                 left *= 1.0 - share;
-                schedule.revise(context, &outcome);
+                context.remaining = (left * situation.budget as f64) as usize;
+                schedule.revise(context, (choice == LOCAL).then_some(settled), false);
             }
             assert_eq!(left, 0.0, "the last phase gets all that is left");
             phases
         })
     }
 
-    fn share_of_bayesian(budget: usize, start: Option<Vec<f64>>, is_lost: bool) -> f64 {
-        let phases = chosen(
-            Bench { variable: reals(4), budget, start, ..Bench::default() },
-            Outcome { is_lost, ..Outcome::default() },
-        );
-        phases.iter().filter(|phase| phase.0 == BAYESIAN).map(|phase| phase.1).sum()
+    fn share_of_local(budget: usize, start: Option<Vec<f64>>, settled: f64) -> f64 {
+        let phases = chosen(Bench { variable: reals(4), budget, start, ..Bench::default() }, settled);
+        phases.iter().filter(|phase| phase.0 == LOCAL).map(|phase| phase.1).sum()
     }
 
     #[test]
@@ -284,21 +283,35 @@ mod tests {
             (reals(4), 1000, false, LOCAL),
             (reals(60), 20_000, false, LOCAL),
         ] {
-            let phases = chosen(Bench { variable, budget, deterministic, ..Bench::default() }, Outcome::default());
+            let phases = chosen(Bench { variable, budget, deterministic, ..Bench::default() }, 1.0);
             assert_eq!(phases.last().map(|phase| phase.0), Some(last));
         }
     }
 
     #[test]
-    fn no_share_jumps_with_the_budget_and_a_lost_search_looks_further() {
-        for budget in (10..200).map(|step| 1.05f64.powi(step) as usize * 20) {
-            for start in [None, Some(vec![0.0; 4])] {
+    fn no_share_jumps_with_the_budget() {
+        for budget in (10..200).map(|step| (1.05f64.powi(step) * 20.0) as usize) {
+            for (start, settled) in [(None, 0.1), (None, 1.0), (Some(vec![0.0; 4]), 0.1), (Some(vec![0.0; 4]), 1.0)] {
                 let [before, after] =
-                    [budget, budget * 21 / 20].map(|budget| share_of_bayesian(budget, start.clone(), false));
+                    [budget, budget * 21 / 20].map(|budget| share_of_local(budget, start.clone(), settled));
                 assert!((before - after).abs() < 0.05, "{budget}: {before} {after}");
             }
         }
-        let [guided, lost] = [false, true].map(|is_lost| share_of_bayesian(800, Some(vec![0.0; 4]), is_lost));
-        assert!(guided == 0.0 && lost > 0.3);
+    }
+
+    #[test]
+    fn a_local_search_keeps_the_budget_while_it_gains() {
+        let [gaining, slowing, settled] =
+            [0.0, 0.5, 1.0].map(|settled| share_of_local(2000, Some(vec![0.0; 4]), settled));
+        assert!(gaining == 1.0 && slowing < gaining && settled < slowing - 0.05, "{gaining} {slowing} {settled}");
+    }
+
+    #[test]
+    fn a_look_that_has_paid_is_followed_by_a_new_descent() {
+        Bench::default().run(|context| {
+            let mut schedule = Schedule([(LOCAL, Onward, 0.4)].into());
+            schedule.revise(context, None, true);
+            assert_eq!(schedule.0, descent(Best, 0.4));
+        });
     }
 }
