@@ -45,6 +45,7 @@ nav:
   - long-runs.md
   - scaling.md
   - performance.md
+  - benchmarks.md
   - accuracy.md
   - reference.md
   - api.md
