@@ -14,7 +14,7 @@ import importlib
 import json
 import math
 import os
-import resource
+import re
 import shutil
 import statistics
 import subprocess
@@ -66,7 +66,8 @@ def serve(run):
         found = run(count)
         seconds = (time.process_time() - began) / count
         count = math.ceil(SECONDS_EACH / max(seconds, 1e-5))
-        found |= {"seconds": seconds, "MB": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024}
+        peak = re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text(encoding="utf-8"))
+        found |= {"seconds": seconds, "MB": int(peak[1]) / 1024}
         os.write(ANSWERS, f"{json.dumps(found)}\n".encode())
 
 
