@@ -140,9 +140,10 @@ def check_study(path):
     import simopt_rs as so
     from simopt_rs._running import open_runner
     from simopt_rs._running.points import PointList, replicate
+    from simopt_rs.scripting._describing.description import describe
 
     before = files_in(Path())
-    held = so.script(path)._describe().candidates
+    held = describe(so.script(path), {}, finds_call=False).candidates
     run = functools.partial(so.simulate, replications=ATTEMPTS, workers=1, on_error="reject")
     outputs = {name: name if "the number" in text else f"len({name})" for name, text in held.items()}
     outputs |= {name: f"sum({name})" for name, text in held.items() if "list of" in text and "numbers" in text}

@@ -126,7 +126,7 @@ _CATEGORIES_BY_NAME = {
     },
 }
 """Those of libraries that are slow to import, by the first two parts of the module's name."""
-_NEWEST_NUMPY = "2.6.0.dev0"
+_NEWEST_NUMPY = "2.7.0.dev0"
 """Only versions before this are known to use their samplers as rust/bindings does."""
 
 _CALL = (lambda function, args, keywords: function(*args, **keywords)).__code__.replace(co_varnames=(".0", ".1", ".2"))
