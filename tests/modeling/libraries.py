@@ -115,6 +115,7 @@ _FRAMES = [
     "pd.DataFrame({'a': [0.5, 1.5], 'b': [True, False]})",
     "pd.DataFrame(np.ones((3, 2)), columns=['a', 'b'])",
     "pd.DataFrame(0, index=['p', 'q'], columns=['a', 'b'])",
+    "pd.DataFrame({'a': [0.5], 'b': [2]}, index=['p'])",
     "pd.DataFrame({'a': [0.1], 'b': [0.2]}, index=[0])",
 ]
 _CELLS = ["k / 7", "k / 7", "k / 7", "k", "k", "2.0", "np.float64(k) / 3", "np.int64(k)", "'s%d' % k", "k > 2", "None"]
@@ -129,6 +130,8 @@ _LABELS = [
     "-k",
     "np.int64(k)",
     "'p'",
+    "'r%d' % k",
+    "'r%d' % (k // 2)",
     "0",
     "frame.shape[0]",
 ]

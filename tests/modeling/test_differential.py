@@ -6,6 +6,7 @@ import pytest
 
 import differential
 import programs
+import simopt_rs as so
 from engines import define, once, transcript
 
 
@@ -51,3 +52,20 @@ def test_generated_programs_match_cpython_and_simpy(name, examples, least_compar
 def test_edges_of_arithmetic(expression):
     model = define(programs.expressions_model(expression))["model"]
     assert transcript(lambda: once(model, "native")) == transcript(lambda: model(None))
+
+
+def test_subclasses_of_built_in_types_extend_and_contain_as_in_python():
+    def model(env):
+        class Line(list):
+            pass
+
+        class Count(int):
+            def __iter__(self):
+                return iter(range(self))
+
+        line = Line([1, 2])
+        line += line
+        line.extend(line)
+        return len(line) + (2 in Count(3))
+
+    assert list(once(so.model(model), "native").values()) == [9]

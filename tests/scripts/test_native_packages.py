@@ -53,6 +53,35 @@ HABITS = {
         class Days(enum.Flag):
             SATURDAY, SUNDAY = 1, 2
         found = Line([Row(wait=2.5)]).take()["wait"] + (Days.SATURDAY | Days.SUNDAY).value""",
+    "a class in CPython that names the script's own and SimPy's": """
+        class Least:
+            BEDS = 2
+        class Ward(pydantic.BaseModel):
+            beds: int = pydantic.Field(Least.BEDS + 1, ge=Least.BEDS)
+        class Supplies(typing.TypedDict):
+            oxygen: simpy.Container
+        env = simpy.Environment()
+        found = Supplies(oxygen=simpy.Container(env, init=Ward().beds))["oxygen"].level""",
+    "a dataclass that is handed the environment": """
+        @dataclasses.dataclass
+        class Station:
+            env: dataclasses.InitVar[simpy.Environment]
+            machines: int = 2
+            _: dataclasses.KW_ONLY
+            spares: dataclasses.InitVar[int] = 1
+            def __post_init__(self, env, spares): self.pool = simpy.Resource(env, self.machines + spares)
+        station = Station(simpy.Environment(), 3, spares=4)
+        assert repr(station) == "Station(machines=3)" and not hasattr(station, "env") and station.spares == 1
+        found = station.pool.capacity""",
+    "the version of a seed": """
+        own = random.Random()
+        own.seed(3, version=1)
+        random.seed(4, version=1)
+        found = own.random() + random.random()""",
+    "a format for warnings": """
+        import warnings
+        warnings.formatwarning = lambda *details: "short"
+        found = random.random()""",
     "dataclasses": """
         @dataclasses.dataclass
         class Rates:
@@ -216,3 +245,34 @@ def test_the_quicker_engine_goes_on_with_the_same_numbers(times, engine, tmp_pat
         first, second = runner.run(rows), runner.run(rows)
         assert runner.engine == expected
         np.testing.assert_array_equal(first.values, second.values)
+
+
+def test_modules_that_import_one_another_hand_on_what_they_imported(write):
+    write("from ward.beds import *\nfrom ward.run import *", "ward/__init__.py")
+    write("BEDS = 3", "ward/beds.py")
+    write("from ward.run.day import *", "ward/run/__init__.py")
+    write("import simpy\nfrom ward import BEDS\nbeds = simpy.Resource(simpy.Environment(), BEDS)", "ward/run/day.py")
+    script = so.script(write("from ward.run import beds\nfound = beds.capacity"), {"found": "found"})
+    assert set(on_both_engines(script)["found"]) == {3}
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_a_script_may_derive_from_a_handler_of_log_files(write):
+    text = """
+        import logging.handlers
+        class Late(logging.handlers.RotatingFileHandler):
+            def __init__(self, filename): super().__init__(filename, delay=True)
+        found = Late("ward.log").delay
+    """
+    assert set(so.simulate(so.script(write(text), {"found": "found"}), replications=2, workers=1)["found"]) == {1}
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_a_script_may_load_code_by_its_path(write):
+    write("BEDS = 7", "data/plan.py")
+    text = """
+        import importlib.util, PIL
+        spec = importlib.util.spec_from_file_location("plan", "./data/plan.py")
+        spec.loader.exec_module(plan := importlib.util.module_from_spec(spec))
+    """
+    assert set(so.simulate(so.script(write(text), {"beds": "plan.BEDS"}), replications=2, workers=1)["beds"]) == {7}

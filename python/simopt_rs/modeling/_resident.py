@@ -14,6 +14,7 @@ from typing import Any
 from simopt_rs.modeling._declined import Declined
 from simopt_rs.modeling._libraries import Trait, having, package_of
 from simopt_rs.modeling._reuse import Watch
+from simopt_rs.modeling._tokens import Token
 
 _DECLARING = having(Trait.DECLARES)
 _SCALARS = (type(None), bool, int, float, str)
@@ -60,6 +61,8 @@ def _is_same(value: Any, earlier: Any) -> bool:
 
 def _only_declares(value: Any) -> bool:
     """Whether it is one that no replication draws from or changes. The script's own classes are watched themselves."""
+    if issubclass(type(value), Token):
+        return False
     module = value.__name__ if isinstance(value, ModuleType) else getattr(value, "__module__", None)
     is_own = isinstance(value, type) and (value in _kept_classes or issubclass(value, enum.Enum))
     return type(value) in _SCALARS or is_own or package_of(str(module)) in _DECLARING

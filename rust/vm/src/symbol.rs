@@ -44,7 +44,7 @@ symbols! {
     join format split strip lstrip rstrip startswith endswith upper lower replace find ljust rjust zfill isdigit
     is_integer bit_length
     // Arguments of built-in functions
-    key default start sep end flush file iterable ndigits number strict lo hi x a b
+    key default start sep end flush file iterable ndigits number strict lo hi x a b version
     // SimPy
     now active_process process timeout event all_of any_of run step peek until delay generator events env initial_time factor sync _now _env _events _capacity _level
     succeed fail triggered processed ok defused value callbacks is_alive target interrupt cause name todict

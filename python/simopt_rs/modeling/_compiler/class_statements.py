@@ -16,7 +16,6 @@ from simopt_rs.modeling._compiler import bases, twins
 from simopt_rs.modeling._compiler.emitter import Label
 from simopt_rs.modeling._compiler.image import UNBOUND, Operand, Refusal, is_among
 from simopt_rs.modeling._compiler.library import Builtin
-from simopt_rs.modeling._compiler.outside import PLACES
 from simopt_rs.modeling._compiler.statements import Statements
 from simopt_rs.modeling._resident import define_class
 
@@ -26,6 +25,10 @@ _WITHOUT_EFFECT = (typing.runtime_checkable,)
 def _head(node: ast.expr) -> ast.expr:
     """`Generic` of `Generic[T]`, and `define` of `define(slots=True)`."""
     return node.value if isinstance(node, ast.Subscript) else node.func if isinstance(node, ast.Call) else node
+
+
+def _is_dotted(node: ast.expr) -> bool:
+    return isinstance(node, ast.Name) or (isinstance(node, ast.Attribute) and _is_dotted(node.value))
 
 
 class ClassStatements(Statements):
@@ -72,12 +75,7 @@ class ClassStatements(Statements):
     def _computed_parts(self, node: ast.ClassDef) -> list[ast.expr]:
         """The variables among its bases and decorators, which may turn out to be a library's."""
         heads = [_head(each) for each in (*node.bases, *self._decorators(node))]
-        return [
-            head
-            for head in heads
-            if self.static_value(head) is UNBOUND
-            and (isinstance(head, ast.Name) or isinstance(self.unit.scopes.outer_place(head, self.scope), PLACES))
-        ]
+        return [head for head in heads if self.static_value(head) is UNBOUND and _is_dotted(head)]
 
     def _base(self, node: ast.expr) -> Operand | None:
         known = self.static_value(node.value if isinstance(node, ast.Subscript) else node)

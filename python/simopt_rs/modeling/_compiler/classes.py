@@ -185,7 +185,7 @@ def _dataclass_members(cls: Any, members: dict[str, Any]) -> dict[str, Any]:
             members[name] = Generated(methods[name], {"__class__": cls}, defaults)
         else:
             del members[name]
-    for field in dataclasses.fields(cls):
+    for field in map(cls.__dataclass_fields__.get, record.fields):
         if source := record.fields[field.name].source:
             members[source + field.name] = field.default if source == records.DEFAULT else field.default_factory
     return members | records.hidden_members(record, frozen)

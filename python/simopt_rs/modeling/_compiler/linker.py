@@ -91,9 +91,9 @@ class Linker(Image):
         is_pythons = callable(value) and not policy.is_compiled_module(policy.origin_of(value)[1])
         if is_pythons and not isinstance(value, functools.partial) and policy.is_foreign(value, self.rules.is_script):
             return value
-        if slot < slot_count:
+        if slot < slot_count and not policy.is_simpys_class(value):
             return NativeVariable(slot)
-        return value if self.is_foreign(value) else UNBOUND
+        return value if self.is_foreign(value) or policy.is_simpys_class(value) else UNBOUND
 
     def program(self, fixed: Mapping[str, Any]) -> str:
         rules, limits = self.rules, self.rules.limits

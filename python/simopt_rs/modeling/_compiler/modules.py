@@ -55,7 +55,7 @@ class OwnModule(Namespace):
             initial = self.scopes.outer_value(variable.name)
             datum = "Unbound" if initial is UNBOUND else {"Constant": self._image.slot(initial)}
             self._slots[variable] = self._image.add_constant({"Variable": datum})
-            self._image.variables[self._slots[variable]] = variable
+            self._image.variables[self._slots[variable]], variable.has_slot = variable, True
         return self._slots[variable]
 
     def variables(self) -> Iterator[Variable]:

@@ -122,6 +122,11 @@ def is_foreign(value: Any, in_script: bool) -> bool:
     return package in _SELF_CONTAINED or isinstance(value, bytes | complex | types.EllipsisType)
 
 
+def is_simpys_class(value: Any) -> bool:
+    """A twin may name one, as in an annotation. Whatever it does with one and a token is refused."""
+    return isinstance(value, type) and package_of(value.__module__) == "simpy"
+
+
 def is_of_pandas(value: Any) -> bool:
     """Such objects may tell how long others live: pandas copies on write only while a view is alive."""
     names = (

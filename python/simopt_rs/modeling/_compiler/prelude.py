@@ -63,7 +63,7 @@ class Random:
         self.random, self.getrandbits = self._twister.random, self._twister.getrandbits
         self.seed(x)
 
-    def seed(self, a: Any = None) -> None:
+    def seed(self, a: Any = None, version: int = 2) -> None:
         self._twister.seed(a)
         self.gauss_next = None
 
@@ -321,6 +321,11 @@ def replace(record: Any, /, **changes: Any) -> Any:
     if not hasattr(record, "_so_fields"):
         return of_dataclasses("replace", record, **changes)
     kept = {name: getattr(record, name) for name, is_argument in record._so_fields if is_argument}
+    for name in record._so_init_vars:
+        if name not in changes:
+            if not hasattr(record, "_so_default_" + name):
+                refuse("dataclasses.replace without the value of an InitVar")
+            kept[name] = getattr(record, name)
     return type(record)(**(kept | changes))
 
 

@@ -28,6 +28,8 @@ class Field(NamedTuple):
     name: str
     source: str = ""
     """`DEFAULT`, `FACTORY`, or empty for a field without either."""
+    is_stored: bool = True
+    """An `InitVar` is only handed to `__post_init__`."""
     init: bool = True
     repr: bool = True
     compare: bool = True
@@ -44,22 +46,20 @@ def record_of(cls: type) -> Record:
     """The dataclass fields that an existing class has or inherits."""
     fields = {}
     for field in getattr(cls, "__dataclass_fields__", {}).values():
-        if field._field_type.name == "_FIELD_INITVAR":
-            raise Refusal(f"the dataclass {cls.__name__}, which has an InitVar", "Make it an ordinary field.")
-        if field._field_type.name == "_FIELD":
+        if (kind := field._field_type.name) != "_FIELD_CLASSVAR":
             has_default, has_factory = (
                 each is not dataclasses.MISSING for each in (field.default, field.default_factory)
             )
             source = DEFAULT if has_default else FACTORY if has_factory else ""
             fields[field.name] = Field(
-                field.name, source, field.init, field.repr, field.compare, field.hash, field.kw_only
+                field.name, source, kind == "_FIELD", field.init, field.repr, field.compare, field.hash, field.kw_only
             )
     return Record(fields, hasattr(cls, "__post_init__"))
 
 
 def dataclass_methods(record: Record, frozen: bool) -> dict[str, str]:
     """The source of every method that a dataclass can have."""
-    fields = list(record.fields.values())
+    fields = [field for field in record.fields.values() if field.is_stored]
 
     def values(owner: str, chosen: list[Field]) -> str:
         return "(" + "".join(f"{owner}.{field.name}, " for field in chosen) + ")"
@@ -85,7 +85,7 @@ def dataclass_methods(record: Record, frozen: bool) -> dict[str, str]:
 def _initializer(record: Record, frozen: bool) -> str:
     """`NotImplemented` stands for an argument that was left out."""
     parameters: dict[bool, list[str]] = {False: ["_so_self"], True: []}
-    lines = []
+    lines, handed_on = [], []
     for field in record.fields.values():
         default = f"__class__.{field.source}{field.name}" + "()" * (field.source == FACTORY)
         if field.init:
@@ -96,15 +96,20 @@ def _initializer(record: Record, frozen: bool) -> str:
         else:
             continue
         assignment = "_so_object.__setattr__(_so_self, '{}', {})" if frozen else "_so_self.{} = {}"
-        lines.append(assignment.format(field.name, value))
-    lines.append("_so_self.__post_init__()" if record.has_post_init else "pass")
+        if field.is_stored:
+            lines.append(assignment.format(field.name, value))
+        else:
+            handed_on.append(value)
+    lines.append(f"_so_self.__post_init__({', '.join(handed_on)})" if record.has_post_init else "pass")
     signature = ", ".join(parameters[False] + ["*"] * bool(parameters[True]) + parameters[True])
     return f"def __init__({signature}):\n  " + "\n  ".join(lines)
 
 
 def hidden_members(record: Record, frozen: bool) -> dict[str, Any]:
     """What `dataclasses.replace` and `asdict`, and the interpreter, need to know of a dataclass."""
-    members: dict[str, Any] = {"_so_fields": tuple((field.name, field.init) for field in record.fields.values())}
+    stored = tuple((field.name, field.init) for field in record.fields.values() if field.is_stored)
+    init_vars = tuple(field.name for field in record.fields.values() if not field.is_stored)
+    members: dict[str, Any] = {"_so_fields": stored, "_so_init_vars": init_vars}
     return members | ({"__read_only__": True} if frozen else {})
 
 
@@ -164,14 +169,15 @@ def expand(
 
     for statement in node.body:
         annotation = ast.unparse(statement.annotation) if isinstance(statement, ast.AnnAssign) else ""
-        if "InitVar" in annotation or "KW_ONLY" in annotation:
-            raise Refusal(f"`{annotation}` in a dataclass", "Make it an ordinary field.")
+        if "KW_ONLY" in annotation:
+            options["kw_only"] = True
+            continue
         if not isinstance(statement, ast.AnnAssign) or "ClassVar" in annotation:
             body.append(statement)
             continue
         name, settings = ast.unparse(statement.target), {"default": statement.value}
         if statement.value is not None and statement.value in field_calls:
-            settings = literal_options(statement.value, {"default", "default_factory", "metadata", *Field._fields[2:]})
+            settings = literal_options(statement.value, {"default", "default_factory", "metadata", *Field._fields[3:]})
         if (metadata := settings.pop("metadata", None)) is not None:  # Nothing here reads it.
             body.append(ast.copy_location(ast.Expr(metadata), metadata))
         default, factory = settings.pop("default", None), settings.pop("default_factory", None)
@@ -185,7 +191,8 @@ def expand(
         elif name in fields and fields[name].source:
             raise Refusal(f"the field {name}, which repeats an inherited one without a default")
         source = DEFAULT if default else FACTORY if factory else ""
-        fields[name] = Field(name, source, **({"kw_only": options.get("kw_only", False)} | _flags(settings)))
+        flags = {"kw_only": options.get("kw_only", False)} | _flags(settings)
+        fields[name] = Field(name, source, "InitVar" not in annotation, **flags)
 
     own = {statement.name for statement in node.body if isinstance(statement, ast.FunctionDef)}
     record = Record(fields, inherited.has_post_init or "__post_init__" in own)

@@ -32,6 +32,8 @@ class Variable:
     """By an inner function or by `:=`: in the middle of an expression that reads it."""
     constant: Any = UNBOUND
     """The module or the class that it always holds, when that is known while compiling."""
+    has_slot: bool = False
+    """Modules that import one another may read it there before its value is known, so it cannot become a constant."""
     record: records.Record | None = None
 
 
@@ -282,7 +284,8 @@ class Scopes:
         """Carry out imports and the definitions of enums and named tuples now, and write dataclasses out."""
         for name, value in self._settled_values(node, scope).items():
             variable = scope.variables.get(scope.mangled(name))
-            if variable and not isinstance(scope.node, ast.ClassDef) and not isinstance(value, PLACES):
+            is_fixed = not isinstance(scope.node, ast.ClassDef) and not isinstance(value, PLACES)
+            if variable and is_fixed and not variable.has_slot:
                 # The same module is often imported twice.
                 others = (each for each in variable.bindings if each is not node)
                 if all(_is_import(each) and self._settled_values(each, scope).get(name) is value for each in others):

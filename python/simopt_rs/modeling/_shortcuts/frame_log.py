@@ -79,7 +79,7 @@ class FrameLog:
         self._trials = _trials.setdefault(_form(frame), {})
         self._labels = _INTEGERS if frame.index.dtype == np.int64 else (str,)
         self._old_length = self.length = len(frame.index)
-        self._new_rows: dict[int, int] = {}
+        self._new_rows: dict[int | str, int] = {}
         """Their positions by their labels."""
         self._cells: list[dict[int, Any]] = [{} for _ in self._types]
         """For each column, the values by the rows' positions."""
@@ -160,7 +160,7 @@ class FrameLog:
             if (expected := self._trials.get(kind_of_write)) is None or (expected and not _warn(expected)):
                 return False
         if row is None:
-            row = self._new_rows[int(label)] = self.length
+            row = self._new_rows[label if type(label) is str else int(label)] = self.length
             self.length += 1
         for column, item in cells.items():
             self._cells[column][row] = item
@@ -169,7 +169,7 @@ class FrameLog:
 
     def _can_add_row(self, label: Any) -> bool:
         # A view of the frame sees the writes that come before it grows, so those must not wait along with the row.
-        if type(label) is str or not abs(label) < _EXACT or (self._count and not self._new_rows):
+        if (type(label) is not str and not abs(label) < _EXACT) or (self._count and not self._new_rows):
             return False
         return type(self._index) is pd.Index or bool(label == self._index.stop + len(self._new_rows))
 
@@ -202,7 +202,8 @@ class FrameLog:
         index = self._index
         if type(index) is pd.RangeIndex:
             return pd.RangeIndex(index.start, index.stop + len(self._new_rows), name=index.name)
-        return pd.Index(np.concatenate([index.to_numpy(), np.fromiter(self._new_rows, np.int64)]), name=index.name)
+        old = index.to_numpy()
+        return pd.Index(np.concatenate([old, np.fromiter(self._new_rows, old.dtype)]), index.dtype, name=index.name)
 
 
 def _is_plain_block(block: Any) -> bool:
@@ -228,7 +229,7 @@ def _tried(frame: Any, write: Write, adds_row: bool) -> _Warnings | None:
     writes, found = [write], []
     if adds_row:
         label = write.key[0] if _is_cell(write.key) else write.key
-        following = type(label)(max(frame.index.max(), label) + 1)
+        following = type(label)(max(frame.index.max(), label) + ("_" if type(label) is str else 1))
         writes.append(write._replace(key=(following, write.key[1]) if _is_cell(write.key) else following))
     try:
         # Unlike `copy`, this keeps the blocks as they are.

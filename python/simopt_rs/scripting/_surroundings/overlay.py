@@ -299,12 +299,13 @@ class Overlay:
 
 
 def _to_mirror(folder: str, is_named: Callable[[str], bool]) -> Iterator[tuple[str, str]]:
-    """Level by level. What lies in hidden folders, and code, is left out."""
+    """Level by level. What lies in hidden folders is left out, and so is code that the script does not name."""
     pending, entries, size = [folder], 0, 0
     for each in pending:
         with contextlib.suppress(OSError):
             for entry in sorted(os.scandir(each), key=lambda entry: entry.name):
-                if entry.name.startswith((".", "__")) or entry.name.endswith((".py", ".ipynb")):
+                is_code = entry.name.endswith((".py", ".ipynb"))
+                if entry.name.startswith((".", "__")) or (is_code and not is_named(entry.name)):
                     continue
                 length = entry.stat().st_size if entry.is_file() else 0
                 if is_named(entry.name) or (entries < _MOST_ENTRIES and size + length <= _MOST_BYTES):

@@ -81,14 +81,22 @@ class StandIn:
 
     barh = bar
 
-    def FileHandler(self, filename: Any = None, *_: Any, **__: Any) -> "StandIn":
-        """A script may go on to read its log, which was never written."""
-        if isinstance(filename, str | os.PathLike) and (files := overlay.active()):
-            files.forbid(filename, NeedsLibrary)
-        return self
+    @property
+    def FileHandler(self) -> "StandIn":
+        return _LOG_FILE
 
     basicConfig = RotatingFileHandler = FileHandler
 
 
+class _LogFile(StandIn):
+    """Stands for what opens a log. A script may go on to read that, though it was never written."""
+
+    def __call__(self, filename: Any = None, *_: Any, **__: Any) -> StandIn:
+        if isinstance(filename, str | os.PathLike) and (files := overlay.active()):
+            files.forbid(filename, NeedsLibrary)
+        return STAND_IN
+
+
+_LOG_FILE = _LogFile()
 STAND_IN = StandIn()
 plot = hist_series = hist_frame = boxplot = boxplot_frame = boxplot_frame_groupby = STAND_IN

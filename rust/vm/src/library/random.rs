@@ -103,7 +103,8 @@ impl Vm<'_> {
 
     /// The generator after `seed(a)`. `modeling/_seeding/python.py` does the same on the SimPy engine.
     fn seeded(&mut self, args: Args<'_>) -> Res<Box<Twister>> {
-        let [given] = args.bind([sym::a], 0)?;
+        // The version bears only on seeds that are text.
+        let [given, _] = args.bind([sym::a, sym::version], 0)?;
         let number = match given.tag {
             Tag::Unbound | Tag::None => {
                 let entropy = self.streams.open("\0random.Random");

@@ -110,6 +110,9 @@ impl Vm<'_> {
             }
             _ => operation,
         };
+        if matches!(operation, Operation::Call(callee, _) if !callee.is_foreign()) {
+            return Ok(false);
+        }
         let (mut values, mut names): (Values, _) = (operands.iter().map(|&operand| at(operand)).collect(), names);
         if let Op::CallSpread { .. } = op {
             // Any keyword may be among those in the dicts.
@@ -123,7 +126,7 @@ impl Vm<'_> {
         }
         let can_share = |value: &Value| value.tag == Tag::Foreign && self.heap.foreign[value.index()].copies_on_write;
         let is_candidate = match operation {
-            Operation::Call(callee, _) => can_share(&callee) || (callee.is_foreign() && values.iter().any(can_share)),
+            Operation::Call(callee, _) => can_share(&callee) || values.iter().any(can_share),
             Operation::Named(_) | Operation::Attribute(_) => values.first().is_some_and(can_share),
         };
         let args = Args { values: &values, names };

@@ -276,7 +276,8 @@ impl Vm<'_> {
         if let Some(answer) = self.call_special(container, sym::__contains__, &[item])? {
             return self.truth(answer);
         }
-        let container = self.underlying(container);
+        // A number has no `in` to hand down, so its subclass's own `__iter__` serves.
+        let container = Some(self.underlying(container)).filter(|it| it.as_float().is_none()).unwrap_or(container);
         self.kind(container).contains(self, container, item)
     }
 

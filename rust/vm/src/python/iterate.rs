@@ -228,6 +228,8 @@ impl Vm<'_> {
             vm.heap.push(seq, item);
             Ok(())
         };
+        // An instance of a subclass that extends itself would never come to its end.
+        let source = if self.heap.plain(source) == seq { seq } else { source };
         if !source.is_sequence() {
             return self.for_each(source, append);
         }
