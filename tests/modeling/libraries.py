@@ -74,9 +74,8 @@ def _variate(source):
     family, _, shapes = _filled(source, source.choice(_VARIATES), _PARAMETERS).partition("(")
     more = source.choice(["", "", "loc={a}", "scale={a}", "{a}, {b}", "loc={a}, scale={b}"])
     arguments = "".join(f"{part}, " for part in (shapes[:-1], _filled(source, more, _PARAMETERS)) if part)
-    return source.choice(
-        [f"stats.{family}.rvs({arguments}random_state=rng)", f"stats.{family}({arguments}).rvs(random_state=rng)"]
-    )
+    last = source.choice(["", "", "size=1, ", "size=None, ", "size=2, "]) + "random_state=rng"
+    return source.choice([f"stats.{family}.rvs({arguments}{last})", f"stats.{family}({arguments}).rvs({last})"])
 
 
 def numpy_model(source):

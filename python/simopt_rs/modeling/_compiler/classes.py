@@ -2,7 +2,6 @@
 
 import _abc  # type: ignore[import-not-found]
 import abc
-import dataclasses
 import enum
 import inspect
 import random

@@ -12,7 +12,7 @@ from scipy import stats
 _NUMBERS = (int, float, np.float64, np.int64)
 _GENERATORS: tuple[Any, ...] = (np.random.mtrand.RandomState, np.random.Generator)
 """These and `PCG64` are NumPy's own, which a study does not replace in their modules."""
-_TRIAL_DRAWS = 8
+_TRIAL_DRAWS = 4
 
 _Standard = Callable[..., Any]
 """Draws with a generator and the shapes, at location 0 and scale 1."""
@@ -53,6 +53,9 @@ class _Shortcut:
         given = dict(zip(names, args, strict=False), **keywords)
         if len(given) != len(args) + len(keywords):
             return NotImplemented
+        size = given.pop("size", None)
+        if size is not None and not (type(size) is int and size == 1):
+            return NotImplemented
         values = [given.pop(name, None) for name in names[:count]]
         location, scale = given.pop("loc", 0), 1 if self._is_discrete else given.pop("scale", 1)
         for value in (*values, location, scale):
@@ -61,16 +64,17 @@ class _Shortcut:
         if given or scale <= 0 or not self._is_valid(*values) or (self._is_discrete and type(location) is not int):
             return NotImplemented
         drawn = self._standard(rng, *values) * scale + location
-        return int(drawn) if self._is_discrete else np.float64(drawn)
+        drawn = int(drawn) if self._is_discrete else np.float64(drawn)
+        return drawn if size is None else np.array([drawn], np.int64 if self._is_discrete else np.float64)
 
     def agrees_with(self, family: Any) -> bool:
-        keywords = {"loc": 2} if self._is_discrete else {"loc": 0.3, "scale": 1.7}
+        keywords: dict[str, Any] = {"loc": 2} if self._is_discrete else {"loc": 0.3, "scale": 1.7}
         for kind in _GENERATORS:
             ours, theirs = (kind(PCG64(1)) for _ in range(2))
-            for _ in range(_TRIAL_DRAWS):
-                found = self.draw(ours, self._example, keywords)
-                wanted = family.rvs(*self._example, **keywords, random_state=theirs)
-                if type(found) is not type(wanted) or found != wanted:
+            for size in (None, 1) * _TRIAL_DRAWS:
+                found = self.draw(ours, self._example, keywords | {"size": size})
+                wanted = family.rvs(*self._example, **keywords, size=size, random_state=theirs)
+                if repr(found) != repr(wanted) or found != wanted:
                     return False
         return True
 
@@ -88,10 +92,10 @@ def draw(distribution: Any, args: tuple[Any, ...], keywords: dict[str, Any]) -> 
     """`distribution.rvs(*args, **keywords)`, for a family or a frozen distribution."""
     keywords, family = dict(keywords), getattr(distribution, "dist", distribution)
     rng, shortcut = keywords.pop("random_state", None), _shortcut_for(type(family))  # type: ignore[arg-type]
-    if shortcut is None or (family is not distribution and (args or keywords)):
+    if shortcut is None or (family is not distribution and (args or keywords.keys() - {"size"})):
         return NotImplemented
     if family is not distribution:
-        args, keywords = distribution.args, distribution.kwds
+        args, keywords = distribution.args, distribution.kwds | {"size": keywords.get("size")}
     rng = family.random_state if rng is None else rng
     is_generator = isinstance(rng, _GENERATORS)
     return shortcut.draw(rng, args, keywords) if is_generator else NotImplemented
