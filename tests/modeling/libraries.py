@@ -115,6 +115,8 @@ _FRAMES = [
     "pd.DataFrame(np.ones((3, 2)), columns=['a', 'b'])",
     "pd.DataFrame(0, index=['p', 'q'], columns=['a', 'b'])",
     "pd.DataFrame({'a': [0.5], 'b': [2]}, index=['p'])",
+    "pd.DataFrame({'a': [0.5, 1.5], 'b': ['', True]})",
+    "pd.DataFrame({'a': [1, 2], 'b': [0.5, False]}, dtype=object)",
     "pd.DataFrame({'a': [0.1], 'b': [0.2]}, index=[0])",
 ]
 _CELLS = ["k / 7", "k / 7", "k / 7", "k", "k", "2.0", "np.float64(k) / 3", "np.int64(k)", "'s%d' % k", "k > 2", "None"]
@@ -149,12 +151,13 @@ def frames_model(source):
                 f"frame.loc[{label}] = dict(zip(list(frame)[::{source.choice([1, -1])}], ({cell()}, k / 3)))",
                 source.choice([f"print(repr(frame.at[{label}, '{column}']))", "np.random.default_rng(1).random()"]),
                 source.choice(["k == 5 and describe(frame)", "view = frame['a'] if k == 3 else view", "view.sum()"]),
+                source.choice(["print(repr(view.iloc[0]))", "print(repr(view.values))", "rates['a'].iloc[k % 2]"]),
             ]
         )
 
     lines = [
         f"frame = {source.choice(_FRAMES)}",
-        "view = frame.iloc[:1]",
+        f"view, rates = {source.choice(['frame.iloc[:1]', 'frame.b', 'frame.T'])}, pd.DataFrame({{'a': [1, 2]}})",
         f"for k in range({source.choice([4, 12, 20])}):",
     ]
     for _ in range(source.choice([1, 2, 3])):

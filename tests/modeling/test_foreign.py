@@ -213,6 +213,11 @@ def test_a_library_that_no_replication_calls_keeps_the_model_on_threads():
     [
         ("for k in range(COUNT): scipy.stats.expon.rvs(scale=2)", "scipy"),
         ("for k in range(COUNT): scipy.stats.poisson.rvs(2.5, size=1)[0]", "scipy"),
+        (
+            "log, rates = pd.DataFrame({'a': [0.5], 'b': [True]}, dtype=object), pd.DataFrame({'rate': [1, 2]})\n"
+            "for k in range(COUNT): log.at[k, 'a'] = rates['rate'].iloc[k % 2]; log.at[k, 'b'] = k > 2",
+            "pandas",
+        ),
         ("gamma = scipy.stats.gamma(2)\nfor k in range(COUNT): gamma.rvs()", "scipy"),
         (
             "d = pd.DataFrame({'a': [0.0]})\nfor k in range(COUNT): d.at[k, 'a'] = np.random.normal()\nd.a.sum()",

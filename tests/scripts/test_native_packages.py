@@ -73,13 +73,33 @@ HABITS = {
         station = Station(simpy.Environment(), 3, spares=4)
         assert repr(station) == "Station(machines=3)" and not hasattr(station, "env") and station.spares == 1
         found = station.pool.capacity""",
+    "classes that a library looks into": """
+        class Place:
+            def __init__(self, x): self.x = x
+            def __hash__(self): return self.x
+            def __eq__(self, other): return self.x == other.x
+        class Rates:
+            def __init__(self, scale): self.scale = scale
+        class Site(pydantic.BaseModel):
+            beds: int
+            def rate(self): return Rates(self.beds).scale
+        places = pd.Series([Place(random.randrange(9)) for _ in range(9)])
+        found = places.nunique() + Site(beds=2).rate()""",
+    "a class made by a call": """
+        class Moves:
+            def speed(self): return 2
+        class Loads:
+            def speed(self): return super().speed() * random.random()
+        Barge = type("Barge", (Loads, Moves), {})
+        found = Barge().speed() + len(Barge.__name__)""",
     "the version of a seed": """
         own = random.Random()
         own.seed(3, version=1)
         random.seed(4, version=1)
         found = own.random() + random.random()""",
-    "a format for warnings": """
-        import warnings
+    "settings of the interpreter that cannot show": """
+        import sys, warnings
+        sys.dont_write_bytecode = True
         warnings.formatwarning = lambda *details: "short"
         found = random.random()""",
     "dataclasses": """
@@ -248,11 +268,14 @@ def test_the_quicker_engine_goes_on_with_the_same_numbers(times, engine, tmp_pat
 
 
 def test_modules_that_import_one_another_hand_on_what_they_imported(write):
-    write("from ward.beds import *\nfrom ward.run import *", "ward/__init__.py")
+    write(
+        "import ward.beds as beds\nfrom ward.beds import *\nfrom ward.run import *\nSIZE = beds.BEDS",
+        "ward/__init__.py",
+    )
     write("BEDS = 3", "ward/beds.py")
     write("from ward.run.day import *", "ward/run/__init__.py")
-    write("import simpy\nfrom ward import BEDS\nbeds = simpy.Resource(simpy.Environment(), BEDS)", "ward/run/day.py")
-    script = so.script(write("from ward.run import beds\nfound = beds.capacity"), {"found": "found"})
+    write("import simpy\nfrom ward import BEDS\npool = simpy.Resource(simpy.Environment(), BEDS)", "ward/run/day.py")
+    script = so.script(write("from ward.run import pool\nfound = pool.capacity"), {"found": "found"})
     assert set(on_both_engines(script)["found"]) == {3}
 
 

@@ -96,7 +96,7 @@ class NativeRunner:
         self._threads, self._stop_on_failure = threads, stop_on_failure
         self._choices, self._seconds_in_rust = Choices(), 0.0
         self._first_obstacle: UnsupportedError | None = None
-        """What a package was left to CPython for, which says more than what goes wrong after that."""
+        """What a class or a package was left to CPython for, which says more than what goes wrong after that."""
         self._linker: Linker | None = None
         """The one that made the program, if that was not kept from earlier."""
         self._machine: _core.Machine | None = None
@@ -230,10 +230,16 @@ class NativeRunner:
             return
         if choices.has_engine_resources and (kind == "beyond resources" or compiled.has_simpys_sources):
             raise _NeedsLinking(replace(choices, has_engine_resources=False))
-        if compiled.packages:
-            blamed = {compiled.packages[file] for _, file, _ in stack if file in compiled.packages}
+        looked_into = (
+            compiled.passive_classes.intersection([_tokens.class_looked_into(str(details))]) - choices.resident
+        )
+        if looked_into or compiled.packages:
             places = _failures.users_places(stack) or [self._target.start]
             self._first_obstacle = self._first_obstacle or _failures.unsupported(details, places)
+        if looked_into:
+            raise _NeedsLinking(replace(choices, resident=choices.resident | looked_into))
+        if compiled.packages:
+            blamed = {compiled.packages[file] for _, file, _ in stack if file in compiled.packages}
             raise _NeedsLinking(
                 replace(choices, in_cpython=choices.in_cpython.union(blamed or compiled.packages.values()))
             )

@@ -12,6 +12,7 @@ from simopt_rs.modeling._declined import Declined
 REFUSALS: list[str] = []
 """A library may swallow any exception, so the engine also looks here after each call."""
 
+_LOOK = "a library that looks into an object of type "
 _OF_EVERY_OBJECT = frozenset({*dir(object), "__dict__", "__module__", "__weakref__"})
 _OF_A_DATACLASS = ("__dataclass_fields__", "__dataclass_params__", "__annotations__", "__match_args__")
 _ALWAYS_REFUSED = ("__setattr__", "__delattr__", "__dir__", "__sizeof__")
@@ -35,7 +36,12 @@ def refuse(what: str) -> NoReturn:
 
 
 def _refuse_look(name: str) -> NoReturn:
-    refuse(f"a library that looks into an object of type {name}\nHand it the numbers or the texts that it needs.")
+    refuse(f"{_LOOK}{name}\nHand it the numbers or the texts that it needs.")
+
+
+def class_looked_into(refusal: str) -> str:
+    """The name of the class, if that or an instance of it is what was refused."""
+    return refusal.partition(_LOOK)[2].partition("\n")[0]
 
 
 class _TokenType(abc.ABCMeta):

@@ -17,8 +17,8 @@ _LOGGING = frozenset({"debug", "info", "warning", "error", "critical", "exceptio
 
 
 _OF_LOGGERS = ("logging.Filter", "logging.Formatter", "logging.LoggerAdapter")
-_OF_WARNINGS = ("warnings.formatwarning",)
-"""What only decides how a text looks that nobody sees, and would outlast the study if it were set."""
+_IDLE_SETTINGS = ("warnings.formatwarning", "sys.tracebacklimit", "sys.dont_write_bytecode")
+"""These bear only on texts and files that a study does not keep, and would outlast it if they were set."""
 _REPEATING = (ast.For, ast.While, ast.FunctionDef, ast.Lambda, ast.GeneratorExp, ast.ClassDef)
 _MOST_PASSES = 3
 """A function that only calls an idle one is idle in the next pass."""
@@ -122,7 +122,7 @@ class _Silencer(ast.NodeTransformer):
         return ast.copy_location(ast.Pass(), node) if asks_logger and self._is_idle(node.body + node.orelse) else node
 
     def visit_Assign(self, node: ast.Assign) -> ast.AST:
-        if all(_names.dotted(target) in _OF_WARNINGS for target in node.targets) and not list(
+        if all(_names.dotted(target) in _IDLE_SETTINGS for target in node.targets) and not list(
             self._effects(node.value)
         ):
             return ast.copy_location(ast.Pass(), node)

@@ -92,6 +92,11 @@ class Calls(Expressions):
                 instance, operand = self.values([target, value])
                 self.emit("InitAttr", instance, self.image.attribute(name), operand)
                 return self.constant(None)
+            case [name, bases, ast.Dict([])] if known is type:
+                self.image.has_computed_bases = True
+                operands = [*self.values([name, bases]), self.build(None, "Dict", []), self.constant(None)]
+                operands.append(self.constant(self.unit.scopes.first_globals()["__name__"]))
+                return self.result(into, "Class", self.image.site(operands, ["__doc__", "__module__"]))
             case [ast.GeneratorExp() as items] if items in self.unit.scopes.folded:
                 return self._sum(items, into) if known is sum else self._search(items, known is any)
             case [ast.GeneratorExp() as items] if is_among(known, (min, max, list, tuple, sorted)):

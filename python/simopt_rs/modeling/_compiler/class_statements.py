@@ -1,7 +1,8 @@
 """The `class` statement.
 
 A class that the interpreter cannot make lives in CPython whole, if it stands at the top of a module: one with a
-library's base or decorator, such as a model of pydantic's, or with a metaclass.
+library's base or decorator, such as a model of pydantic's, or with a metaclass. So does one that a library has
+looked into.
 """
 
 import abc
@@ -47,6 +48,8 @@ class ClassStatements(Statements):
         is_at_top, start = isinstance(self.scope.node, ast.Module), len(self.ops)
         in_cpython, end, before = Label(), Label(), self.bound
         try:
+            if is_at_top and self.image.stays_in_cpython(node):
+                raise Refusal("a class that a library looks into")
             computed = self._computed_parts(node) if is_at_top else []
             for part in computed:
                 self.emit("JumpIf", self.call(None, Builtin("IsForeign"), self.value(part)), True, in_cpython)

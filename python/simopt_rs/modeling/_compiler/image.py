@@ -1,5 +1,6 @@
 """The program under construction, in the form that the interpreter reads."""
 
+import ast
 import struct
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
@@ -66,6 +67,10 @@ class Image(ABC):
     @abstractmethod
     def is_foreign(self, value: object) -> bool:
         """Whether a constant stays in CPython."""
+
+    @abstractmethod
+    def stays_in_cpython(self, node: ast.ClassDef) -> bool:
+        """Whether a class at the top of a module is left to CPython, although the interpreter could make it."""
 
     @abstractmethod
     def is_logged(self, attribute: str, owner: object) -> bool:

@@ -43,18 +43,21 @@ def carry_out(
         imported.bodies.extend(module.body for module in chain + inner if module)
         return chain[-1] if wanted else chain[0]
 
+    def member(module: Any, name: str) -> Any:
+        """In a package's own file, `from . import x` and `import package.x as x` are what give it its `x`."""
+        is_own = isinstance(module, Namespace) and module.name == names.get("__name__")
+        return (is_own and find(f"{module.name}.{name}")) or _member(image, module, name)
+
     try:
         for alias in node.names:
             if isinstance(node, ast.ImportFrom):
                 full = importlib.util.resolve_name("." * node.level + (node.module or ""), names.get("__package__"))
                 module = load(full, (alias.name,))
-                # In a package's own file, `from . import x` is what gives the package its `x`.
-                inner = find(f"{full}.{alias.name}") if full == names.get("__name__") else None
-                value = inner or _member(image, module, alias.name)
+                value = member(module, alias.name)
             else:
                 value = load(alias.name)
                 for part in alias.name.split(".")[1:] if alias.asname else ():
-                    value = _member(image, value, part)
+                    value = member(value, part)
             imported.values[alias.asname or alias.name.partition(".")[0]] = value
     except ModuleNotFoundError as error:
         if not error.name or imported.values:

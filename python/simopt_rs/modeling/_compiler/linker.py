@@ -57,6 +57,8 @@ class Linker(Image):
         """The installed packages that are compiled with a script, by their files."""
         self.has_simpys_sources = False
         """Whether the program has parts of SimPy's resources that were compiled."""
+        self.passive_classes: set[str] = set()
+        """The names of a script's classes that could live in CPython, since they have no processes."""
         self._originals: dict[int, object] = {}
         """What CPython has in the place of the constants that may cross over to it, by slot."""
         self._places: dict[object, NativeVariable | ForeignVariable] = {}
@@ -190,6 +192,11 @@ class Linker(Image):
         elif outer.key not in self._places:
             self._places[outer.key] = NativeVariable(self.add_constant({"Variable": self._datum(outer.value)}))
         return self._places[outer.key]
+
+    def stays_in_cpython(self, node: ast.ClassDef) -> bool:
+        if not any(isinstance(inner, ast.Yield | ast.YieldFrom) for inner in ast.walk(node)):
+            self.passive_classes.add(node.name)
+        return node.name in self.rules.choices.resident
 
     def is_logged(self, attribute: str, owner: object) -> bool:
         is_known = isinstance(owner, type | SimpleNamespace) and not self.rules.is_read(attribute)

@@ -18,6 +18,8 @@ class Choices:
     """Otherwise SimPy's resources and stores are compiled from their source, whose workings a subclass may replace."""
     in_cpython: frozenset[str] = frozenset()
     """Installed packages that use SimPy, and are not compiled with a script all the same."""
+    resident: frozenset[str] = frozenset()
+    """The names of a script's classes that live in CPython, because a library has looked into them."""
 
 
 @dataclass(frozen=True)

@@ -24,11 +24,12 @@ _FITTING: dict[str, tuple[type, ...]] = {
     "float64": (float, np.float64, *_INTEGERS),
     "int64": _INTEGERS,
     "bool": (bool,),
-    "object": (str,),
+    "object": (str, bool, float, np.float64, *_INTEGERS),
     "str": (str,),
 }
 """The values that a column of each type takes without a change that depends on the value."""
-_READ_AS: dict[str, type] = {"float64": np.float64, "int64": np.int64, "bool": np.bool_, "object": str, "str": str}
+_READ_AS: dict[str, type] = {"float64": np.float64, "int64": np.int64, "bool": np.bool_}
+"""Any other column gives the objects that it was given."""
 
 _Warnings = list[tuple[str, type[Warning]]]
 _trials: dict[Hashable, dict[Hashable, _Warnings | None]] = {}
@@ -84,6 +85,8 @@ class FrameLog:
         self._cells: list[dict[int, Any]] = [{} for _ in self._types]
         """For each column, the values by the rows' positions."""
         self._count = 0
+        self._has_only_text = all(map(_has_only_text, frame._mgr.blocks))
+        """Of its objects. What pandas makes of a column of others, as it adds a whole row, depends on all of them."""
 
     @staticmethod
     def of(frame: Any) -> "FrameLog | None":
@@ -113,8 +116,12 @@ class FrameLog:
         """A frame that has grown has data of its own."""
         return not self._new_rows and any(self._is_shared)
 
-    def shares_memory_with(self, other: "FrameLog") -> bool:
-        ours, theirs = ([each.values for each in log._frame._mgr.blocks] for log in (self, other))
+    def may_show_in(self, table: Any) -> bool:
+        """Whether its writes could change another frame or a series. One that has grown has data of its own."""
+        return not self._new_rows and self.shares_memory_with(table)
+
+    def shares_memory_with(self, table: Any) -> bool:
+        ours, theirs = ([block.values for block in each._mgr.blocks] for each in (self._frame, table))
         return any(
             a is b or (type(a) is type(b) is np.ndarray and np.may_share_memory(a, b)) for a in ours for b in theirs
         )
@@ -128,7 +135,8 @@ class FrameLog:
             return NotImplemented
         row, column = self._position(key[0]), self._columns[key[1]]
         if row in self._cells[column]:
-            return _READ_AS[self._types[column]](self._cells[column][row])
+            item, kind = self._cells[column][row], _READ_AS.get(self._types[column])
+            return kind(item) if kind else item
         return NotImplemented if row is None or row >= self._old_length else self._frame.at[key]
 
     def add(self, write: Write, is_trial: bool = False) -> bool:
@@ -148,6 +156,11 @@ class FrameLog:
             kind = type(item)
             if kind not in _FITTING[self._types[column]] or (kind is not str and not abs(item) < _EXACT):
                 return False
+        has_only_text = self._has_only_text and all(
+            type(item) is str for column, item in cells.items() if self._types[column] == "object"
+        )
+        if not has_only_text and not _is_cell(key):
+            return False
         row = self._position(label)
         if row is None and not self._can_add_row(label):
             return False
@@ -164,7 +177,7 @@ class FrameLog:
             self.length += 1
         for column, item in cells.items():
             self._cells[column][row] = item
-        self._count += 1
+        self._count, self._has_only_text = self._count + 1, has_only_text
         return True
 
     def _can_add_row(self, label: Any) -> bool:
@@ -188,7 +201,7 @@ class FrameLog:
             if added:
                 cells = dict.fromkeys(range(old, self.length), math.nan) | cells
             if cells:
-                kind = object if _READ_AS[self._types[column]] is str else self._types[column]
+                kind: Any = _READ_AS.get(self._types[column], object)
                 rows, values = np.fromiter(cells, np.intp, len(cells)), np.array(list(cells.values()), kind)
                 # pandas would take an array of one for a scalar, but not in every type of column.
                 at, values = (rows, values) if len(cells) > 1 else (int(rows[0]), values[0])
@@ -206,10 +219,13 @@ class FrameLog:
         return pd.Index(np.concatenate([old, np.fromiter(self._new_rows, old.dtype)]), index.dtype, name=index.name)
 
 
+def _has_only_text(block: Any) -> bool:
+    return block.dtype != object or all(
+        pd.api.types.infer_dtype(each, skipna=True) == "string" for each in block.values
+    )
+
+
 def _is_plain_block(block: Any) -> bool:
-    """What pandas makes of a column of other objects depends on all of them."""
-    if block.dtype == object:
-        return all(pd.api.types.infer_dtype(column, skipna=True) == "string" for column in block.values)
     is_writable = not isinstance(block.values, np.ndarray) or block.values.flags.writeable
     return _name(block.dtype) in _FITTING and is_writable
 
@@ -249,8 +265,9 @@ def _tried(frame: Any, write: Write, adds_row: bool) -> _Warnings | None:
 
 
 def _are_alike(*frames: Any) -> bool:
-    ours, theirs = (
-        (_form(each), each.index.names, each.columns.names, repr(each.tail(2).to_numpy(object).tolist()))
-        for each in frames
-    )
+    def looks(frame: Any) -> tuple[Any, ...]:
+        last_cells = [(type(item), repr(item)) for item in frame.tail(2).to_numpy(object).flat]
+        return _form(frame), frame.index.names, frame.columns.names, last_cells
+
+    ours, theirs = map(looks, frames)
     return bool(ours == theirs and frames[0].equals(frames[1]))

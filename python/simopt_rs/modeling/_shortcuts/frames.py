@@ -48,7 +48,7 @@ class Frames:
             return NotImplemented
         if (log := FrameLog.of(frame)) is None:
             return NotImplemented
-        if any(log.shares_memory_with(other) for other in self._logs.values()):
+        if any(other.shares_memory_with(frame) for other in self._logs.values()):
             self.flush()
         self._logs[id(frame)] = log
         return None if log.add(write) else NotImplemented
@@ -60,6 +60,12 @@ class Frames:
 
     def writes_to_shared(self, call: tuple[Any, str | None, list[str], int], targets: list[Any]) -> bool:
         return sharing.may_write(*call) and any(self.is_shared(target, None) for target in targets)
+
+    def flush_for(self, subject: Any) -> None:
+        """Before a read of it. Models look rates up in one table between their writes to another."""
+        table = sharing.owner_of(subject)
+        if id(table) in self._logs or any(log.may_show_in(table) for log in self._logs.values()):
+            self.flush()
 
     def flush(self) -> None:
         while self._logs:

@@ -45,7 +45,7 @@ impl Vm<'_> {
         let names = members().chain(self.heap.classes.get(class).into_iter().flat_map(|class| class.field_names()));
         let classes = self.heap.mro(class).map(|class| Value::new(Tag::Class, class));
         Outline {
-            class_name: self.type_name(value),
+            class_name: self.class_name(value).filter(|_| value.tag == Tag::Class).unwrap_or(self.type_name(value)),
             names: is_known.then(|| names.map(|name| self.name_of(name)).collect()),
             specials: members().filter(|&name| self.is_special(name)).map(|name| self.name_of(name)).collect(),
             originals: classes.chain([value]).filter_map(|it| self.originals.get(&it).copied()).collect(),

@@ -230,11 +230,18 @@ impl Vm<'_> {
             || from_built_in.any(|later| self.heap.classes[later].own_members().any(|(name, _)| is_clash(name)))
     }
 
-    /// Loops and `in` ask the built-in inside an instance, which a number or an event cannot answer.
+    /// Loops and `in` ask the built-in inside an instance, which a number or an event cannot answer. A deque of
+    /// CPython's, on the other hand, goes by its subclass's `__iter__` to compare and to copy itself.
     fn has_items_unlike_its_base(&self, class: u32) -> bool {
         let base = Some(self.heap.member(class, sym::__built_on__)).filter(|base| base.tag == Tag::Builtin);
-        base.map(Builtin::of).is_some_and(|base| base.is_simpys() || matches!(base, Builtin::Int | Builtin::Float))
-            && (sym::__getitem__..=sym::__delitem__).any(|name| self.heap.member(class, name).is_bound())
+        let has = |name| self.heap.member(class, name).is_bound();
+        match base.map(Builtin::of) {
+            Some(Builtin::Deque) => has(sym::__iter__),
+            Some(base) if base.is_simpys() || matches!(base, Builtin::Int | Builtin::Float) => {
+                (sym::__getitem__..=sym::__delitem__).any(has)
+            }
+            _ => false,
+        }
     }
 
     /// `Part | None`. Nothing but a type hint is made of that, as a rule.

@@ -2,8 +2,12 @@
 
 use numpy::ndarray::{Dimension, Ix1, Ix2};
 use numpy::{Element, PyArray, PyArrayMethods, PyUntypedArray, PyUntypedArrayMethods};
+use pyo3::intern;
 use pyo3::prelude::*;
 use simopt_vm::{Tag, Value, Vm};
+
+use super::copies::references;
+use super::values::{Category, Handle};
 
 /// A type of item, and the numbers that NumPy stores in it without a loss or a complaint.
 trait Item: Element + Copy + Into<Value> {
@@ -26,6 +30,18 @@ impl Item for bool {
     fn of(number: Value) -> Option<Self> {
         (number.tag == Tag::Bool).then_some(number.bits != 0)
     }
+}
+
+/// The array in a value, unless writes to frames are waiting and it may be a view of one, or have one as a view.
+pub fn up_to_date<'py>(
+    py: Python<'py>,
+    vm: &Vm<'_>,
+    value: Value,
+    has_logged_writes: bool,
+) -> Option<Bound<'py, PyAny>> {
+    let array = Handle::of(vm, value).filter(|it| it.category == Category::Array)?.object.bind(py);
+    let stands_alone = || references(array) == 1 && array.getattr(intern!(py, "base")).is_ok_and(|it| it.is_none());
+    (!has_logged_writes || stands_alone()).then(|| array.clone())
 }
 
 /// `array[key]` or, with an item, `array[key] = item`. `None` leaves the case to NumPy.

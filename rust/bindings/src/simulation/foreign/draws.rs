@@ -20,7 +20,7 @@ use rustc_hash::FxHashMap;
 use simopt_vm::{Args, Symbol, Tag, Value, View, Vm, sym};
 use smallvec::SmallVec;
 
-use super::values::{Category, Handle};
+use super::arrays;
 
 /// A `bitgen_t`.
 type State = *mut c_void;
@@ -175,9 +175,9 @@ macro_rules! sample {
 
 impl<'py> Generator<'_, 'py> {
     /// The result of a method.
-    pub fn draw(&self, vm: &mut Vm<'_>, name: Symbol, args: Args<'_>, can_read_arrays: bool) -> Option<Drawn<'py>> {
+    pub fn draw(&self, vm: &mut Vm<'_>, name: Symbol, args: Args<'_>, has_logged_writes: bool) -> Option<Drawn<'py>> {
         if name == sym::choice {
-            return self.choice(vm, args, can_read_arrays);
+            return self.choice(vm, args, has_logged_writes);
         }
         let (size, first) = self.one(vm, name, args)?;
         let Some(count) = size else {
@@ -304,14 +304,14 @@ impl<'py> Generator<'_, 'py> {
     }
 
     /// `choice` of one item. Of a list NumPy would make an array, so its items must be of one type.
-    fn choice(&self, vm: &mut Vm<'_>, args: Args<'_>, can_read_arrays: bool) -> Option<Drawn<'py>> {
+    fn choice(&self, vm: &mut Vm<'_>, args: Args<'_>, has_logged_writes: bool) -> Option<Drawn<'py>> {
         let [source, size, replace, chances] = args.bind([sym::a, sym::size, sym::replace, sym::p], 1).ok()?;
         if size.is_given() || replace.or(true) != true.into() {
             return None;
         }
         let array = |value| {
-            let handle = Handle::of(vm, value).filter(|it| it.category == Category::Array && can_read_arrays)?;
-            handle.object.bind(self.py).cast::<PyUntypedArray>().ok().filter(|array| array.ndim() == 1).cloned()
+            let array = arrays::up_to_date(self.py, vm, value, has_logged_writes)?;
+            array.cast_into::<PyUntypedArray>().ok().filter(|array| array.ndim() == 1)
         };
         let position = |length: usize| match chances {
             _ if length == 0 => None,

@@ -289,8 +289,12 @@ impl CPython {
         named: Option<&Bound<'py, PyDict>>,
     ) -> Attempt<Bound<'py, PyAny>> {
         let py = positional.py();
-        if reach != Reach::Nothing {
-            self.settle_frames(py)?;
+        match reach {
+            Reach::Nothing => {}
+            Reach::ReadsTable if self.has_logged_writes => {
+                self.helper(py).getattr("frames")?.call_method1("flush_for", (positional.get_item(0)?,))?;
+            }
+            _ => self.settle_frames(py)?,
         }
         if let Operation::Attribute(name) = operation
             && name != sym::__dict__

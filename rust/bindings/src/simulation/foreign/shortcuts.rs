@@ -15,8 +15,9 @@ use super::{Attempt, CPython, arrays};
 #[derive(Clone, Copy, PartialEq)]
 pub enum Reach {
     Nothing,
-    /// It reads arrays or objects of pandas', and changes none.
-    Reads,
+    /// It reads its first operand, which is an object of pandas', and changes nothing.
+    ReadsTable,
+    ReadsArrays,
     Anything,
 }
 
@@ -94,15 +95,15 @@ pub fn reach(vm: &Vm<'_>, operation: Operation, args: Args<'_>) -> Reach {
         (Operation::Attribute(_) | Operation::Named("len" | "getitem"), [subject, key @ ..])
             if is_of_pandas(*subject) && key.iter().all(is_label) =>
         {
-            Reach::Reads
+            Reach::ReadsTable
         }
         (Operation::Call(callee, _), _) if !is_apart(vm, callee) => Reach::Anything,
         (_, values) if are_apart(values) => Reach::Nothing,
-        (Operation::Attribute(_), &[subject]) if is_array(subject) => Reach::Reads,
+        (Operation::Attribute(_), &[subject]) if is_array(subject) => Reach::ReadsArrays,
         (Operation::Named(name), values)
             if CHANGE_NOTHING.contains(&name) && values.iter().all(|value| is_label(value) || is_array(*value)) =>
         {
-            Reach::Reads
+            Reach::ReadsArrays
         }
         _ => Reach::Anything,
     }
@@ -117,11 +118,9 @@ impl CPython {
         operation: Operation,
         args: Args<'_>,
     ) -> Attempt<Option<Value>> {
-        // An array may be a view of a frame.
-        let can_read_arrays = !self.has_logged_writes;
+        let has_logged_writes = self.has_logged_writes;
         if let (Operation::Named("getitem" | "setitem"), &[array, key, ref item @ ..]) = (operation, args.values) {
-            let array = Handle::of(vm, array).filter(|it| it.category == Category::Array && can_read_arrays);
-            let Some(array) = array.map(|array| array.object.bind(py).clone()) else { return Ok(None) };
+            let Some(array) = arrays::up_to_date(py, vm, array, has_logged_writes) else { return Ok(None) };
             item.iter().for_each(|_| vm.forget_reads());
             if item.is_empty() && key.tag == Tag::Int && array.cast::<PyUntypedArray>().is_ok_and(|it| it.ndim() > 1) {
                 vm.note_read(Repeats::ItsLike);
@@ -133,7 +132,7 @@ impl CPython {
             return Ok(None);
         };
         let generator = self.draws.generator(self.library.object.bind(py), object.bind(py), *is_legacy)?;
-        match generator.and_then(|generator| generator.draw(vm, name, args, can_read_arrays)) {
+        match generator.and_then(|generator| generator.draw(vm, name, args, has_logged_writes)) {
             Some(Drawn::Value(value)) => Ok(Some(value)),
             Some(Drawn::Text(text)) => self.adopt(vm, &self.library.numpy_text.bind(py).call1((text,))?).map(Some),
             Some(Drawn::Object(object)) => self.import(vm, &object?, None, 0).map(Some),
