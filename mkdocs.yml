@@ -44,9 +44,7 @@ nav:
   - scenarios.md
   - long-runs.md
   - scaling.md
-  - performance.md
   - benchmarks.md
-  - accuracy.md
   - reference.md
   - api.md
   - architecture.md
