@@ -192,7 +192,8 @@ def test_describe_gives_commands_that_work(run):
     assert "stays" in found["candidates"] and found["native"]
     assert len(found["next"]) == 2
     for command in found["next"]:
-        assert command in run("describe ward.py")[1]
+        # A count of replications is advised from the time that one took, so it may differ in a second run.
+        assert command.partition(" --budget")[0].partition(" -n ")[0] in run("describe ward.py")[1]
         assert answer(run(command.removeprefix("simopt-rs ") + " --json"))["objective"] == "mean(stays)"
 
 
