@@ -48,6 +48,7 @@ KINDS = {
     "statements": Kind(programs.statements_model, _call, 0.05),
     "objects": Kind(objects.objects_model, _call, 0.04),
     "hierarchies": Kind(hierarchies.hierarchy_model, _call, 0.07, hierarchies.HEADER),
+    "metaclasses": Kind(lambda random: hierarchies.hierarchy_model(random, True), _call, 0.02, hierarchies.HEADER),
     "crossings": Kind(crossings.crossings_model, _call, 0.02, crossings.HEADER),
     "subclasses": Kind(networks.subclasses_model, lambda model: once(model, "simpy"), 0.01),
     "networks": Kind(networks.network_model, lambda model: once(model, "simpy"), 0.03),

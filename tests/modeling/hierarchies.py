@@ -82,6 +82,22 @@ _MEMBERS = [
     "def __class_getitem__(cls, key): return cls.__name__, key",
     "def __enter__(self): return {k}\ndef __exit__(self, kind, error, trace): return {k} > 1",
 ]
+_OF_METACLASSES = [
+    "{name} = {k}",
+    "def make(cls): return '{own}', cls.__name__, cls.{name}",
+    "def make(cls): return '{own}', super().make()",
+    "def {name}(cls, *more): return '{own}', more",
+    "def __call__(cls, *args): print('call {own}', cls.__name__); return super().__call__(*args)",
+    "def __call__(cls, *args): it = type.__call__(cls, *args); vars(it)['{name}'] = {k}; return it",
+    "def __call__(cls, *args): return super({own}, cls).__call__() if len(args) == 0 else type.__call__(cls, args[0])",
+    "made = {{}}\ndef __call__(cls, *args):\n    if cls not in cls.made: cls.made[cls] = super().__call__(*args)\n"
+    "    return cls.made[cls]",
+    "def __call__(cls, *args):\n    if not hasattr(cls, '_one'): cls._one = super().__call__(*args)\n"
+    "    return cls._one",
+]
+_ON_METACLASSES = """type({cls}).__name__ | isinstance({cls}, M0) | isinstance({cls}, M1) | isinstance({x}, M0)
+    {cls}.{name}({k}) | {cls}.make() | hasattr({cls}, '{name}') | {x} is {x} | setattr(M0, '{name}', {k})
+    {cls}() is {cls}() | {cls}.__class__ is M1 | issubclass(M1, M0) | {cls}.__call__() | M1.{name}"""
 _VALUES = """{x}.{name} | {x}.{name} | {cls}.{name} | {x}.{name}({k}) | {x}.step() | {x}.step() | {x}.make()
     {cls}.make()
     getattr({x}, '{name}', 0) | hasattr({x}, '{name}') | vars({x}) | {x}.__dict__.get('{name}') | list(vars({x}))
@@ -145,37 +161,46 @@ def _error(text, names):
     return None
 
 
-def _classes(random, filler, root):
+def _body(random, filler, own, members, most):
+    filler["own"] = own
+    chosen = [random.choice(members).format_map(filler) for _ in range(random.randint(1, most))]
+    return [f"    {line}" for member in chosen for line in member.splitlines()]
+
+
+def _classes(random, filler, root, has_metaclasses):
     """Most have a base, and some have two."""
     heads, lines = [], []
+    if has_metaclasses:
+        first = "abc.ABCMeta" if "ABC" in root or "User" in root else "type"
+        for own, base in [("M0", first), ("M1", "M0")]:
+            heads.append(f"class {own}({base}): pass")
+            lines += [heads[-1].removesuffix(" pass"), *_body(random, filler, own, _OF_METACLASSES, 2)]
     for number in range(random.randint(1, 4)):
         own, bases = f"C{number}", random.sample(filler.classes, min(number, random.choice([0, 1, 1, 2])))
         bases = bases or random.choice([["Marked", root], ["Marked", root], ["Marked"]][: 3 if number else 2])
         if _error("\n".join([*heads, f"class {own}({', '.join(bases)}): pass"]), dict(_names())):
             bases = bases[:1]
+        if has_metaclasses and random.random() < 0.7:
+            bases = [*bases, f"metaclass=M{random.randrange(2)}"]
         heads.append(f"class {own}({', '.join(bases)}): pass")
-        lines.append(heads[-1].removesuffix(" pass"))
-        filler["own"] = own
-        for _ in range(random.randint(1, 4)):
-            lines += [f"    {line}" for line in random.choice(_MEMBERS).format_map(filler).splitlines()]
+        lines += [heads[-1].removesuffix(" pass"), *_body(random, filler, own, _MEMBERS, 4)]
         filler.classes.append(own)
     return lines
 
 
-def hierarchy_model(random):
+def hierarchy_model(random, has_metaclasses=False):
     family = random.choice([*_FAMILIES, *["object"] * 6, "list", "dict"])
     arguments, roots = _FAMILIES[family]
     filler = _Filler(random, passed="args" if family in ("int", "float", "str") else "()")
-    classes = _classes(random, filler, random.choice(roots))
+    classes = _classes(random, filler, random.choice(roots), has_metaclasses)
+    values = _options(_VALUES) + _options(_ON_METACLASSES) * 8 * has_metaclasses
     steps = ["x0 = x1 = x2 = Marked()", *(f"x{at} = {{cls}}({arguments})".format_map(filler) for at in range(3))]
     names, count = dict(_names()), random.randint(7, 14)
     for text in ["\n".join(classes), *steps]:
         _error(text, names)
     while len(steps) < count:
         step = (
-            f"print(show({random.choice(_options(_VALUES))}))"
-            if random.random() < 0.7
-            else random.choice(_options(_STATEMENTS))
+            f"print(show({random.choice(values)}))" if random.random() < 0.7 else random.choice(_options(_STATEMENTS))
         )
         # Most operations are ones that the classes have.
         if _error(step := step.format_map(filler), names) is None or random.random() < 0.03:
@@ -186,7 +211,7 @@ def hierarchy_model(random):
         for line in ("try:", f"    {step}", "except ERRORS as error: print(type(error).__name__)")
     ]
     # A class statement is compiled, and a class that exists already is read from its object.
-    outside, inside = (classes, []) if random.random() < 0.4 else ([], classes)
+    outside, inside = (classes, []) if random.random() < 0.4 and not has_metaclasses else ([], classes)
     return "\n".join(
         [*outside, "@so.model", "def model(env):", *(f"    {line}" for line in [*inside, *body, "return 0"])]
     )

@@ -21,6 +21,7 @@ from engines import define, once, transcript
         ("statements", 250, 0.85),
         ("objects", 300, 0.95),
         ("hierarchies", 300, 0.55),
+        ("metaclasses", 200, 0.45),
         ("crossings", 100, 0.65),
         ("networks", 300, 0.98),
         ("subclasses", 40, 0.98),
@@ -52,6 +53,28 @@ def test_generated_programs_match_cpython_and_simpy(name, examples, least_compar
 def test_edges_of_arithmetic(expression):
     model = define(programs.expressions_model(expression))["model"]
     assert transcript(lambda: once(model, "native")) == transcript(lambda: model(None))
+
+
+@pytest.mark.parametrize(
+    ("expression", "is_native"),
+    [
+        ("type(env.timeout(1)) is simpy.Timeout, type(env.event()) == simpy.Event, type(env.event()) is int", True),
+        ("type(env.process(idle())) is simpy.Process, type(idle).__name__", True),
+        ("type(Ward) is type, type(Ward).__name__, type(ValueError) is type", True),
+        ("type(Abstract) is type", False),
+        ("type(env.event() | env.event()).__name__", False),
+        ("pd.Series([Ward()]).map(type)[0] is Ward", False),
+    ],
+)
+def test_the_type_of_a_value_is_pythons_or_is_declined(expression, is_native):
+    body = ["class Ward: pass", "class Abstract(abc.ABC): pass", "def idle(): yield env.event()"]
+    lines = ["import abc, pandas as pd, simpy\n@so.model\ndef model(env):", *body, f"print({expression})", "return 0"]
+    model = define("\n    ".join(lines))["model"]
+    if is_native:
+        assert transcript(lambda: once(model, "native")) == transcript(lambda: once(model, "simpy"))
+    else:
+        with pytest.raises(so.UnsupportedError, match="the type|type\\(\\) of"):
+            once(model, "native")
 
 
 def test_subclasses_of_built_in_types_extend_and_contain_as_in_python():

@@ -11,7 +11,7 @@ import simopt_rs as so
 from simopt_rs._running import open_runner, pace
 from simopt_rs._running.points import PointList, replicate
 
-HEADER = """import dataclasses, enum, functools, logging, random, typing
+HEADER = """import dataclasses, enum, functools, logging, random, textwrap, typing
 import attrs, numpy as np, pandas as pd, pydantic, simpy, yaml
 from pprint import pformat
 """
@@ -119,6 +119,29 @@ HABITS = {
             def __call__(cls): return 7
         class Seven(metaclass=Counting): pass
         found = Seven()""",
+    "a metaclass of a class with processes": """
+        class Sealing(type):
+            def __call__(cls, *args, **keywords):
+                made = super().__call__(*args, **keywords)
+                made.__dict__["sealed"] = True
+                return made
+        class Ward(metaclass=Sealing):
+            def __init__(self, env): self.env = env
+            def stay(self): yield self.env.timeout(random.random())
+        ward = Ward(env=simpy.Environment())
+        ward.env.run(ward.env.process(ward.stay()))
+        found = ward.env.now + ward.sealed""",
+    "a metaclass that does more": """
+        class Listing(type):
+            def __new__(cls, name, bases, members): return super().__new__(cls, name, bases, members | {"beds": 3})
+            def __len__(cls): return 2
+        class Ward(metaclass=Listing): pass
+        found = Ward.beds + len(Ward)""",
+    "a metaclass beside a library's base": """
+        class Counting(type):
+            def __call__(cls, *args): return super().__call__(*args).width + 1
+        class Lines(textwrap.TextWrapper, metaclass=Counting): pass
+        found = Lines(40)""",
     "logging": """
         class Clocked(logging.LoggerAdapter):
             def __init__(self): super().__init__(logging.getLogger("ward"), {}); self.count = 0

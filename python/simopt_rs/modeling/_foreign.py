@@ -297,6 +297,8 @@ class Library:
         """One of the `Category`s in rust/bindings, or else why the interpreter cannot work with such objects."""
         if cls.__module__.partition(".")[0] == "simpy":
             return "a SimPy object that a library made"
+        if cls is type(_tokens.Token):
+            return "asking for the type of this object\nUse isinstance."
         if found := _CATEGORIES.get(cls) or _CATEGORIES_BY_NAME.get(
             (".".join(cls.__module__.split(".")[:2]), cls.__name__)
         ):

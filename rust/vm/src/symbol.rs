@@ -34,7 +34,8 @@ symbols! {
     args func keywords setter getter deleter fget fset fdel doc send throw close write _fields
     // Kept by the compiler and the interpreter for themselves. `is_hidden` knows the first and the last.
     __dict__ __places__ __plain__ __member_list__ __member_names__ __virtual__ __built_on__ __wrapper__ __read_only__
-    __refusal__ __str_text__ __repr_text__ __format_text__ __is_generic__ __is_shared__ __kept__
+    __refusal__ __str_text__ __repr_text__ __format_text__ __is_generic__ __is_shared__ __made_by__
+    __is_metaclass__ __has_librarys_metaclass__ __kept__
     // Collections
     append appendleft extend extendleft insert pop popleft remove clear copy index count reverse sort rotate maxlen
     get keys values items setdefault update popitem most_common fromkeys

@@ -1,8 +1,8 @@
 """The `class` statement.
 
 A class that the interpreter cannot make lives in CPython whole, if it stands at the top of a module: one with a
-library's base or decorator, such as a model of pydantic's, or with a metaclass. So does one that a library has
-looked into.
+library's base or decorator, such as a model of pydantic's, or with a metaclass that does more than wrap `__call__`.
+So does one that a library has looked into.
 """
 
 import abc
@@ -30,6 +30,15 @@ def _head(node: ast.expr) -> ast.expr:
 
 def _is_dotted(node: ast.expr) -> bool:
     return isinstance(node, ast.Name) or (isinstance(node, ast.Attribute) and _is_dotted(node.value))
+
+
+def _only_wraps_calls(metaclass: ast.ClassDef) -> bool:
+    """Whether rust/vm/src/types/metaclass.rs can follow it."""
+    methods = [each for each in metaclass.body if isinstance(each, ast.FunctionDef)]
+    names = {each.name for each in methods} - {"__call__"}
+    return not any(each.decorator_list for each in methods) and not any(
+        name.endswith("__") or name == "mro" for name in names
+    )
 
 
 class ClassStatements(Statements):
@@ -76,9 +85,28 @@ class ClassStatements(Statements):
         return [each for each in written if not is_among(self.static_value(each), ignored)]
 
     def _computed_parts(self, node: ast.ClassDef) -> list[ast.expr]:
-        """The variables among its bases and decorators, which may turn out to be a library's."""
+        """The variables among its bases, decorators and metaclass, which may turn out to be a library's."""
         heads = [_head(each) for each in (*node.bases, *self._decorators(node))]
+        heads += [each.value for each in node.keywords if each.arg == "metaclass"]
         return [head for head in heads if self.static_value(head) is UNBOUND and _is_dotted(head)]
+
+    def _is_metaclass(self, node: ast.ClassDef) -> bool:
+        return len(node.bases) == 1 and is_among(self.static_value(node.bases[0]), (type, abc.ABCMeta))
+
+    def _metaclass(self, node: ast.ClassDef) -> dict[str, Operand]:
+        """The members that tell the interpreter of the metaclass that a class is, or has."""
+        members = {}
+        if self._is_metaclass(node):
+            if not _only_wraps_calls(node):
+                raise Refusal("a metaclass with more than __call__", "Define it at the top of a script.")
+            members["__is_metaclass__"] = self.constant(True)
+            members["__refusal__"] = self.constant("a call of a metaclass")
+        for value in (each.value for each in node.keywords if each.arg == "metaclass"):
+            if (known := self.static_value(value)) is UNBOUND and _is_dotted(value):
+                members["__made_by__"] = self.copy(self.value(value))
+            elif not is_among(known, (type, abc.ABCMeta)):
+                raise Refusal("a class with this metaclass", "Define it at the top of a script.")
+        return members
 
     def _base(self, node: ast.expr) -> Operand | None:
         known = self.static_value(node.value if isinstance(node, ast.Subscript) else node)
@@ -99,14 +127,16 @@ class ClassStatements(Statements):
         if isinstance(refusal := self.unit.scopes.settled.get(node), Refusal):
             raise refusal
         scope, written = self.unit.scopes.of[node], self._decorators(node)
-        keywords = [each for each in node.keywords if self.static_value(each.value) is not abc.ABCMeta]
-        if "__del__" in scope.variables or any(each.arg in ("metaclass", None) for each in keywords):
-            raise Refusal("a class with a metaclass or __del__", "Define it at the top of a script.")
+        keywords = [each for each in node.keywords if each.arg != "metaclass"]
+        if "__del__" in scope.variables or any(each.arg is None for each in keywords):
+            raise Refusal("a class with ** or __del__", "Define it at the top of a script.")
         heads = [self.static_value(_head(each)) for each in written]
         if any(head is not UNBOUND and self.image.is_foreign(head) for head in heads):
             raise Refusal("a class with a library's decorator", "Define it at the top of a script.")
         decorators = [self.copy(self.value(each)) for each in written]
-        given = self.build(None, "Tuple", [base for base in map(self._base, node.bases) if base is not None])
+        parents = [] if self._is_metaclass(node) else node.bases
+        given = self.build(None, "Tuple", [base for base in map(self._base, parents) if base is not None])
+        operands = self._metaclass(node)
         options = self.value(ast.copy_location(_as_dict(keywords), node))
         added = self._added_members(node)
         members = [variable for name, variable in scope.variables.items() if name != "__class__"]
@@ -115,7 +145,7 @@ class ClassStatements(Statements):
             for member in members:
                 self.move(self.registers[member], self.constant(UNBOUND))
             self.block(self.unit.scopes.class_bodies.get(node, node.body))
-        operands = {name: self.constant(value) for name, value in added.items()}
+        operands |= {name: self.constant(value) for name, value in added.items()}
         operands |= {member.name: self.registers[member] for member in members}
         site = self.image.site([self.constant(node.name), given, options, *operands.values()], list(operands))
         made = self.result(None, "Class", site)
@@ -129,6 +159,9 @@ class ClassStatements(Statements):
         known = [self.static_value(_head(base)) for base in node.bases]
         if node.bases:
             added["__virtual__"] = is_among(typing.Protocol, tuple(known))
+        named = [self.static_value(each.value) for each in node.keywords if each.arg == "metaclass"]
+        if is_among(abc.ABCMeta, tuple(named)) or any(is_among(base, (abc.ABC, typing.Protocol)) for base in known):
+            added["__has_librarys_metaclass__"] = True
         if any(isinstance(base, ast.Subscript) for base in node.bases) or getattr(node, "type_params", None):
             added["__is_generic__"] = True
         if is_among(functools.total_ordering, tuple(map(self.static_value, node.decorator_list))):

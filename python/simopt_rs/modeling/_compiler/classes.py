@@ -81,6 +81,8 @@ def _written_in_python(cls: type, translate: Callable[[object], object]) -> Desc
     if kind in ("Enum", "NamedTuple") or is_standard(cls.__module__):
         members["__is_shared__"] = True
         members.pop("__slots__", None)
+    if type(cls) is not type:
+        members["__has_librarys_metaclass__"] = True
     if hasattr(cls, "__class_getitem__") and kind != "Enum":
         members["__is_generic__"] = True
     # A library may make the real one, or the engine one of its own resources, so `isinstance` cannot answer no.

@@ -95,7 +95,10 @@ impl Vm<'_> {
         match (callee.tag, self.heap.object_of(callee)) {
             (Tag::Function, _) => self.enter(callee, args),
             (Tag::Builtin, _) => self.call_builtin(Builtin::of(callee), args),
-            (Tag::Class, _) => self.instantiate(callee, args),
+            (Tag::Class, _) => match self.heap.member(self.heap.metaclass_of(callee), sym::__call__) {
+                hook if hook.is_bound() => self.invoke_on(hook, callee, args),
+                _ => self.instantiate(callee, args),
+            },
             (Tag::Foreign | Tag::StandIn, _) => self.call_foreign(callee, None, args),
             (_, Object::Bound { receiver, function }) => self.invoke_on(function, receiver, args),
             (_, Object::Method { receiver, name }) => self.call_own_method(receiver, name, args),
@@ -248,7 +251,8 @@ impl Vm<'_> {
         Ok(())
     }
 
-    fn instantiate(&mut self, class: Value, args: Args<'_>) -> Res {
+    /// What `type.__call__` does.
+    pub(crate) fn instantiate(&mut self, class: Value, args: Args<'_>) -> Res {
         self.check_usable(class.index())?;
         let (kind, maker) = (self.heap.classes[class.index()].kind, self.heap.member(class.index(), sym::__new__));
         let instance = match kind {

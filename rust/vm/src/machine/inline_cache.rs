@@ -114,7 +114,7 @@ impl Vm<'_> {
                 self.look_up(Op::GetAttr { to, owner, name, is_passing: false }, class, instance)
             }
             _ if self.heap.classes[class].kind != ClassKind::Plain || self.check_usable(class).is_err() => None,
-            _ if self.heap.member(class, sym::__new__).is_bound() => None,
+            _ if [sym::__new__, sym::__made_by__].iter().any(|&it| self.heap.member(class, it).is_bound()) => None,
             _ => self.plain_method(class, sym::__init__),
         }
     }

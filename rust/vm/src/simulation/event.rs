@@ -4,6 +4,7 @@ use simopt_engine::{Callback, Discipline, EventId, Kind, State};
 
 use crate::Vm;
 use crate::error::{KnownClass, Res};
+use crate::library::Builtin;
 use crate::machine::Args;
 use crate::program::Operator;
 use crate::symbol::{Symbol, sym};
@@ -15,6 +16,15 @@ pub struct EventType;
 impl Type for EventType {
     fn name(&self, _: Value) -> &'static str {
         "Event"
+    }
+
+    fn class(&self, vm: &Vm<'_>, own: Value) -> Option<Builtin> {
+        match vm.sim.events[own.index()].kind {
+            Kind::Plain => Some(Builtin::Event),
+            Kind::Timeout => Some(Builtin::Timeout),
+            Kind::Process => Some(Builtin::Process),
+            _ => None,
+        }
     }
 
     fn is_fully_known(&self, _: &Vm<'_>, _: Value) -> bool {

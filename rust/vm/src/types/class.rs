@@ -20,6 +20,10 @@ impl Type for ClassType {
         "type"
     }
 
+    fn class(&self, vm: &Vm<'_>, own: Value) -> Option<Builtin> {
+        (!vm.heap.member(own.index(), sym::__has_librarys_metaclass__).is_bound()).then_some(Builtin::Type)
+    }
+
     fn truth(&self, _: &mut Vm<'_>, _: Value) -> Res<bool> {
         Ok(true)
     }
@@ -73,6 +77,11 @@ impl Type for ClassType {
                 vm.unknown_attribute(own, name)
             }
             member if member.is_bound() => vm.bind_member(member, own).map(Some),
+            _ if let member = vm.heap.member(vm.heap.metaclass_of(own), name)
+                && member.is_bound() =>
+            {
+                Ok(Some(vm.bind_to_class(member, own)))
+            }
             _ if vm.lacks_member(own.index(), name) => Ok(None),
             _ => vm.unknown_attribute(own, name),
         }
@@ -92,6 +101,7 @@ impl Type for ClassType {
             classes.live().any(|it| classes[it].slot(name) != usize::MAX && vm.heap.inherits(it, own.index()))
         };
         if (vm.is_special(name) && is_fixed)
+            || (vm.heap.is_metaclass(own) && (vm.is_special(name) || !vm.heap.is_inert(value)))
             || !(old.is_bound() || value.is_bound())
             || matches!(vm.heap.object_of(vm.heap.member(own.index(), name)), Object::Forward { .. })
             || vm.heap.classes[own.index()].kind == ClassKind::Enum
@@ -159,6 +169,7 @@ impl Vm<'_> {
             own.set_member(sym::__hash__, Value::NONE);
         }
         self.heap.debt += size_of_val(&own.members[..]);
+        self.choose_metaclass(class.index())?;
         self.complete_class(class.index())?;
         self.holding(|vm| vm.announce_class(class, args, keywords)).map(|()| class)
     }
@@ -312,10 +323,11 @@ impl Vm<'_> {
         })
     }
 
-    /// Whether neither a class nor Python's own `type` or `ABCMeta` has a name.
+    /// Whether neither a class nor Python's own `type`, `ABCMeta` or `Protocol` has a name.
     fn lacks_member(&self, class: u32, name: Symbol) -> bool {
         let text = self.name_of(name);
-        let may_be_pythons = text.starts_with('_') || matches!(text, "mro" | "register");
+        let may_be_pythons = ["__", "_abc_", "_is_"].iter().any(|start| text.starts_with(start))
+            || matches!(text, "mro" | "register" | "_dump_registry");
         self.heap.classes[class].kind == ClassKind::Plain
             && !self.heap.member(class, name).is_bound()
             && !self.heap.member(class, sym::__slots__).is_bound()

@@ -3,6 +3,7 @@
 use super::{Type, dict};
 use crate::Vm;
 use crate::error::{Fault, Res};
+use crate::heap::Object;
 use crate::library::Builtin;
 use crate::machine::Args;
 use crate::program::Operator;
@@ -89,6 +90,9 @@ impl Type for BuiltinType {
     fn attribute(&self, vm: &mut Vm<'_>, own: Value, name: Symbol) -> Res<Option<Value>> {
         match Builtin::of(own).type_name() {
             Some(text) if name == sym::__name__ => Ok(Some(vm.heap.text(text))),
+            _ if (Builtin::of(own), name) == (Builtin::Type, sym::__call__) => {
+                Ok(Some(vm.heap.object(Object::Method { receiver: own, name })))
+            }
             _ => attribute_of_original(vm, own, name),
         }
     }
@@ -104,6 +108,8 @@ impl Type for BuiltinType {
             vm.new_object(args).map(Some)
         } else if Builtin::of(own) == Builtin::Object && (is_of_attributes(name) || !has_other_base(vm, first)) {
             vm.call_inherited(first, name, rest)
+        } else if (Builtin::of(own), name, first.tag) == (Builtin::Type, sym::__call__, Tag::Class) {
+            vm.instantiate(first, rest).map(Some)
         } else if matches!(first.tag, Tag::Instance | Tag::Class) {
             vm.call_on_base(own, name, args)
         } else if first.is_on_heap() && vm.type_of(first) == Some(own) {

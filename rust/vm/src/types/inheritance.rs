@@ -7,7 +7,7 @@ use super::Type;
 use super::object::ObjectType;
 use crate::Vm;
 use crate::error::Res;
-use crate::heap::{NONE, Object};
+use crate::heap::Object;
 use crate::machine::Args;
 use crate::program::ClassKind;
 use crate::symbol::{Symbol, sym};
@@ -15,11 +15,24 @@ use crate::value::{Tag, Value};
 
 pub struct SuperType;
 
+/// The class whose ancestors `super(class, receiver)` searches.
+fn searched(vm: &Vm<'_>, class: u32, receiver: Value) -> u32 {
+    match receiver.tag {
+        Tag::Class if vm.heap.inherits(receiver.index(), class) => receiver.index(),
+        Tag::Class => vm.heap.metaclass_of(receiver),
+        _ => vm.heap.class_of(receiver),
+    }
+}
+
+fn is_in_metaclass(vm: &Vm<'_>, own: Value) -> bool {
+    matches!(vm.heap.object_of(own), Object::Super { class, receiver }
+        if receiver.tag == Tag::Class && searched(vm, class, receiver) != receiver.index())
+}
+
 /// The receiver of a `super()`, and the first member of that name after its class.
 fn next_member(vm: &Vm<'_>, own: Value, name: Symbol) -> (Value, Value) {
     let Object::Super { class, receiver } = vm.heap.object_of(own) else { return Default::default() };
-    let first = if receiver.tag == Tag::Class { receiver.index() } else { vm.heap.class_of(receiver) };
-    let ancestors = &vm.heap.classes[first].ancestors;
+    let ancestors = &vm.heap.classes[searched(vm, class, receiver)].ancestors;
     let after = ancestors.iter().position(|&ancestor| ancestor == class).map_or(0, |position| position + 1);
     (receiver, vm.heap.first_member(&ancestors[after..], name))
 }
@@ -31,6 +44,11 @@ impl Type for SuperType {
 
     fn attribute(&self, vm: &mut Vm<'_>, own: Value, name: Symbol) -> Res<Option<Value>> {
         match next_member(vm, own, name) {
+            (class, member) if is_in_metaclass(vm, own) => match name {
+                _ if member.is_bound() => Ok(Some(vm.bind_to_class(member, class))),
+                sym::__call__ => Ok(Some(vm.heap.object(Object::Method { receiver: own, name }))),
+                _ => vm.unknown_attribute(own, name),
+            },
             (receiver, member) if member.is_bound() => vm.bind_member(member, receiver).map(Some),
             _ if matches!(name, sym::__init__ | sym::__new__ | sym::__init_subclass__ | sym::__setattr__) => {
                 Ok(Some(vm.heap.object(Object::Method { receiver: own, name })))
@@ -43,6 +61,9 @@ impl Type for SuperType {
     fn call_method(&self, vm: &mut Vm<'_>, own: Value, name: Symbol, args: Args<'_>) -> Res<Option<Value>> {
         let (receiver, member) = next_member(vm, own, name);
         match vm.heap.object_of(member) {
+            _ if is_in_metaclass(vm, own) => {
+                (name == sym::__call__ && !member.is_bound()).then(|| vm.instantiate(receiver, args)).transpose()
+            }
             _ if name == sym::__new__ && member.is_bound() => vm.invoke(member, args).map(Some),
             _ if name == sym::__new__ => vm.new_object(args).map(Some),
             Object::Forward { is_method: true, .. } => vm.call_forwarded(receiver, name, args).map(Some),
@@ -57,8 +78,7 @@ impl Type for SuperType {
 
 pub fn construct_super(vm: &mut Vm<'_>, args: Args<'_>) -> Res {
     let [class, receiver] = args.take(2)?;
-    let own = if receiver.tag == Tag::Class { receiver.index() } else { vm.heap.class_of(receiver) };
-    if class.tag != Tag::Class || own == NONE || !vm.heap.inherits(own, class.index()) {
+    if class.tag != Tag::Class || !vm.heap.inherits(searched(vm, class.index(), receiver), class.index()) {
         return vm.refuse(class, "super() of");
     }
     Ok(vm.heap.object(Object::Super { class: class.index(), receiver }))

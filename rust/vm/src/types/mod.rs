@@ -8,6 +8,7 @@ pub mod dict;
 mod function;
 pub mod inheritance;
 mod instance;
+mod metaclass;
 pub mod number;
 pub mod object;
 pub mod range;
