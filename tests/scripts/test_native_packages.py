@@ -156,6 +156,18 @@ HABITS = {
         log, found = Clocked(), 1
         log.event("a"); Ward().open(); trace(f"{log.event('b')}")
         found = log.count""",
+    "a wrapper of a logger, kept under the same name": """
+        class Log:
+            def __init__(self): self.logger = logging.getLogger("ward")
+            def log(self, message):
+                message = pformat(message)
+                self.logger.info(message)
+        class Base: pass
+        class Ward(Base):
+            def __init__(self): self.logger, self.env = Log(), simpy.Environment()
+        ward = Ward()
+        ward.logger.log(vars(ward))
+        found = random.random()""",
     "tables": """
         table = pd.read_csv("rates.csv")
         found = sum(table["rate"].iloc[k % 2] for k in range(9))
@@ -201,6 +213,21 @@ def test_a_habit_runs_natively(habit, tmp_path):
     on_both_engines(script_in(tmp_path, HABITS[habit]))
 
 
+@pytest.mark.parametrize("base", ["Log", "Alias"])
+def test_what_a_subclass_keeps_in_the_place_of_a_logger_is_called(base, tmp_path):
+    text = f"""
+        class Log:
+            def __init__(self): self.logger = logging.getLogger("ward")
+            def log(self): self.logger.info(1)
+        class Counter:
+            def info(self, count): global found; found += count
+        Alias, found = Log, 0
+        class Counted({base}):
+            def __init__(self): self.logger = Counter()
+        Counted().log()"""
+    assert set(on_both_engines(script_in(tmp_path, text))["found"]) == {1}
+
+
 def test_an_input_that_changes_is_read_again(tmp_path):
     script = script_in(tmp_path, 'found = pd.read_csv("rates.csv").rate.sum()')
     assert set(on_both_engines(script)["found"]) == {4}
@@ -239,12 +266,24 @@ SIMULATOR = """
         return env.now
     def arity(function):
         return len(inspect.signature(function).parameters)
+    class Desk:
+        def open(self, hours: float = 8, *, seed=None): pass
+    def describe(env):
+        env.run(until=1)
+        return f"{inspect.signature(Desk.open)} {inspect.signature(Desk().open)} {inspect.signature(divmod)}"
 """
 
 
 def test_an_installed_package_that_uses_simpy_is_compiled(tmp_path, install):
     install("desks", SIMULATOR)
     on_both_engines(script_in(tmp_path, "import desks\nfound = desks.simulate(random.random(), simpy.Environment())"))
+
+
+def test_a_compiled_package_may_read_the_signatures_of_its_functions(tmp_path, install):
+    install("booths", SIMULATOR)
+    expected = "(self, hours: float = 8, *, seed=None) (hours: float = 8, *, seed=None) (x, y, /)"
+    text = f"import booths\nfound = booths.describe(simpy.Environment()) == {expected!r}"
+    assert on_both_engines(script_in(tmp_path, text))["found"].all()
 
 
 def test_a_package_that_cannot_be_compiled_stays_in_cpython(tmp_path, install):

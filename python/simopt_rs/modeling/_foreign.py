@@ -15,6 +15,7 @@ import inspect
 import operator
 import struct
 import sys
+import weakref
 from collections.abc import Callable, Mapping
 from types import BuiltinMethodType, FunctionType, MethodType, ModuleType, SimpleNamespace
 from typing import TYPE_CHECKING, Any, NoReturn
@@ -186,6 +187,20 @@ def _is_librarys(cls: object) -> bool:
 def of_dataclasses(name: str, /, *args: Any, **keywords: Any) -> Any:
     """Calls Python's own function, for a dataclass that lives in CPython."""
     return getattr(dataclasses, name)(*args, **keywords)
+
+
+twinned: weakref.WeakKeyDictionary[Any, Callable[..., Any] | None] = weakref.WeakKeyDictionary()
+"""For each twin, the function that it was compiled from, if CPython has that."""
+
+
+def signature_of(value: Any) -> inspect.Signature:
+    """`inspect.signature`. A twin lacks the annotations and the attributes that go into one."""
+    function = value.__func__ if type(value) is MethodType else value
+    if type(function) is not FunctionType or function not in twinned:
+        return inspect.signature(value)
+    if (original := twinned[function]) is None:
+        raise Declined("inspect.signature of a function that the model defines")
+    return inspect.signature(original if function is value else MethodType(original, value.__self__))
 
 
 def fail_to_import(name: str, message: str) -> NoReturn:

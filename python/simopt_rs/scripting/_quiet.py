@@ -67,14 +67,14 @@ class _Silencer(ast.NodeTransformer):
         }
         self._nones = {node.targets[0] for node in assignments if getattr(node.value, "value", 0) is None}
         self._class: ast.ClassDef | None = None
+        self._classes = [node for node in nodes if isinstance(node, ast.ClassDef)]
         self._owners: dict[ast.AST, ast.ClassDef] = {
             inner: node
-            for node in nodes
-            if isinstance(node, ast.ClassDef) and not node.bases
+            for node in self._classes
             for inner in ast.walk(node)
             if isinstance(inner, ast.Attribute) and isinstance(inner.ctx, ast.Store) and _is_self(inner.value)
         }
-        """The classes without bases that assignments to `self` stand in."""
+        """The classes that assignments to `self` stand in."""
         self._bound: dict[str, list[ast.AST]] = {}
         """What binds each name, anywhere in the module that is being visited."""
         self._functions, self._idle = functions, set[str]()
@@ -190,7 +190,8 @@ class _Silencer(ast.NodeTransformer):
             case ast.Attribute(ast.Attribute(ast.Name() as owner, name), method) if name not in self._defined:
                 stores = self._stores.get(name, [])
                 if _is_self(owner) and self._class and not self._class.bases:
-                    stores = [each for each in stores if self._owners.get(each, self._class) is self._class]
+                    family = _family(self._class, self._classes)
+                    stores = [each for each in stores if self._owners.get(each, self._class).name in family]
             case _:
                 return False
         stores = [each for each in stores if each not in self._nones]
@@ -230,6 +231,21 @@ class _Silencer(ast.NodeTransformer):
     def _in_parts(self, node: ast.expr) -> Iterator[ast.expr]:
         for part in ast.iter_child_nodes(node):
             yield from self._effects(part) if isinstance(part, ast.expr) else ()
+
+
+def _family(own: ast.ClassDef, classes: list[ast.ClassDef]) -> set[str]:
+    """The names of the classes that may share an instance with this one: all that a chain of bases leads to."""
+    known = {each.name for each in classes}
+    links = []
+    for each in classes:
+        bases = {_names.dotted(base).rpartition(".")[2] for base in each.bases} - {"object"}
+        # A base that no class statement names may be an alias of `own`.
+        links.append({each.name, *(base if base in known else own.name for base in bases)})
+    family, size = {own.name}, 0
+    while size < len(family):
+        size = len(family)
+        family = family.union(*(link for link in links if link & family))
+    return family
 
 
 def _may_read_any_local(node: ast.AST) -> bool:

@@ -408,12 +408,9 @@ class Linker(Image):
         if len(defaults) != len(given.defaults) + sum(default is not None for default in given.kw_defaults):
             raise Refusal(f"{function.__qualname__}, whose defaults were changed after it was defined")
         scopes = Scopes(self, definition, cells, function.__globals__)
-        return {
-            "Function": [
-                compile_function(self, scopes, code.co_filename, function.__name__, is_model),
-                self._data(defaults),
-            ]
-        }
+        number = compile_function(self, scopes, code.co_filename, function.__name__, is_model)
+        self.definitions[number].original = function
+        return {"Function": [number, self._data(defaults)]}
 
 
 def _key(value: object) -> object:

@@ -13,7 +13,7 @@ from typing import Any, NoReturn, TypeVar
 
 import numpy as np
 
-from simopt_rs.modeling._foreign import of_dataclasses
+from simopt_rs.modeling._foreign import of_dataclasses, signature_of
 
 _T = TypeVar("_T")
 
@@ -327,6 +327,13 @@ def replace(record: Any, /, **changes: Any) -> Any:
                 refuse("dataclasses.replace without the value of an InitVar")
             kept[name] = getattr(record, name)
     return type(record)(**(kept | changes))
+
+
+@stands_for("inspect.signature")
+def signature(obj: Any, **options: Any) -> Any:
+    if options:
+        refuse("inspect.signature with options")
+    return signature_of(obj)
 
 
 @stands_for("dataclasses.asdict")

@@ -20,6 +20,7 @@ from simopt_rs.modeling._compiler.image import UNBOUND
 from simopt_rs.modeling._compiler.imports import Imported, Namespace
 from simopt_rs.modeling._compiler.outside import ForeignVariable, NativeVariable
 from simopt_rs.modeling._compiler.scopes import Scope, Scopes, Variable
+from simopt_rs.modeling._foreign import twinned
 from simopt_rs.modeling._resident import Statement
 
 _LAZY_ANNOTATIONS = __future__.annotations.compiler_flag
@@ -55,6 +56,8 @@ class Definition:
     scope: Scope
     cells: list[Variable]
     shared: dict[Variable, int]
+    original: Callable[..., Any] | None = None
+    """The function that it was read from, unless the program makes it."""
 
 
 class _Code(NamedTuple):
@@ -85,6 +88,7 @@ class Twins:
         names.clear()
         names |= definition.scopes.first_globals()
         function = FunctionType(found.code, names)
+        twinned[function] = definition.original
         twin = Twin(function, names, [], found.attributes)
         for name in found.names:
             variable = definition.scope.lookup(name)
