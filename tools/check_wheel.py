@@ -30,7 +30,8 @@ def oldest_versions() -> list[str]:
     project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
     needs = [*project["dependencies"], *(need for extra in EXTRAS for need in project["optional-dependencies"][extra])]
     # Some tests need pyarrow, whose later releases refuse NumPy 1 only once they are imported.
-    return [*(need.partition(",")[0].replace(">=", "==") for need in needs), "pyarrow<17"]
+    # A later pyparsing warns while the oldest Matplotlib is imported, and many tests make warnings errors.
+    return [*(need.partition(",")[0].replace(">=", "==") for need in needs), "pyarrow<17", "pyparsing<3.3"]
 
 
 def main(wheel: str, *options: str) -> int:
