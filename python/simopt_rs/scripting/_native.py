@@ -59,7 +59,7 @@ def _without_real_time(initial_time: float = 0, factor: float = 1.0, strict: boo
     return simpy.Environment(initial_time)
 
 
-def open_runner(
+def compile_for_study(
     plan: _program.Plan,
     surroundings: study.StudySurroundings,
     fixed: Mapping[str, Any],
@@ -68,7 +68,7 @@ def open_runner(
     stop_on_failure: bool,
     programs: Reusable[Compiled] | None = None,
 ) -> NativeRunner:
-    """For a study. `variables` are all the settings that get a value, the fixed ones too."""
+    """`variables` are all the settings that get a value, the fixed ones too."""
     link = functools.partial(_link, plan, variables, surroundings)
     target = Target(
         link,

@@ -166,7 +166,9 @@ class Script(Simulation):
     def _native(
         self, fixed: Mapping[str, Any], variables: tuple[str, ...], seed: int, workers: int, stop_on_failure: bool
     ) -> "NativeRunner":
-        from simopt_rs.scripting._native import open_runner
+        from simopt_rs.scripting._native import compile_for_study
 
         names, surroundings = list(dict.fromkeys([*fixed, *variables])), self._surroundings(fixed, seed)
-        return open_runner(self._plan(names), surroundings, fixed, names, workers, stop_on_failure, self._programs)
+        return compile_for_study(
+            self._plan(names), surroundings, fixed, names, workers, stop_on_failure, self._programs
+        )

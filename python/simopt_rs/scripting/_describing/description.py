@@ -194,7 +194,7 @@ def _obstacle(script: Script, values: Mapping[str, Any], fails: bool) -> str | N
     plan = script._plan(values, replace(script._recipe, outputs={"_so_nothing": "0"}))
     surroundings = StudySurroundings(plan.recipe, values, 0, with_options=True)
     try:
-        with contextlib.closing(_native.open_runner(plan, surroundings, values, list(values), 1, True)) as runner:
+        with contextlib.closing(_native.compile_for_study(plan, surroundings, values, list(values), 1, True)) as runner:
             failures = runner.run(_native.AS_IT_STANDS).failures
     except UnsupportedError as error:
         return str(error)
