@@ -184,10 +184,12 @@ class _Silencer(ast.NodeTransformer):
 
     def _calls_logger(self, call: ast.Call, methods: Collection[str]) -> bool:
         """Whether it calls one of these on a variable or an attribute that only ever holds a logger."""
+        if not self._with_stand_ins or getattr(call.func, "attr", None) not in methods:
+            return False
         match call.func:
-            case ast.Attribute(ast.Name(name), method):
+            case ast.Attribute(ast.Name(name)):
                 stores = self._bound.get(name, [])
-            case ast.Attribute(ast.Attribute(ast.Name() as owner, name), method) if name not in self._defined:
+            case ast.Attribute(ast.Attribute(ast.Name() as owner, name)) if name not in self._defined:
                 stores = self._stores.get(name, [])
                 if _is_self(owner) and self._class and not self._class.bases:
                     family = _family(self._class, self._classes)
@@ -195,7 +197,7 @@ class _Silencer(ast.NodeTransformer):
             case _:
                 return False
         stores = [each for each in stores if each not in self._nones]
-        return self._with_stand_ins and method in methods and bool(stores) and self._loggers.issuperset(stores)
+        return bool(stores) and self._loggers.issuperset(stores)
 
     def _in_arguments(self, call: ast.Call) -> Iterator[ast.expr]:
         for argument in [*call.args, *(keyword.value for keyword in call.keywords)]:

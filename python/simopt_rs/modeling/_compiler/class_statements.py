@@ -32,6 +32,10 @@ def _is_dotted(node: ast.expr) -> bool:
     return isinstance(node, ast.Name) or (isinstance(node, ast.Attribute) and _is_dotted(node.value))
 
 
+def _named_metaclasses(node: ast.ClassDef) -> list[ast.expr]:
+    return [each.value for each in node.keywords if each.arg == "metaclass"]
+
+
 def _only_wraps_calls(metaclass: ast.ClassDef) -> bool:
     """Whether rust/vm/src/types/metaclass.rs can follow it."""
     methods = [each for each in metaclass.body if isinstance(each, ast.FunctionDef)]
@@ -86,8 +90,7 @@ class ClassStatements(Statements):
 
     def _computed_parts(self, node: ast.ClassDef) -> list[ast.expr]:
         """The variables among its bases, decorators and metaclass, which may turn out to be a library's."""
-        heads = [_head(each) for each in (*node.bases, *self._decorators(node))]
-        heads += [each.value for each in node.keywords if each.arg == "metaclass"]
+        heads = [_head(each) for each in (*node.bases, *self._decorators(node))] + _named_metaclasses(node)
         return [head for head in heads if self.static_value(head) is UNBOUND and _is_dotted(head)]
 
     def _is_metaclass(self, node: ast.ClassDef) -> bool:
@@ -101,7 +104,7 @@ class ClassStatements(Statements):
                 raise Refusal("a metaclass with more than __call__", "Define it at the top of a script.")
             members["__is_metaclass__"] = self.constant(True)
             members["__refusal__"] = self.constant("a call of a metaclass")
-        for value in (each.value for each in node.keywords if each.arg == "metaclass"):
+        for value in _named_metaclasses(node):
             if (known := self.static_value(value)) is UNBOUND and _is_dotted(value):
                 members["__made_by__"] = self.copy(self.value(value))
             elif not is_among(known, (type, abc.ABCMeta)):
@@ -159,7 +162,7 @@ class ClassStatements(Statements):
         known = [self.static_value(_head(base)) for base in node.bases]
         if node.bases:
             added["__virtual__"] = is_among(typing.Protocol, tuple(known))
-        named = [self.static_value(each.value) for each in node.keywords if each.arg == "metaclass"]
+        named = [self.static_value(each) for each in _named_metaclasses(node)]
         if is_among(abc.ABCMeta, tuple(named)) or any(is_among(base, (abc.ABC, typing.Protocol)) for base in known):
             added["__has_librarys_metaclass__"] = True
         if any(isinstance(base, ast.Subscript) for base in node.bases) or getattr(node, "type_params", None):

@@ -10,14 +10,9 @@ use crate::symbol::sym;
 use crate::value::{Tag, Value};
 
 impl Vm<'_> {
-    /// The program's class of an instance, or its metaclass of a class; otherwise `NONE`.
-    fn own_type(&self, value: Value) -> u32 {
-        if value.tag == Tag::Class { self.heap.metaclass_of(value) } else { self.heap.class_of(value) }
-    }
-
     /// The type of a value, where it is a class of the program or a built-in that the model can name.
     pub(crate) fn type_of(&self, value: Value) -> Option<Value> {
-        match self.own_type(value) {
+        match self.heap.own_type(value) {
             NONE => self.kind(value).class(self, value).map(Value::from),
             class => Some(Value::new(Tag::Class, class)),
         }
@@ -99,7 +94,7 @@ impl Vm<'_> {
         match class.tag {
             Tag::Foreign => self.is_foreign_instance(value, class),
             Tag::Builtin if value.is_foreign() => self.is_foreign_instance(value, class),
-            Tag::Class if self.heap.inherits(self.own_type(value), class.index()) => Ok(true),
+            Tag::Class if self.heap.inherits(self.heap.own_type(value), class.index()) => Ok(true),
             Tag::Class if self.is_shared(class) && (value.is_foreign() || self.is_virtual(class)) => {
                 self.is_foreign_instance(value, class)
             }

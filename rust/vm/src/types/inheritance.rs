@@ -19,8 +19,7 @@ pub struct SuperType;
 fn searched(vm: &Vm<'_>, class: u32, receiver: Value) -> u32 {
     match receiver.tag {
         Tag::Class if vm.heap.inherits(receiver.index(), class) => receiver.index(),
-        Tag::Class => vm.heap.metaclass_of(receiver),
-        _ => vm.heap.class_of(receiver),
+        _ => vm.heap.own_type(receiver),
     }
 }
 

@@ -18,6 +18,11 @@ impl Heap {
         if found.tag == Tag::Class { found.index() } else { NONE }
     }
 
+    /// The program's class of an instance, or its metaclass of a class; otherwise `NONE`.
+    pub(crate) fn own_type(&self, value: Value) -> u32 {
+        if value.tag == Tag::Class { self.metaclass_of(value) } else { self.class_of(value) }
+    }
+
     pub(crate) fn is_metaclass(&self, value: Value) -> bool {
         value.tag == Tag::Class && self.member(value.index(), sym::__is_metaclass__).is_bound()
     }
